@@ -1,0 +1,121 @@
+//! What the machine needs from the chip, or the host, that it runs on.
+
+use crate::error::{Error, Result};
+use crate::layout::Layout;
+use crate::value::{Addr, SlotId};
+use crate::vm::Vm;
+
+/// The flash and RAM that hold the base layer, the stacks and the heap.
+///
+/// The machine passes only addresses that lie in its [`Layout`] or its base layer, and aligns
+/// those of cells.
+pub trait Memory {
+    const LAYOUT: Layout;
+
+    fn load(&self, at: Addr) -> usize;
+    fn store(&mut self, at: Addr, cell: usize);
+    fn load_byte(&self, at: Addr) -> u8;
+    fn store_byte(&mut self, at: Addr, byte: u8);
+}
+
+/// Something that arrived at the console.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Input {
+    Byte(u8),
+    /// Nothing more will ever arrive.
+    Closed,
+}
+
+/// A GPIO number below [`Board::PINS`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pin(pub u8);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PinMode {
+    Input,
+    Output,
+    PullUp,
+    PullDown,
+}
+
+/// The size of one access by `@`, `h@` or `c@` and their stores.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Access {
+    Byte,
+    Half,
+    Cell,
+}
+
+/// Something the program is about to do, which the compiler may refuse at build time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Step,
+    UseDevice,
+    ReadSlot(SlotId),
+    WriteSlot(SlotId),
+    ReadObject(Addr),
+    WriteObject(Addr),
+}
+
+pub trait Board: Memory + Sized {
+    const NAME: &'static str;
+    const PINS: usize;
+    /// Whether the console sends each LF as CRLF.
+    const CRLF: bool = true;
+    /// Whether the interpreter includes its fast path, which costs flash and skips `permit`.
+    const FAST: bool = true;
+
+    /// Sends one byte to the console, unchanged.
+    fn send(&mut self, byte: u8);
+    /// Takes the next console input, without waiting.
+    fn receive(&mut self) -> Option<Input>;
+    /// Waits for input or an interrupt, but no longer than `micros`. May return early.
+    fn idle(&mut self, micros: u32);
+
+    /// Whether the user asked for an interrupt that has not been delivered yet.
+    fn interrupt_pending(&self) -> bool;
+    fn clear_interrupt(&mut self);
+
+    /// Time since boot. Both wrap.
+    fn micros(&mut self) -> u32;
+    fn millis(&mut self) -> u32;
+
+    fn pin_mode(&mut self, pin: Pin, mode: PinMode) -> Result;
+    fn pin_write(&mut self, pin: Pin, high: bool);
+    fn pin_read(&mut self, pin: Pin) -> bool;
+
+    /// One volatile read at an address that the program chose.
+    fn peek(&mut self, at: Addr, size: Access) -> Result<usize>;
+    /// One volatile write at an address that the program chose.
+    fn poke(&mut self, at: Addr, size: Access, cell: usize) -> Result;
+
+    /// Whether native code can run, and has stack enough left to.
+    fn can_enter_native(&self) -> bool {
+        false
+    }
+
+    /// Runs the native function at `code` on the argument cells, and catches what it throws.
+    /// It calls back through [`Vm::service`].
+    fn enter_native(_vm: &mut Vm<Self>, _code: Addr) -> Result {
+        Err(Error::FEATURE)
+    }
+
+    /// Refusing ends the evaluation: no `catch` stops it.
+    fn permit(&mut self, _action: Action) -> bool {
+        true
+    }
+
+    /// A board with an index of names answers here, and spares the machine its linear search.
+    /// `next` is the slot that a new name will get. The machine checks the answer.
+    fn locate_name(&mut self, _name: &[u8], _next: Option<SlotId>) -> Located {
+        Located::NoIndex
+    }
+}
+
+/// The answer of [`Board::locate_name`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Located {
+    NoIndex,
+    At(SlotId),
+    Absent,
+}

@@ -1,0 +1,144 @@
+//! Error codes, and the record of the last error.
+
+use crate::value::{Addr, SlotId};
+use core::num::NonZeroIsize;
+
+/// A thrown code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Error(NonZeroIsize);
+
+pub type Result<T = ()> = core::result::Result<T, Error>;
+
+macro_rules! errors {
+    ($($constant:ident = $code:literal, $name:literal, $meaning:literal;)*) => {
+        impl Error {
+            $(pub const $constant: Self = Self(NonZeroIsize::new($code).unwrap());)*
+
+            /// The name of a code that the system throws, and what it means.
+            pub fn describe(self) -> Option<(&'static str, &'static str)> {
+                match self.code() {
+                    $($code => Some(($name, $meaning)),)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+errors! {
+    STACK = 1, "ERR.STACK", "wrong stack depth";
+    RSTACK = 2, "ERR.RSTACK", "auxiliary stack empty or full";
+    UNDEF = 3, "ERR.UNDEF", "undefined word";
+    TYPE = 4, "ERR.TYPE", "wrong class or kind of value";
+    BOUNDS = 5, "ERR.BOUNDS", "out of range";
+    PATTERN = 6, "ERR.PATTERN", "bad pattern";
+    NOCATCH = 7, "ERR.NOCATCH", "no handler";
+    SIG = 8, "ERR.SIG", "bad signature";
+    REGION = 9, "ERR.REGION", "bad region";
+    FEATURE = 10, "ERR.FEATURE", "not in this build";
+    DIVZERO = -10, "ERR.DIVZERO", "division by zero";
+    INTERRUPT = 11, "ERR.INTERRUPT", "interrupted";
+    HEAP = 12, "ERR.HEAP", "heap full";
+    SYNTAX = 13, "ERR.SYNTAX", "bad syntax";
+    DEPTH = 14, "ERR.DEPTH", "calls nested too deep";
+    IO = 15, "ERR.IO", "input or output failed";
+}
+
+impl Error {
+    /// What `throw` does with `code`.
+    pub fn check(code: isize) -> Result {
+        NonZeroIsize::new(code).map_or(Ok(()), |code| Err(Self(code)))
+    }
+
+    pub const fn code(self) -> isize {
+        self.0.get()
+    }
+}
+
+macro_rules! reasons {
+    ($($reason:ident = $error:ident, $text:literal;)*) => {
+        /// A cause more exact than its error code.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Reason {
+            $($reason,)*
+        }
+
+        impl Reason {
+            pub const ALL: &[Self] = &[$(Self::$reason,)*];
+
+            pub const fn error(self) -> Error {
+                match self {
+                    $(Self::$reason => Error::$error,)*
+                }
+            }
+
+            pub const fn text(self) -> &'static str {
+                match self {
+                    $(Self::$reason => $text,)*
+                }
+            }
+        }
+    };
+}
+
+reasons! {
+    Underflow = STACK, "stack underflow";
+    Overflow = STACK, "stack overflow";
+    LoopCondition = STACK, "the condition must leave exactly one value";
+    LoopBody = STACK, "the body must leave the depth unchanged";
+    RawEffect = STACK, "the depth did not change as promised";
+    FrameUnderflow = STACK, "the body consumes a named input; push it by name first";
+    FrameOutputs = STACK, "the body does not leave what the signature declares";
+    Contract = TYPE, "the operands break the contract";
+    Captured = SIG, "a quotation cannot see a named input; push it before the [";
+    UnknownEffect = SIG, "unknown stack effect; declare it with arity! or call it with raw";
+    AmbiguousName = SIG, "two inputs have this name";
+    FrameTooDeep = SIG, "too many values in a named frame";
+    UnknownKind = SIG, "no such kind";
+    MixedPattern = PATTERN, "a pattern holds either letters or numbers from 0 to 255";
+    OutsideWindow = PATTERN, "the pattern reaches past its window";
+    NoRegion = REGION, "allocation outside mark and release";
+    BadMark = REGION, "not a current mark";
+    RegionRunning = REGION, "the region holds running code";
+    RegionsTooDeep = REGION, "too many open marks";
+    SlotsFull = HEAP, "slot table full";
+    KindsFull = HEAP, "too many kinds";
+    TooLong = HEAP, "the expression is too long";
+    UnknownProfile = FEATURE, "no such profile in this build";
+    NumberRange = SYNTAX, "the number does not fit in a cell";
+    BadEscape = SYNTAX, "unknown escape in a string";
+    MissingName = SYNTAX, "a name must follow";
+    StrayCloser = SYNTAX, "nothing is open to close";
+    UnclosedBracket = SYNTAX, "missing ]";
+    UnclosedDefinition = SYNTAX, "missing ;";
+    UnclosedString = SYNTAX, "missing closing \"";
+    UnclosedComment = SYNTAX, "missing )";
+    NestedTooDeep = SYNTAX, "brackets nested too deep";
+    NoSuchPin = BOUNDS, "no such pin or mode";
+    BadAddress = BOUNDS, "no memory at this address";
+}
+
+/// A range of bytes in the text being read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Span {
+    pub start: usize,
+    pub end: usize,
+}
+
+impl Span {
+    pub fn of(self, text: &[u8]) -> &[u8] {
+        text.get(self.start..self.end).unwrap_or_default()
+    }
+}
+
+/// What is known about the last error, beyond its code.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Detail {
+    pub reason: Option<Reason>,
+    /// The word that failed.
+    pub word: Option<SlotId>,
+    /// The token that was running, when the interpreter ran it.
+    pub token: Option<Addr>,
+    /// The text at fault, when the reader failed.
+    pub span: Option<Span>,
+}

@@ -1,0 +1,61 @@
+//! Where the machine keeps things. The compiler and the firmware must agree on this.
+
+use crate::value::{Addr, Width};
+
+/// How many cells native code can pass to or from a word.
+pub const ARGUMENT_CELLS: usize = 32;
+
+/// The shape of one target's Froth machine.
+///
+/// RAM holds, from `ram` upwards: the argument cells of native code, the data stack and its undo
+/// log, the auxiliary stack and its undo log, and the control stack. The base layer says how the
+/// rest, up to `ram_end`, is divided.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    pub width: Width,
+    pub ram: Addr,
+    pub ram_end: Addr,
+    /// Values on the data stack.
+    pub data_depth: usize,
+    /// Values on the auxiliary stack.
+    pub aux_depth: usize,
+    /// Cells on the control stack. A call takes one; a loop or a `catch` takes five.
+    pub control_cells: usize,
+    /// Slots that can be made on the device, beyond those of the base layer.
+    pub spare_slots: usize,
+    /// How deep brackets nest. The reader and effect inference recurse in proportion.
+    pub nesting: usize,
+}
+
+impl Layout {
+    pub const fn cell(&self) -> usize {
+        self.width.bytes()
+    }
+
+    /// The size of a value or a token.
+    pub const fn value(&self) -> usize {
+        2 * self.cell()
+    }
+
+    /// The cells through which the runtime and native code pass arguments and results.
+    pub const fn arguments(&self) -> Addr {
+        self.ram
+    }
+
+    pub const fn data_stack(&self) -> Addr {
+        self.arguments().plus(ARGUMENT_CELLS * self.cell())
+    }
+
+    pub const fn aux_stack(&self) -> Addr {
+        self.data_stack().plus(2 * self.data_depth * self.value())
+    }
+
+    pub const fn control_stack(&self) -> Addr {
+        self.aux_stack().plus(2 * self.aux_depth * self.value())
+    }
+
+    /// The end of the control stack, where the RAM of the base layer begins.
+    pub const fn stacks_end(&self) -> Addr {
+        self.control_stack().plus(self.control_cells * self.cell())
+    }
+}

@@ -1,0 +1,5 @@
+//! The machine.
+
+pub struct Vm<B> {
+    pub board: B,
+}
