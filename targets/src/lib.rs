@@ -1,1 +1,85 @@
 //! Chip descriptions and prebuilt runtimes.
+
+pub mod chips;
+pub mod symbols;
+
+use chips::rp2040;
+use froth_runtime::board::Pin;
+use froth_runtime::layout::Layout;
+use froth_runtime::value::Addr;
+
+/// The instruction set that native code is compiled to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Architecture {
+    /// ARMv6-M, which every Cortex-M runs.
+    Thumb,
+}
+
+/// The number by which a UF2 boot loader knows that a file is meant for its chip.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Uf2Family(pub u32);
+
+/// Registers with one bit for each pin, through which native code reaches GPIO without a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GpioRegisters {
+    pub input: Addr,
+    pub set: Addr,
+    pub clear: Addr,
+}
+
+/// A board that frothc builds firmware for.
+pub struct Target {
+    /// What `--target` takes.
+    pub name: &'static str,
+    pub summary: &'static str,
+    pub architecture: Architecture,
+    pub layout: Layout,
+    pub uf2_family: Option<Uf2Family>,
+    pub flash_base: Addr,
+    pub flash_bytes: usize,
+    /// The value of `LED_BUILTIN`.
+    pub led: Pin,
+    pub pins: usize,
+    pub clock_hz: u32,
+    pub gpio: Option<GpioRegisters>,
+    /// The linked runtime: an ELF file that defines the [`symbols`].
+    pub runtime: &'static [u8],
+}
+
+/// The Raspberry Pi Pico.
+pub static RP2040: Target = Target {
+    name: rp2040::NAME,
+    summary: "Raspberry Pi Pico (RP2040, Cortex-M0+)",
+    architecture: Architecture::Thumb,
+    layout: rp2040::LAYOUT,
+    uf2_family: Some(Uf2Family(0xE48B_FF56)),
+    flash_base: rp2040::FLASH,
+    flash_bytes: rp2040::FLASH_BYTES,
+    led: Pin(25),
+    pins: rp2040::PINS,
+    clock_hz: rp2040::CLOCK_HZ,
+    gpio: Some(GpioRegisters {
+        input: rp2040::GPIO_IN,
+        set: rp2040::GPIO_OUT_SET,
+        clear: rp2040::GPIO_OUT_CLEAR,
+    }),
+    runtime: include_bytes!("../prebuilt/rp2040.elf"),
+};
+
+static ALL: &[&Target] = &[&RP2040];
+
+impl Target {
+    pub fn all() -> impl Iterator<Item = &'static Self> {
+        ALL.iter().copied()
+    }
+
+    pub fn by_name(name: &str) -> Option<&'static Self> {
+        Self::all().find(|target| target.name == name)
+    }
+}
+
+impl std::fmt::Debug for Target {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.name)
+    }
+}

@@ -1,0 +1,3 @@
+//! The constants that a target's description and its firmware must agree on.
+
+pub mod rp2040;

@@ -1,0 +1,35 @@
+//! Facts about the Raspberry Pi Pico. The firmware crate compiles this same file.
+
+use froth_runtime::layout::Layout;
+use froth_runtime::value::{Addr, Width};
+
+pub const NAME: &str = "rp2040";
+pub const PINS: usize = 30;
+pub const CLOCK_HZ: u32 = 125_000_000;
+
+pub const FLASH: Addr = Addr(0x1000_0000);
+pub const FLASH_BYTES: usize = 2 << 20;
+pub const SNAPSHOT_BANK_BYTES: usize = 128 << 10;
+/// The two snapshot banks lie from here to the end of flash.
+pub const SNAPSHOT_BANKS: Addr = FLASH.plus(FLASH_BYTES - 2 * SNAPSHOT_BANK_BYTES);
+
+/// RAM holds the machine stack, the firmware's own variables, and then all that is Froth's.
+pub const RAM: Addr = Addr(0x2000_0000);
+pub const RAM_BYTES: usize = 264 << 10;
+pub const MACHINE_STACK_BYTES: usize = 64 << 10;
+pub const FIRMWARE_RAM_BYTES: usize = 40 << 10;
+
+pub const LAYOUT: Layout = Layout {
+    width: Width::Bits32,
+    ram: RAM.plus(MACHINE_STACK_BYTES + FIRMWARE_RAM_BYTES),
+    ram_end: RAM.plus(RAM_BYTES),
+    data_depth: 2048,
+    aux_depth: 256,
+    control_cells: 1024,
+    spare_slots: 1024,
+    nesting: 64,
+};
+
+pub const GPIO_IN: Addr = Addr(0xD000_0004);
+pub const GPIO_OUT_SET: Addr = Addr(0xD000_0014);
+pub const GPIO_OUT_CLEAR: Addr = Addr(0xD000_0018);

@@ -1,0 +1,14 @@
+//! The symbols of a runtime that frothc links against. On Arm, those of routines have the Thumb bit.
+
+/// The 8-aligned flash address after the runtime, where the base layer goes.
+pub const IMAGE: &str = "__froth_image";
+/// The end of the flash that the base layer and native code may use.
+pub const IMAGE_END: &str = "__froth_image_end";
+/// `(code) -> error code or 0`: runs native code on the argument cells, under a new handler.
+pub const ENTER: &str = "froth_enter";
+/// `(error code) -> !`: returns from the innermost [`ENTER`].
+pub const UNWIND: &str = "froth_unwind";
+/// `(a, b, c, request) -> result`: calls `Vm::service`, and unwinds if that fails.
+pub const SERVICE: &str = "froth_service";
+/// `(dividend, nonzero divisor) -> (remainder, quotient)`. On Arm it changes only r0-r2 and flags.
+pub const DIVMOD: &str = "froth_divmod";
