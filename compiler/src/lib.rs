@@ -1,1 +1,7 @@
 //! An ahead-of-time compiler from Froth to microcontroller firmware.
+
+pub mod diagnostic;
+pub mod firmware;
+pub mod lexer;
+pub mod output;
+pub mod source;

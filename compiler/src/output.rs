@@ -1,0 +1,108 @@
+//! The files that firmware is written as.
+
+mod elf;
+mod hex;
+mod uf2;
+
+use crate::firmware::Firmware;
+use std::io::{self, Write};
+use std::path::Path;
+use std::{fmt, fs};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Uf2,
+    Elf,
+    Hex,
+    Bin,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum EncodeError {
+    #[error("{0} has no UF2 boot loader: write .elf, .hex or .bin")]
+    NoUf2(&'static str),
+    #[error("the runtime's ELF file is damaged: {0}")]
+    ReadElf(#[from] object::Error),
+    #[error(transparent)]
+    WriteElf(#[from] object::write::Error),
+    #[error(transparent)]
+    WriteHex(#[from] ihex::WriterError),
+}
+
+impl Format {
+    pub const ALL: [Self; 4] = [Self::Uf2, Self::Elf, Self::Hex, Self::Bin];
+
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::Uf2 => "uf2",
+            Self::Elf => "elf",
+            Self::Hex => "hex",
+            Self::Bin => "bin",
+        }
+    }
+
+    /// The format that a file's extension names.
+    pub fn of_path(path: &Path) -> Option<Self> {
+        let extension = path.extension()?;
+        Self::ALL.into_iter().find(|format| extension.eq_ignore_ascii_case(format.extension()))
+    }
+
+    pub fn encode(self, firmware: &Firmware) -> Result<Vec<u8>, EncodeError> {
+        let target = firmware.target;
+        match self {
+            Self::Uf2 => {
+                let family = target.uf2_family.ok_or(EncodeError::NoUf2(target.name))?;
+                Ok(uf2::encode(&firmware.image(), family))
+            }
+            Self::Elf => elf::encode(firmware),
+            Self::Hex => Ok(hex::encode(&firmware.image())?.into_bytes()),
+            Self::Bin => Ok(firmware.image().bytes),
+        }
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.extension())
+    }
+}
+
+/// Replaces the file at `path`, or leaves it as it was.
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    // Write through a symbolic link, and do not replace a pipe or a device with a file.
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    if fs::metadata(&path).is_ok_and(|existing| !existing.is_file()) {
+        return fs::write(path, bytes);
+    }
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let mut file = tempfile::Builder::new()
+        .prefix(".frothc")
+        .make_in(folder.unwrap_or(Path::new(".")), |path| fs::File::create_new(path))?;
+    file.write_all(bytes)?;
+    file.persist(path)?;
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_extension_names_the_format() {
+        assert_eq!(Format::of_path(Path::new("a b/é.UF2")), Some(Format::Uf2));
+        assert_eq!(Format::of_path(Path::new("blink.hex")), Some(Format::Hex));
+        assert_eq!(Format::of_path(Path::new("blink.froth")), None);
+        assert_eq!(Format::of_path(Path::new("elf")), None);
+    }
+
+    #[test]
+    fn writing_replaces_the_file_and_leaves_no_other() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out.bin");
+        write_atomically(&path, b"old and longer").unwrap();
+        write_atomically(&path, b"new").unwrap();
+        assert!(write_atomically(folder.path(), b"a folder").is_err());
+        assert_eq!(fs::read(&path).unwrap(), b"new");
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    }
+}

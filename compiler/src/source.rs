@@ -1,0 +1,228 @@
+//! A source file as people save it, decoded once to UTF-8 with LF line ends.
+
+use crate::diagnostic::Diagnostic;
+use crate::lexer::{self, Token};
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::Path;
+
+/// The largest file that is read.
+pub const MAX_BYTES: usize = 16 << 20;
+/// How many places with undecodable bytes are reported.
+const MAX_FLAWS: usize = 10;
+
+#[derive(Clone, Debug)]
+pub struct Source {
+    name: String,
+    text: String,
+    line_starts: Vec<usize>,
+    flaws: Vec<Diagnostic>,
+}
+
+/// A place as an editor shows it. Both count from 1, and columns count characters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    pub line: usize,
+    pub column: usize,
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}:{}", self.line, self.column)
+    }
+}
+
+/// One character of a file.
+#[derive(Clone, Copy)]
+enum Decoded {
+    Valid(char),
+    /// The best reading of something that the file's encoding does not allow.
+    Guessed(char),
+}
+
+impl Source {
+    pub fn new(name: &str, text: &str) -> Self {
+        Self::from_bytes(name, text.as_bytes())
+    }
+
+    pub fn read(path: &Path) -> io::Result<Self> {
+        let mut bytes = Vec::new();
+        File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        if bytes.len() > MAX_BYTES {
+            let message = format!("a source file may be at most {} MB", MAX_BYTES >> 20);
+            return Err(io::Error::new(io::ErrorKind::FileTooLarge, message));
+        }
+        Ok(Self::from_bytes(&path.to_string_lossy(), &bytes))
+    }
+
+    pub fn from_bytes(name: &str, bytes: &[u8]) -> Self {
+        let (text, guesses) = match bytes {
+            [0xFF, 0xFE, rest @ ..] => unify_line_ends(utf16(rest, u16::from_le_bytes)),
+            [0xFE, 0xFF, rest @ ..] => unify_line_ends(utf16(rest, u16::from_be_bytes)),
+            [0xEF, 0xBB, 0xBF, rest @ ..] | rest => unify_line_ends(utf8(rest)),
+        };
+        let (text, guesses) = unify_spaces(&text, &guesses);
+        let flaws = flaws(&text, &guesses);
+        let later_lines = text.match_indices('\n').map(|(at, _)| at + 1);
+        let line_starts = [0].into_iter().chain(later_lines).collect();
+        Self { name: name.to_owned(), text, line_starts, flaws }
+    }
+
+    /// What to call the file in messages.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Errors for bytes that could not be decoded and that matter. A source with any must not be
+    /// compiled.
+    pub fn flaws(&self) -> &[Diagnostic] {
+        &self.flaws
+    }
+
+    pub fn position(&self, at: usize) -> Position {
+        let at = self.text.floor_char_boundary(at);
+        let line = self.line_starts.partition_point(|&start| start <= at);
+        Position { line, column: 1 + self.text[self.line_starts[line - 1]..at].chars().count() }
+    }
+
+    /// The line that holds the byte `at`.
+    pub fn line_at(&self, at: usize) -> &str {
+        let start = self.line_starts[self.position(at).line - 1];
+        self.text[start..].lines().next().unwrap_or_default()
+    }
+
+    /// The nearest span that is whole characters of the text.
+    pub fn clamp(&self, span: &Range<usize>) -> Range<usize> {
+        let start = self.text.floor_char_boundary(span.start);
+        start..self.text.ceil_char_boundary(span.end.max(start))
+    }
+}
+
+/// Bytes that are not UTF-8 are read as Latin-1.
+fn utf8(bytes: &[u8]) -> impl Iterator<Item = Decoded> {
+    bytes.utf8_chunks().flat_map(|chunk| {
+        let latin1 = chunk.invalid().iter().map(|&byte| Decoded::Guessed(byte.into()));
+        chunk.valid().chars().map(Decoded::Valid).chain(latin1)
+    })
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> impl Iterator<Item = Decoded> {
+    const UNKNOWN: Decoded = Decoded::Guessed(char::REPLACEMENT_CHARACTER);
+    let (pairs, odd_byte) = bytes.as_chunks();
+    char::decode_utf16(pairs.iter().copied().map(unit))
+        .map(|decoded| decoded.map_or(UNKNOWN, Decoded::Valid))
+        .chain(odd_byte.iter().map(|_| UNKNOWN))
+}
+
+/// Returns the text, and where in it the guessed characters are.
+fn unify_line_ends(characters: impl Iterator<Item = Decoded>) -> (String, Vec<usize>) {
+    let (mut text, mut guesses) = (String::new(), Vec::new());
+    let mut previous = '\0';
+    for decoded in characters {
+        let (Decoded::Valid(character) | Decoded::Guessed(character)) = decoded;
+        if let Decoded::Guessed(_) = decoded {
+            guesses.push(text.len());
+        }
+        match (previous, character) {
+            ('\r', '\n') => {}
+            (_, '\r') => text.push('\n'),
+            _ => text.push(character),
+        }
+        previous = character;
+    }
+    (text, guesses)
+}
+
+/// Turns no-break and other Unicode spaces into plain ones, except in strings.
+fn unify_spaces(text: &str, guesses: &[usize]) -> (String, Vec<usize>) {
+    let is_exotic = |c: char| c > '\u{9F}' && (c.is_whitespace() || c == '\u{FEFF}');
+    if !text.contains(is_exotic) {
+        return (text.to_owned(), guesses.to_vec());
+    }
+    // Strings are found as if the spaces were plain already, with every byte still in its place.
+    let mut blanked = String::with_capacity(text.len());
+    for character in text.chars() {
+        match is_exotic(character) {
+            true => blanked.extend(std::iter::repeat_n(' ', character.len_utf8())),
+            false => blanked.push(character),
+        }
+    }
+    let mut strings = lexer::lex(&blanked).filter(|lexeme| lexeme.token.is_string()).peekable();
+
+    let (mut unified, mut moved_guesses) = (String::with_capacity(text.len()), Vec::new());
+    for (at, character) in text.char_indices() {
+        while strings.next_if(|string| string.span.end <= at).is_some() {}
+        if is_exotic(character) && !strings.peek().is_some_and(|string| string.span.contains(&at)) {
+            unified.push(' ');
+            continue;
+        }
+        if guesses.binary_search(&at).is_ok() {
+            moved_guesses.push(unified.len());
+        }
+        unified.push(character);
+    }
+    (unified, moved_guesses)
+}
+
+fn flaws(text: &str, guesses: &[usize]) -> Vec<Diagnostic> {
+    if let Some(at) = text.find('\0') {
+        let error = Diagnostic::error("the file is not text, or is UTF-16 with no byte-order mark");
+        return vec![error.with_label(at..at + 1, "a NUL byte").with_help("save it as UTF-8")];
+    }
+    if guesses.is_empty() {
+        return Vec::new();
+    }
+    let flaw = |lexeme: lexer::Lexeme| {
+        let &at = guesses.get(guesses.partition_point(|&at| at < lexeme.span.start))?;
+        let place = match lexeme.token {
+            _ if at >= lexeme.span.end => return None,
+            Token::Comment | Token::LineComment | Token::UnclosedComment => return None,
+            token if token.is_string() => "string",
+            _ => "name",
+        };
+        let error = Diagnostic::error(format!("this {place} holds bytes that are not UTF-8"))
+            .with_label(at..text.ceil_char_boundary(at + 1), "perhaps Latin-1 or Windows-1252");
+        Some(error.with_help("save the file as UTF-8"))
+    };
+    lexer::lex(text).filter_map(flaw).take(MAX_FLAWS).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn decoded(bytes: &[u8]) -> String {
+        let source = Source::from_bytes("test", bytes);
+        assert_eq!(source.flaws(), []);
+        source.text
+    }
+
+    #[test]
+    fn every_way_of_saving_gives_the_same_text() {
+        let text = "1 2 \\ é\n( é ) +\n";
+        let units = || "\u{FEFF}1 2 \\ é\r\n( é ) +\r\n".encode_utf16();
+        assert_eq!(decoded(format!("\u{FEFF}{text}").as_bytes()), text);
+        assert_eq!(decoded(&units().flat_map(u16::to_le_bytes).collect::<Vec<_>>()), text);
+        assert_eq!(decoded(&units().flat_map(u16::to_be_bytes).collect::<Vec<_>>()), text);
+        assert_eq!(decoded(b"1\xA02 \\ \xE9\r( \xE9 )\xA0+\r"), text);
+    }
+
+    #[test]
+    fn a_no_break_space_stays_only_in_a_string() {
+        assert_eq!(decoded("1\u{A0}\"a\u{A0}b\"\u{3000}2".as_bytes()), "1 \"a\u{A0}b\" 2");
+    }
+
+    #[test]
+    fn undecodable_bytes_outside_comments_are_errors() {
+        let source = Source::from_bytes("test", b"\xA0\"caf\xE9\"\nna\xEFve");
+        let found: Vec<_> = source.flaws().iter().map(|f| (&f.message[..11], f.span())).collect();
+        assert_eq!(found, [("this string", Some(5..7)), ("this name h", Some(11..13))]);
+        assert!(Source::from_bytes("test", b"1\0 \0").flaws()[0].message.contains("UTF-16"));
+    }
+}
