@@ -72,6 +72,11 @@ pub trait Board: Memory + Sized {
     /// Waits for input or an interrupt, but no longer than `micros`. May return early.
     fn idle(&mut self, micros: u32);
 
+    /// Whether a person is at the console, and wants a banner, prompts and an echo.
+    fn is_interactive(&self) -> bool {
+        true
+    }
+
     /// Whether the user asked for an interrupt that has not been delivered yet.
     fn interrupt_pending(&self) -> bool;
     fn clear_interrupt(&mut self);

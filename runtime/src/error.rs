@@ -108,6 +108,7 @@ reasons! {
     NumberRange = SYNTAX, "the number does not fit in a cell";
     BadEscape = SYNTAX, "unknown escape in a string";
     MissingName = SYNTAX, "a name must follow";
+    NameTooLong = SYNTAX, "a name has at most 255 bytes";
     StrayCloser = SYNTAX, "nothing is open to close";
     UnclosedBracket = SYNTAX, "missing ]";
     UnclosedDefinition = SYNTAX, "missing ;";

@@ -1,8 +1,33 @@
-//! The Froth language.
+//! The Froth language: reader, interpreter and console.
+//!
+//! This crate is the only definition of what a program means. It runs on the device, and inside
+//! the compiler, which uses it to evaluate the top level of a file. It allocates nothing, and
+//! reaches memory and hardware only through [`board::Board`].
 #![no_std]
 
+pub mod arithmetic;
 pub mod board;
+pub mod control;
+pub mod effect;
 pub mod error;
+mod fast;
+pub mod image;
+mod inspect;
+mod interpret;
 pub mod layout;
+mod leaf;
+pub mod native;
+pub mod object;
+pub mod primitive;
+mod print;
+pub mod reader;
+mod region;
+pub mod repl;
+pub mod slot;
+mod stack;
+pub mod stdlib;
 pub mod value;
 pub mod vm;
+mod words;
+
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,5 +1,146 @@
-//! The machine.
+//! The machine and its registers.
 
+use crate::board::{Action, Board, Input};
+use crate::error::{Detail, Error, Reason, Result};
+use crate::fast::FastPath;
+use crate::layout::Layout;
+use crate::region::OpenMarks;
+use crate::stack::Stack;
+use crate::value::{Addr, Kind, Tag, Value, Width};
+
+/// A Froth machine.
 pub struct Vm<B> {
+    pub state: State,
     pub board: B,
+}
+
+/// Everything about a machine that is not in its memory. With a copy of this and a journal of
+/// writes, the compiler takes back an evaluation.
+#[derive(Clone)]
+#[repr(C)] // The busiest fields stay within reach of short offsets.
+pub struct State {
+    pub(crate) data: Stack,
+    pub(crate) aux: Stack,
+    pub(crate) control_top: Addr,
+    /// Objects fill the heap upwards; slot records and names fill it downwards.
+    pub(crate) heap_start: Addr,
+    pub(crate) heap_top: Addr,
+    pub(crate) heap_end: Addr,
+    /// The last slot record made in RAM, which heads the list of them all.
+    pub(crate) newest_record: Addr,
+    pub(crate) slot_count: usize,
+    pub(crate) slot_capacity: usize,
+    pub(crate) image: Addr,
+    /// Counts the changes that can make an inferred effect wrong.
+    pub epoch: usize,
+    pub next_kind: Kind,
+    pub region_strict: bool,
+    pub(crate) marks: OpenMarks,
+    /// The heap below this holds something that the program allocated or marked.
+    pub(crate) pinned: Addr,
+    /// Interrupts delivered since the prompt.
+    pub(crate) interrupts: u8,
+    /// Whether the error on its way passes every `catch`.
+    pub(crate) aborting: bool,
+    pub detail: Detail,
+    pub console: Console,
+    pub(crate) fast: FastPath,
+}
+
+/// The state of the console, which outlives a return to the base layer.
+#[derive(Clone, Copy, Default)]
+pub struct Console {
+    /// Whether the last line of output is unfinished.
+    pub mid_line: bool,
+    /// Whether the last line of input ended with CR, so that an LF after it means nothing.
+    pub after_cr: bool,
+    /// Input that `key?` has seen and nothing has taken.
+    pub lookahead: Option<Input>,
+}
+
+impl State {
+    fn new(layout: &Layout) -> Self {
+        let heap_start = layout.stacks_end() + layout.spare_slots * layout.cell();
+        Self {
+            data: Stack::new(layout.data_stack(), layout.data_depth * layout.value()),
+            aux: Stack::new(layout.aux_stack(), layout.aux_depth * layout.value()),
+            control_top: layout.control_stack(),
+            heap_start,
+            heap_top: heap_start,
+            heap_end: layout.ram_end,
+            newest_record: Addr::NULL,
+            slot_count: 0,
+            slot_capacity: layout.spare_slots,
+            image: Addr::NULL,
+            epoch: 0,
+            next_kind: Kind::FIRST_USER,
+            region_strict: false,
+            marks: OpenMarks::default(),
+            pinned: Addr::NULL,
+            interrupts: 0,
+            aborting: false,
+            detail: Detail::default(),
+            console: Console::default(),
+            fast: FastPath::new(),
+        }
+    }
+
+    pub(crate) fn restarted(&self, layout: &Layout) -> Self {
+        Self { image: self.image, console: self.console, ..Self::new(layout) }
+    }
+}
+
+impl<B: Board> Vm<B> {
+    pub const WIDTH: Width = B::LAYOUT.width;
+    pub const CELL: usize = B::LAYOUT.cell();
+    pub const VALUE: usize = B::LAYOUT.value();
+
+    /// A machine with no base layer and no words.
+    pub fn blank(board: B) -> Self {
+        Self { state: State::new(&B::LAYOUT), board }
+    }
+
+    pub fn load_value(&self, at: Addr) -> Value {
+        Value { bits: self.board.load(at), tag: Tag(self.board.load(at + Self::CELL)) }
+    }
+
+    pub fn store_value(&mut self, at: Addr, value: Value) {
+        self.board.store(at, value.bits);
+        self.board.store(at + Self::CELL, value.tag.0);
+    }
+
+    pub fn store_bytes(&mut self, at: Addr, bytes: &[u8]) {
+        for (offset, &byte) in bytes.iter().enumerate() {
+            self.board.store_byte(at + offset, byte);
+        }
+    }
+
+    /// Whether `at` can be written: the base layer cannot.
+    pub fn in_ram(at: Addr) -> bool {
+        (B::LAYOUT.ram..B::LAYOUT.ram_end).contains(&at)
+    }
+
+    /// Notes why the machine fails, and gives the code to throw.
+    pub fn fail(&mut self, reason: Reason) -> Error {
+        self.state.detail.reason = Some(reason);
+        reason.error()
+    }
+
+    /// Fails with `reason` unless `condition` holds.
+    pub fn require(&mut self, condition: bool, reason: Reason) -> Result {
+        if condition { Ok(()) } else { Err(self.fail(reason)) }
+    }
+
+    pub(crate) fn ask(&mut self, action: Action) -> Result {
+        if self.board.permit(action) {
+            return Ok(());
+        }
+        self.state.aborting = true;
+        Err(Error::FEATURE)
+    }
+
+    /// Throws if the user has asked for an interrupt.
+    pub fn poll(&self) -> Result {
+        if self.board.interrupt_pending() { Err(Error::INTERRUPT) } else { Ok(()) }
+    }
 }

@@ -1,0 +1,277 @@
+//! The words that show the machine: `see`, `words`, `info` and `slot-info`.
+
+use crate::VERSION;
+use crate::board::Board;
+use crate::error::Result;
+use crate::image::Header;
+use crate::object::{FRAME, QuoteField, Spelling, Token};
+use crate::primitive::Primitive;
+use crate::reader::{KIND_NAMES, PROFILES};
+use crate::value::{Addr, Class, Kind, SlotId, Value};
+use crate::vm::Vm;
+
+impl<B: Board> Vm<B> {
+    /// Prints source that defines `slot` as it is.
+    pub fn see(&mut self, slot: SlotId) -> Result {
+        let value = self.read_slot(slot)?;
+        self.end_line();
+        if value.is(Class::Quote) {
+            self.put_definition(slot, value.addr())?;
+        } else if value.is(Class::Primitive) && value.slot_id() == slot {
+            self.put_str("\\ ");
+            self.put_name(slot);
+            self.put_str(" is a <primitive>");
+        } else if self.kind_of(slot).is_some() {
+            self.put_quoted(slot);
+            self.put_str("kind");
+        } else {
+            self.put_quoted(slot);
+            self.put_source(value, 0)?;
+            self.put_str(" def");
+        }
+        if let Some(contract) = self.contract(slot) {
+            self.put(b'\n');
+            self.put_quoted(slot);
+            self.put_contract(contract);
+            self.put_str(" sig");
+        }
+        if let Some((inputs, Some(outputs))) = self.arity(slot) {
+            self.put(b'\n');
+            self.put_quoted(slot);
+            self.put_count(inputs, " ");
+            self.put_count(outputs, " arity!");
+        }
+        self.put(b'\n');
+        Ok(())
+    }
+
+    fn put_quoted(&mut self, slot: SlotId) {
+        self.put(b'\'');
+        self.put_name(slot);
+        self.put(b' ');
+    }
+
+    fn put_count(&mut self, count: usize, then: &str) {
+        self.put_unsigned(count);
+        self.put_str(then);
+    }
+
+    fn put_definition(&mut self, slot: SlotId, quote: Addr) -> Result {
+        self.put_str(": ");
+        self.put_name(slot);
+        self.put(b' ');
+        let signature = Addr(self.quote_field(quote, QuoteField::Signature)).non_null();
+        if let Some(signature) = signature {
+            self.put_str("( ");
+            self.put_object(signature);
+            self.put_str(" ) ");
+        }
+        self.put_tokens(quote, signature.filter(|_| self.note(quote) == FRAME), 0)?;
+        self.put(b';');
+        Ok(())
+    }
+
+    /// Prints each token and a space. Given the signature of a frame, undoes its lowering.
+    pub fn put_tokens(&mut self, quote: Addr, frame: Option<Addr>, level: usize) -> Result {
+        let mut index = 0;
+        while let Some(token) = self.token(quote, index) {
+            self.poll()?;
+            let spelling = match self.token(quote, index + 1) {
+                Some(Token::Literal(next)) if next.is(Class::Pattern) => {
+                    Spelling::from_note(self.note(next.addr()))
+                }
+                _ => Spelling::Numbers,
+            };
+            match (frame, spelling, token) {
+                (Some(_), Spelling::Cleanup, _) => break,
+                (Some(signature), Spelling::Name(input), _) => {
+                    self.put_input_name(signature, input as usize);
+                    index += 2;
+                }
+                (_, _, Token::Literal(value)) => self.put_source(value, level)?,
+                (_, _, Token::Call(slot)) => self.put_name(slot),
+            }
+            self.put(b' ');
+            index += 1;
+        }
+        Ok(())
+    }
+
+    /// Prints the name of an input. A stored signature has one space between its words.
+    pub fn put_input_name(&mut self, signature: Addr, input: usize) {
+        let mut word = 0;
+        for index in 0..self.length(signature) {
+            match self.byte(signature, index) {
+                b' ' => word += 1,
+                byte if word == input => self.put(byte),
+                _ => {}
+            }
+        }
+    }
+
+    /// Prints source that pushes `value`, or a new object like it.
+    fn put_source(&mut self, value: Value, level: usize) -> Result {
+        match value.class() {
+            Class::Quote if level < B::LAYOUT.nesting => {
+                self.put_str("[ ");
+                self.put_tokens(value.addr(), None, level + 1)?;
+                self.put(b']');
+            }
+            Class::Slot => {
+                self.put(b'\'');
+                self.put_name(value.slot_id());
+            }
+            Class::Primitive if Primitive::from_bits(value.bits).is_some() => {
+                self.put_quoted(value.slot_id());
+                self.put_str("get");
+            }
+            Class::Pattern => self.put_pattern(value.addr()),
+            Class::Contract => self.put_contract(value.addr()),
+            Class::Buffer => self.put_count(self.length(value.addr()), " buffer"),
+            Class::Array => self.put_count(self.length(value.addr()), " array"),
+            _ => self.put_value(value),
+        }
+        if value.tag.kind().is_user() {
+            self.put(b' ');
+            self.put_kind(value.tag.kind());
+            self.put_str(" tag");
+        }
+        Ok(())
+    }
+
+    fn put_pattern(&mut self, pattern: Addr) {
+        let length = self.length(pattern);
+        self.put_str("p[");
+        for place in 0..length {
+            if place > 0 {
+                self.put(b' ');
+            }
+            match Spelling::from_note(self.note(pattern)) {
+                Spelling::Letters => {
+                    self.put(b'a'.wrapping_add(self.byte(pattern, length - 1 - place)))
+                }
+                _ => self.put_unsigned(self.byte(pattern, place) as usize),
+            }
+        }
+        self.put(b']');
+    }
+
+    fn put_contract(&mut self, contract: Addr) {
+        self.put_str("k[");
+        for place in 0..self.length(contract) {
+            if place > 0 {
+                self.put(b' ');
+            }
+            self.put_kind(Kind(self.byte(contract, place)));
+        }
+        self.put(b']');
+    }
+
+    fn put_kind(&mut self, kind: Kind) {
+        if let Some((name, _)) = KIND_NAMES.iter().find(|(_, named)| *named == kind) {
+            self.put_str(name);
+        } else if let Some(slot) = self.slots().find(|&slot| self.kind_of(slot) == Some(kind)) {
+            self.put_name(slot);
+        } else {
+            self.put_unsigned(kind.0 as usize);
+        }
+    }
+
+    pub(crate) fn list_words(&mut self) {
+        const LINE_WIDTH: usize = 78;
+        self.end_line();
+        let mut column = 0;
+        for slot in self.slots() {
+            if self.is_bound(slot) && self.poll().is_ok() {
+                let width = self.name(slot).len();
+                if column > 0 {
+                    let wraps = column + width >= LINE_WIDTH;
+                    self.put(if wraps { b'\n' } else { b' ' });
+                    column = if wraps { 0 } else { column + 1 };
+                }
+                self.put_name(slot);
+                column += width;
+            }
+        }
+        self.end_line();
+    }
+
+    pub fn print_banner(&mut self) {
+        self.put_str("Froth ");
+        self.put_str(VERSION);
+        self.put_str(" on ");
+        self.put_str(B::NAME);
+        self.put_str(" | ");
+        self.put_count(self.slots().len(), " slots | ");
+        self.put_count(self.free_bytes(), " bytes free\n");
+    }
+
+    pub(crate) fn print_info(&mut self) {
+        self.end_line();
+        self.print_banner();
+        self.put_str("cell: ");
+        self.put_count(Self::WIDTH.bits() as usize, " bits\nheap: ");
+        self.put_count(self.used_bytes(), " bytes used, ");
+        self.put_count(self.free_bytes(), " free\nslots: ");
+        self.put_count(self.slots().len(), " of ");
+        self.put_count(self.state.slot_capacity, "\nstack: ");
+        self.put_count(self.depth(), " of ");
+        self.put_count(B::LAYOUT.data_depth, "\nnative: ");
+        self.put_count(self.units_on(), " of ");
+        self.put_count(self.header(Header::UnitCount), " on\nprofiles:");
+        for profile in PROFILES {
+            if self.has_profile(profile.as_bytes()) {
+                self.put(b' ');
+                self.put_str(profile);
+            }
+        }
+        self.put(b'\n');
+    }
+
+    pub(crate) fn print_slot_info(&mut self, slot: SlotId) {
+        self.end_line();
+        self.put_name(slot);
+        self.put_str(": ");
+        self.put_form(self.value(slot));
+        let in_base = self.base_record(slot).is_some() && !self.is_overlaid(slot);
+        self.put_str(if in_base { ", base, version " } else { ", overlay, version " });
+        self.put_unsigned(self.version(slot));
+        if let Some((inputs, outputs)) = self.arity(slot) {
+            self.put_str(", arity ");
+            self.put_unsigned(inputs);
+            if let Some(outputs) = outputs {
+                self.put_str(" -- ");
+                self.put_unsigned(outputs);
+            }
+        }
+        if let Some(contract) = self.contract(slot) {
+            self.put_str(", contract ");
+            self.put_contract(contract);
+        }
+        self.put(b'\n');
+    }
+
+    /// Says how a slot with this value runs, and why.
+    fn put_form(&mut self, value: Value) {
+        match value.class() {
+            Class::Unbound => self.put_str("unbound"),
+            Class::Primitive => self.put_str("primitive"),
+            Class::Quote => match self.unit_of(value.addr()) {
+                None => self.put_str("interpreted"),
+                Some(unit) if !self.is_switched_off(unit) => self.put_str("native"),
+                Some(unit) => {
+                    self.put_str("interpreted (");
+                    match self.broken_assumption(unit) {
+                        Some(changed) => self.put_name(changed),
+                        None => self.put_str("a word that it calls"),
+                    }
+                    self.put_str(" changed)");
+                }
+            },
+            _ => {
+                self.put_str("value ");
+                self.put_value(value);
+            }
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! The interpreter: one loop, with all of its state on the control stack.
+//!
+//! Its position is the address of the next token. Null means that the running quotation has
+//! ended, and that the top frame says what comes next.
+
+use crate::board::{Action, Board};
+use crate::control::{Frame, Marker};
+use crate::error::{Error, Reason, Result};
+use crate::object::Token;
+use crate::primitive::Primitive;
+use crate::stack::Checkpoint;
+use crate::value::{Addr, Class, Kind, Tag, Value};
+use crate::vm::Vm;
+
+impl<B: Board> Vm<B> {
+    /// Calls `callee` and runs until it has ended.
+    pub fn run(&mut self, callee: Value) -> Result {
+        self.push_marker(Marker::Boundary, [0; 4])?;
+        let mut outcome = self.call(callee, Addr::NULL);
+        loop {
+            let mut position = match outcome {
+                Ok(position) => position,
+                Err(error) => {
+                    self.unwind(error)?;
+                    outcome = self.push_code(error);
+                    continue;
+                }
+            };
+            if B::FAST {
+                position = self.run_fast(position);
+            }
+            outcome = match position.non_null() {
+                Some(at) => self.step(at),
+                None => match self.pop_frame() {
+                    Frame::Return(at) => Ok(at),
+                    Frame::Waiting(Marker::Boundary, _) => return Ok(()),
+                    Frame::Waiting(marker, state) => self.resume(marker, state),
+                },
+            };
+        }
+    }
+
+    /// Runs `action` as the prompt runs a line: if it fails, the stacks get their values back.
+    pub fn guarded(&mut self, action: impl FnOnce(&mut Self) -> Result) -> Result {
+        self.state.detail = Default::default();
+        self.state.interrupts = 0;
+        self.state.aborting = false;
+        let (checkpoint, marks) = (self.checkpoint(), self.state.marks);
+        let outcome = action(self);
+        match outcome {
+            Ok(()) => self.commit(checkpoint),
+            Err(error) => {
+                self.can_catch(error);
+                self.roll_back(checkpoint);
+                self.state.marks.close_newer_than(&marks);
+            }
+        }
+        outcome
+    }
+
+    fn step(&mut self, at: Addr) -> Result<Addr> {
+        self.state.detail.token = Some(at);
+        self.state.detail.word = None;
+        self.ask(Action::Step)?;
+        self.poll()?;
+        let next = at + Self::VALUE;
+        match self.token_at(at) {
+            None => Ok(Addr::NULL),
+            Some(Token::Literal(value)) => self.push(value).map(|()| next),
+            Some(Token::Call(slot)) => {
+                let after = if self.token_at(next).is_some() { next } else { Addr::NULL };
+                self.call(Value::slot(slot), after)
+            }
+        }
+    }
+
+    /// Starts a call that is to go on at `after`, and gives the next position.
+    fn call(&mut self, mut callee: Value, mut after: Addr) -> Result<Addr> {
+        loop {
+            match callee.class() {
+                Class::Slot => {
+                    let slot = callee.slot_id();
+                    self.state.detail.word = Some(slot);
+                    callee = self.read_slot(slot)?;
+                    if let Some(contract) = self.contract(slot) {
+                        self.check_contract(contract)?;
+                    }
+                    if callee.class().is_data() {
+                        return self.push(callee).map(|()| after);
+                    }
+                }
+                Class::Quote => {
+                    self.push_return(after)?;
+                    let ran = self.try_native(callee.addr())?;
+                    return Ok(if ran {
+                        Addr::NULL
+                    } else {
+                        Self::token_address(callee.addr(), 0)
+                    });
+                }
+                Class::Primitive => {
+                    let primitive = Primitive::from_bits(callee.bits).ok_or(Error::UNDEF)?;
+                    match self.execute(primitive, &mut after)? {
+                        Some(next) => callee = next,
+                        None => return Ok(after),
+                    }
+                }
+                _ => return Err(Error::TYPE),
+            }
+        }
+    }
+
+    fn check_contract(&mut self, contract: Addr) -> Result {
+        let count = self.length(contract);
+        self.require(count <= self.depth(), Reason::Underflow)?;
+        for index in 0..count {
+            let wanted = Kind(self.byte(contract, index));
+            let found = self.stacked(self.depth() - count + index).tag.kind();
+            self.require(wanted == Kind::ANY || wanted == found, Reason::Contract)?;
+        }
+        Ok(())
+    }
+
+    /// Carries on with the word that left `marker`, whose frame has been popped.
+    fn resume(&mut self, marker: Marker, state: [usize; 4]) -> Result<Addr> {
+        let [first, second, top, count] = state;
+        let grown = self.state.data.top.since(Addr(top));
+        let mut expect = |word: Primitive, holds, reason| {
+            self.state.detail.word = Some(word.slot());
+            self.require(holds, reason)?;
+            self.poll()
+        };
+        let (marker, state, callee) = match marker {
+            Marker::WhileCondition => {
+                expect(Primitive::While, grown == Self::VALUE, Reason::LoopCondition)?;
+                match self.pop()? {
+                    flag if !flag.is(Class::Number) => return Err(Error::TYPE),
+                    flag if flag.bits == 0 => return Ok(Addr::NULL),
+                    _ => (Marker::WhileBody, state, Value::new(Class::Quote, second)),
+                }
+            }
+            Marker::WhileBody => {
+                expect(Primitive::While, grown == 0, Reason::LoopBody)?;
+                (Marker::WhileCondition, state, Value::new(Class::Quote, first))
+            }
+            Marker::Times => {
+                expect(Primitive::Times, grown == 0, Reason::LoopBody)?;
+                if count == 0 {
+                    return Ok(Addr::NULL);
+                }
+                let body = Value { bits: first, tag: Tag(second) };
+                (marker, [first, second, top, count - 1], body)
+            }
+            Marker::Raw => {
+                return expect(Primitive::Raw, grown == 0, Reason::RawEffect).map(|()| Addr::NULL);
+            }
+            Marker::Catch => {
+                self.commit(Checkpoint(state.map(Addr)));
+                return self.push(Value::number(0)).map(|()| Addr::NULL);
+            }
+            Marker::Boundary => return Ok(Addr::NULL),
+        };
+        self.ask(Action::Step)?;
+        self.push_marker(marker, state)?;
+        self.call(callee, Addr::NULL)
+    }
+
+    /// Pops frames up to a `catch` that takes `error`. With none, passes the error on.
+    fn unwind(&mut self, error: Error) -> Result {
+        let catchable = self.can_catch(error);
+        loop {
+            match self.pop_frame() {
+                Frame::Waiting(Marker::Boundary, _) => return Err(error),
+                Frame::Waiting(Marker::Catch, state) => {
+                    self.roll_back(Checkpoint(state.map(Addr)));
+                    if catchable {
+                        self.state.detail = Default::default();
+                        return Ok(());
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn push_code(&mut self, error: Error) -> Result<Addr> {
+        self.push(Value::number(Self::WIDTH.wrap(error.code() as usize))).map(|()| Addr::NULL)
+    }
+
+    /// Counts an interrupt as delivered. Only the first since the prompt can be caught.
+    pub(crate) fn can_catch(&mut self, error: Error) -> bool {
+        if error == Error::INTERRUPT && self.board.interrupt_pending() {
+            self.board.clear_interrupt();
+            self.state.interrupts = self.state.interrupts.saturating_add(1);
+            self.state.aborting |= self.state.interrupts > 1;
+        }
+        !self.state.aborting
+    }
+}

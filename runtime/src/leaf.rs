@@ -1,0 +1,172 @@
+//! The primitives that are functions of their operands' bits. The interpreter and native code
+//! call the same ones, after checking the classes.
+
+use crate::arithmetic;
+use crate::board::{Access, Action, Board, Input, Pin, PinMode};
+use crate::error::{Error, Reason, Result};
+use crate::object::Token;
+use crate::primitive::{MAX_OPERANDS, Primitive};
+use crate::value::{Addr, Class};
+use crate::vm::Vm;
+
+impl<B: Board> Vm<B> {
+    /// Gives the bits of the result, or anything if there is none.
+    pub(crate) fn leaf(
+        &mut self,
+        word: Primitive,
+        [a, b, c]: [usize; MAX_OPERANDS],
+    ) -> Result<usize> {
+        use Primitive::*;
+        let bits = match word {
+            QuoteLength | StringLength | BufferLength | ArrayLength => self.length(Addr(a)),
+            StringAt | BufferAt => {
+                let at = self.element(Action::ReadObject, Addr(a), b, 1)?;
+                self.board.load_byte(at) as usize
+            }
+            ArrayAt => {
+                let at = self.element(Action::ReadObject, Addr(a), b, Self::CELL)?;
+                self.board.load(at)
+            }
+            BufferPut => {
+                let at = self.element(Action::WriteObject, Addr(b), c, 1)?;
+                self.board.store_byte(at, a as u8);
+                0
+            }
+            ArrayPut => {
+                let at = self.element(Action::WriteObject, Addr(b), c, Self::CELL)?;
+                self.board.store(at, a);
+                0
+            }
+            StringEqual => Self::WIDTH.flag(self.bytes(Addr(a)).eq(self.bytes(Addr(b)))),
+            NewBuffer | NewArray => {
+                let class = if word == NewBuffer { Class::Buffer } else { Class::Array };
+                let object = self.allocate(class, Self::size(a)?, 0)?;
+                self.pin_heap();
+                object.0
+            }
+            MakePattern => self.pattern_from(Addr(a))?.0,
+            StringPack => self.pack_string(Addr(a), Self::size(b)?)?.0,
+            BufferAddress => a,
+            Mark => self.mark()?.0,
+            Free => self.free_bytes(),
+            Used => self.used_bytes(),
+            Fetch => self.board.peek(Addr(a), Access::Cell)?,
+            FetchHalf => self.board.peek(Addr(a), Access::Half)?,
+            FetchByte => self.board.peek(Addr(a), Access::Byte)?,
+            Key => self.key()? as usize,
+            KeyReady => Self::WIDTH.flag(matches!(self.peek_input(), Some(Input::Byte(_)))),
+            Millis => self.board.millis() as usize,
+            Micros => self.board.micros() as usize,
+            PinRead => {
+                let pin = self.pin(a)?;
+                self.board.pin_read(pin) as usize
+            }
+            Store | StoreHalf | StoreByte | Emit | StringEmit | Print | PrintUnsigned
+            | PrintHex | WaitMillis | WaitMicros | PinMode | PinWrite => {
+                self.act(word, a, b).map(|()| 0)?
+            }
+            _ => {
+                let error = if word == SquareRoot { Error::BOUNDS } else { Error::DIVZERO };
+                arithmetic::apply(word, Self::WIDTH, a, b).ok_or(error)?
+            }
+        };
+        Ok(Self::WIDTH.wrap(bits))
+    }
+
+    fn act(&mut self, word: Primitive, a: usize, b: usize) -> Result {
+        use Primitive as P;
+        match word {
+            P::Store => self.board.poke(Addr(b), Access::Cell, a)?,
+            P::StoreHalf => self.board.poke(Addr(b), Access::Half, a)?,
+            P::StoreByte => self.board.poke(Addr(b), Access::Byte, a)?,
+            P::Emit => self.put(a as u8),
+            P::StringEmit => self.put_object(Addr(a)),
+            P::WaitMillis => self.wait(a, 1000)?,
+            P::WaitMicros => self.wait(a, 1)?,
+            P::PinMode => {
+                let modes = [PinMode::Input, PinMode::Output, PinMode::PullUp, PinMode::PullDown];
+                let pin = self.pin(a)?;
+                let mode = modes.get(b).ok_or_else(|| self.fail(Reason::NoSuchPin))?;
+                self.board.pin_mode(pin, *mode)?;
+            }
+            P::PinWrite => {
+                let pin = self.pin(a)?;
+                self.board.pin_write(pin, b != 0);
+            }
+            _ => {
+                match word {
+                    P::PrintUnsigned => self.put_unsigned(a),
+                    P::PrintHex => self.put_hex(a),
+                    _ => self.put_signed(Self::WIDTH.signed(a)),
+                }
+                self.put(b' ');
+            }
+        }
+        // Native code that spends its time here is seldom where an interrupt can stop it.
+        self.poll()
+    }
+
+    fn size(bits: usize) -> Result<usize> {
+        if Self::WIDTH.signed(bits) < 0 { Err(Error::BOUNDS) } else { Ok(bits) }
+    }
+
+    fn element(
+        &mut self,
+        action: fn(Addr) -> Action,
+        object: Addr,
+        index: usize,
+        size: usize,
+    ) -> Result<Addr> {
+        self.ask(action(object))?;
+        if index < self.length(object) { Ok(object + index * size) } else { Err(Error::BOUNDS) }
+    }
+
+    fn pin(&mut self, number: usize) -> Result<Pin> {
+        self.require(number < B::PINS, Reason::NoSuchPin).map(|()| Pin(number as u8))
+    }
+
+    fn pattern_from(&mut self, quote: Addr) -> Result<Addr> {
+        let index = |token| match token {
+            Token::Literal(value) if value.is(Class::Number) => u8::try_from(value.bits).ok(),
+            _ => None,
+        };
+        let valid = self.tokens(quote).all(|token| index(token).is_some());
+        self.require(valid, Reason::MixedPattern)?;
+        let pattern = self.allocate_in_region(Class::Pattern, self.length(quote))?;
+        for place in 0..self.length(quote) {
+            let depth = self.token(quote, place).and_then(index).unwrap_or(0);
+            self.board.store_byte(pattern + place, depth);
+        }
+        Ok(pattern)
+    }
+
+    fn pack_string(&mut self, source: Addr, length: usize) -> Result<Addr> {
+        let string = self.allocate_in_region(Class::String, length)?;
+        for index in 0..length {
+            let byte = self.board.peek(source + index, Access::Byte)?;
+            self.board.store_byte(string + index, byte as u8);
+        }
+        Ok(string)
+    }
+
+    /// Waits for `count` times `unit` microseconds, in spans that a 32-bit clock can measure.
+    fn wait(&mut self, count: usize, unit: u32) -> Result {
+        const LONGEST_SPAN: u32 = 1 << 20;
+        let mut left = Self::WIDTH.signed(count).max(0) as u32;
+        let mut start = self.board.micros();
+        while left > 0 {
+            let units = left.min(LONGEST_SPAN);
+            let span = units * unit;
+            loop {
+                self.poll()?;
+                match span.checked_sub(self.board.micros().wrapping_sub(start)) {
+                    Some(0) | None => break,
+                    Some(remaining) => self.board.idle(remaining),
+                }
+            }
+            start = start.wrapping_add(span);
+            left -= units;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,171 @@
+//! Console output, and the printed forms of values and errors.
+
+use crate::board::Board;
+use crate::error::{Detail, Error};
+use crate::object::Token;
+use crate::primitive::Primitive;
+use crate::reader::ESCAPES;
+use crate::slot::Field;
+use crate::value::{Addr, Class, SlotId, Value};
+use crate::vm::Vm;
+
+impl<B: Board> Vm<B> {
+    pub fn put(&mut self, byte: u8) {
+        if byte == b'\n' && B::CRLF {
+            self.board.send(b'\r');
+        }
+        self.board.send(byte);
+        self.state.console.mid_line = byte != b'\n';
+    }
+
+    pub fn put_bytes(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.put(byte));
+    }
+
+    pub fn put_str(&mut self, text: &str) {
+        self.put_bytes(text.as_bytes());
+    }
+
+    pub(crate) fn put_range(&mut self, start: Addr, length: usize) {
+        (0..length).for_each(|index| self.put(self.byte(start, index)));
+    }
+
+    pub(crate) fn put_object(&mut self, object: Addr) {
+        self.put_range(object, self.length(object));
+    }
+
+    /// Ends the line of output, if one is unfinished.
+    pub fn end_line(&mut self) {
+        if self.state.console.mid_line {
+            self.put(b'\n');
+        }
+    }
+
+    fn put_digits(&mut self, number: usize, radix: usize) {
+        if number >= radix {
+            self.put_digits(number / radix, radix);
+        }
+        let digit = (number % radix) as u8;
+        self.put(if digit < 10 { b'0' + digit } else { b'A' + digit - 10 });
+    }
+
+    pub fn put_unsigned(&mut self, number: usize) {
+        self.put_digits(number, 10);
+    }
+
+    pub fn put_signed(&mut self, number: isize) {
+        if number < 0 {
+            self.put(b'-');
+        }
+        self.put_unsigned(number.unsigned_abs());
+    }
+
+    pub fn put_hex(&mut self, number: usize) {
+        self.put_str("0x");
+        self.put_digits(number, 16);
+    }
+
+    pub fn put_name(&mut self, slot: SlotId) {
+        let name = Addr(self.field(self.record(slot), Field::Name));
+        self.put_range(name + 1, self.byte(name, 0) as usize);
+    }
+
+    /// Prints a value as the stack line shows it.
+    pub fn put_value(&mut self, value: Value) {
+        let letter = match value.class() {
+            Class::Number => return self.put_signed(Self::WIDTH.signed(value.bits)),
+            Class::String => return self.put_string_literal(value.addr()),
+            Class::Released | Class::Unbound => return self.put_str("<released>"),
+            Class::Primitive => return self.put_str("<primitive>"),
+            Class::Slot => b's',
+            Class::Quote => b'q',
+            Class::Pattern => b'p',
+            Class::Contract => b'k',
+            Class::Buffer => b'b',
+            Class::Array => b'a',
+        };
+        self.put_bytes(&[b'<', letter, b':']);
+        match value.class() {
+            Class::Slot => self.put_name(value.slot_id()),
+            _ => self.put_unsigned(self.length(value.addr())),
+        }
+        self.put(b'>');
+    }
+
+    fn put_string_literal(&mut self, string: Addr) {
+        self.put(b'"');
+        for index in 0..self.length(string) {
+            let byte = self.byte(string, index);
+            match ESCAPES.iter().find(|&&(_, meaning)| meaning == byte) {
+                Some(&(letter, _)) => self.put_bytes(&[b'\\', letter]),
+                None => self.put(byte),
+            }
+        }
+        self.put(b'"');
+    }
+
+    pub fn put_stack(&mut self) {
+        self.put(b'[');
+        for index in 0..self.depth() {
+            if index > 0 {
+                self.put(b' ');
+            }
+            self.put_value(self.stacked(index));
+        }
+        self.put(b']');
+    }
+
+    pub fn print_stack_line(&mut self) {
+        self.put_stack();
+        self.put(b'\n');
+    }
+
+    /// Prints the code of the last error, and its name and cause if the system knows them.
+    /// `text` is what was being read.
+    pub fn put_error(&mut self, error: Error, text: &[u8]) {
+        self.put_signed(error.code());
+        if let Some((name, _)) = error.describe() {
+            self.put(b' ');
+            self.put_str(name);
+            self.put_str(": ");
+            self.put_cause(error, text);
+        }
+    }
+
+    /// Prints what went wrong, and in which word.
+    pub fn put_cause(&mut self, error: Error, text: &[u8]) {
+        const LONGEST_EXCERPT: usize = 40;
+        let Detail { reason, word, token, span } = self.state.detail;
+        let general = error.describe().map_or("thrown", |(_, meaning)| meaning);
+        self.put_str(
+            reason.filter(|reason| reason.error() == error).map_or(general, |reason| reason.text()),
+        );
+        if let Some(span) = span {
+            self.put_str(" at ");
+            let excerpt = span.of(text).iter().take_while(|&&byte| byte >= b' ');
+            excerpt.take(LONGEST_EXCERPT).for_each(|&byte| self.put(byte));
+        } else if let Some(word) = word.filter(|&word| word != Primitive::Throw.slot()) {
+            self.put_str(if error == Error::UNDEF { " " } else { " at " });
+            self.put_name(word);
+        }
+        if let Some(owner) = token.and_then(|token| self.owner_of(token)) {
+            self.put_str(" in ");
+            self.put_name(owner);
+        }
+    }
+
+    /// The word whose definition holds the token at `at`.
+    pub fn owner_of(&self, at: Addr) -> Option<SlotId> {
+        self.slots().rfind(|&slot| self.holds_token(self.value(slot), at, B::LAYOUT.nesting.min(6)))
+    }
+
+    fn holds_token(&self, value: Value, at: Addr, levels: usize) -> bool {
+        if !value.is(Class::Quote) || levels == 0 {
+            return false;
+        }
+        let quote = value.addr();
+        let nested = |token| matches!(token, Token::Literal(inner) if self.holds_token(inner, at, levels - 1));
+        (quote..=Self::token_address(quote, self.length(quote))).contains(&at)
+            || self.tokens(quote).any(nested)
+    }
+}

@@ -1,0 +1,245 @@
+//! The reader: from text to tokens and objects.
+//!
+//! An expression is scanned whole, then read and run one item at a time, since a definition may
+//! need the effect of the one before it.
+
+pub mod lexer;
+mod named;
+mod scan;
+
+pub use lexer::{ESCAPES, Lexeme, Lexer};
+pub use named::Signature;
+pub use scan::Scan;
+
+use crate::board::Board;
+use crate::error::{Detail, Error, Reason, Result, Span};
+use crate::object::{Spelling, Token};
+use crate::primitive::Primitive;
+use crate::value::{Addr, Class, Kind, SlotId, Value};
+use crate::vm::Vm;
+
+/// What `#profile` accepts, with or without `FROTH-`.
+pub const PROFILES: [&str; 12] = [
+    "Core",
+    "Base",
+    "Named",
+    "Checked",
+    "Region",
+    "Region-Strict",
+    "String-Lite",
+    "String",
+    "Stdlib",
+    "REPL",
+    "Perf",
+    "Interactive",
+];
+
+/// The kinds that `k[ ]` knows from the start.
+pub const KIND_NAMES: [(&str, Kind); 8] = [
+    ("any", Kind::ANY),
+    ("number", Kind::of_class(Class::Number)),
+    ("quote", Kind::of_class(Class::Quote)),
+    ("slot", Kind::of_class(Class::Slot)),
+    ("pattern", Kind::of_class(Class::Pattern)),
+    ("string", Kind::of_class(Class::String)),
+    ("buffer", Kind::of_class(Class::Buffer)),
+    ("array", Kind::of_class(Class::Array)),
+];
+
+/// One step of an expression.
+#[derive(Clone, Copy, Debug)]
+pub enum Item {
+    Token(Token),
+    /// `: name ... ;`
+    Definition(SlotId, Addr),
+}
+
+impl Item {
+    /// The tokens that it stands for.
+    pub fn tokens(self) -> impl Iterator<Item = Token> {
+        let (tokens, count) = match self {
+            Self::Token(token) => ([token; 3], 1),
+            Self::Definition(slot, body) => {
+                let body = Token::Literal(Value::object(Class::Quote, body));
+                ([Token::Literal(Value::slot(slot)), body, Token::Call(Primitive::Def.slot())], 3)
+            }
+        };
+        tokens.into_iter().take(count)
+    }
+}
+
+/// How an element of `p[ ]` is spelt, and the depth that it names.
+fn pattern_element(lexeme: Lexeme, text: &[u8]) -> Option<(Spelling, u8)> {
+    match (lexeme, text) {
+        (Lexeme::Number(depth), _) => Some((Spelling::Numbers, depth.try_into().ok()?)),
+        (Lexeme::Word, &[letter @ b'a'..=b'z']) => Some((Spelling::Letters, letter - b'a')),
+        _ => None,
+    }
+}
+
+/// Walks a body up to its closer, and shows `visit` the first lexeme of each item, at any level
+/// of quotation. The body's own items have level 0.
+fn survey(mut lexer: Lexer, mut visit: impl FnMut(Lexeme, Span, usize)) {
+    let mut level = 0;
+    while let Some((lexeme, span)) = lexer.significant() {
+        match lexeme {
+            Lexeme::Close | Lexeme::Semicolon if level == 0 => return,
+            Lexeme::Close | Lexeme::Semicolon => level -= 1,
+            _ => visit(lexeme, span, level),
+        }
+        if matches!(lexeme, Lexeme::Tick | Lexeme::Colon) {
+            lexer.significant();
+        }
+        if matches!(lexeme, Lexeme::PatternOpen | Lexeme::ContractOpen) {
+            lexer.find(|&(lexeme, _)| lexeme == Lexeme::Close);
+        }
+        level += matches!(lexeme, Lexeme::Open | Lexeme::Colon) as usize;
+    }
+}
+
+/// The number of tokens in the body that `lexer` is at.
+fn body_length(lexer: &Lexer) -> usize {
+    let mut length = 0;
+    survey(lexer.clone(), |lexeme, _, level| match lexeme {
+        _ if level > 0 => {}
+        Lexeme::Colon => length += 3,
+        _ => length += 1,
+    });
+    length
+}
+
+impl<B: Board> Vm<B> {
+    /// Reads and runs every expression in `text`.
+    pub fn evaluate(&mut self, text: &[u8]) -> Result {
+        let mut start = 0;
+        while start < text.len() {
+            let scan = self.scan(Span { start, end: text.len() }.of(text));
+            if let Some((reason, span)) = scan.error {
+                return Err(
+                    self.fail_at(reason, Span { start: start + span.start, end: start + span.end })
+                );
+            }
+            let mut lexer =
+                Lexer::new(Span { start: 0, end: start + scan.length }.of(text), Self::WIDTH);
+            lexer.offset = start;
+            while let Some(item) = self.read_item(&mut lexer)? {
+                self.perform(item)?;
+            }
+            start += scan.length;
+        }
+        Ok(())
+    }
+
+    pub fn perform(&mut self, item: Item) -> Result {
+        for token in item.tokens() {
+            self.state.detail = Detail::default();
+            match token {
+                Token::Literal(value) => self.push(value)?,
+                Token::Call(slot) => self.run(Value::slot(slot))?,
+            }
+        }
+        self.state.detail = Detail::default();
+        Ok(())
+    }
+
+    fn fail_at(&mut self, reason: Reason, span: Span) -> Error {
+        self.state.detail = Detail { span: Some(span), ..Detail::default() };
+        self.fail(reason)
+    }
+
+    /// Reads the next item of a scanned expression. Gives `None` at a closer, and at the end.
+    pub fn read_item(&mut self, lexer: &mut Lexer) -> Result<Option<Item>> {
+        let Some((lexeme, span)) = lexer.significant() else { return Ok(None) };
+        let text = span.of(lexer.text);
+        let literal = match lexeme {
+            Lexeme::Word => return Ok(Some(Item::Token(Token::Call(self.intern(text)?)))),
+            Lexeme::Colon => {
+                let slot = self.read_name(lexer)?;
+                return Ok(Some(Item::Definition(slot, self.read_definition(slot, span, lexer)?)));
+            }
+            Lexeme::Profile => {
+                lexer.next();
+                return self.read_item(lexer);
+            }
+            Lexeme::Number(bits) => Value::number(bits),
+            Lexeme::Tick => Value::slot(self.read_name(lexer)?),
+            Lexeme::Open => Value::object(Class::Quote, self.read_quote(lexer)?),
+            Lexeme::PatternOpen => Value::object(Class::Pattern, self.read_pattern(lexer)?),
+            Lexeme::ContractOpen => Value::object(Class::Contract, self.read_contract(lexer)?),
+            Lexeme::String => {
+                let string = self.allocate(Class::String, lexer::string_bytes(text).count(), 0)?;
+                for (index, byte) in lexer::string_bytes(text).enumerate() {
+                    self.board.store_byte(string + index, byte);
+                }
+                Value::object(Class::String, string)
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(Item::Token(Token::Literal(literal))))
+    }
+
+    fn read_name(&mut self, lexer: &mut Lexer) -> Result<SlotId> {
+        let (_, name) = lexer.significant().ok_or(Error::SYNTAX)?;
+        self.intern(name.of(lexer.text))
+    }
+
+    fn read_quote(&mut self, lexer: &mut Lexer) -> Result<Addr> {
+        let quote = self.allocate(Class::Quote, body_length(lexer), 0)?;
+        let mut index = 0;
+        while let Some(item) = self.read_item(lexer)? {
+            for token in item.tokens() {
+                self.set_token(quote, index, token);
+                index += 1;
+            }
+        }
+        Ok(quote)
+    }
+
+    fn read_pattern(&mut self, lexer: &mut Lexer) -> Result<Addr> {
+        let element = |lexer: &mut Lexer| {
+            let (lexeme, span) = lexer.significant()?;
+            pattern_element(lexeme, span.of(lexer.text))
+        };
+        let length = body_length(lexer);
+        let spelling =
+            element(&mut lexer.clone()).map_or(Spelling::Numbers, |(spelling, _)| spelling);
+        let pattern = self.allocate(Class::Pattern, length, spelling.note())?;
+        let mut index = 0;
+        while let Some((_, depth)) = element(lexer) {
+            // A pattern is stored top first.
+            let place = if spelling == Spelling::Letters { length - 1 - index } else { index };
+            self.board.store_byte(pattern + place, depth);
+            index += 1;
+        }
+        Ok(pattern)
+    }
+
+    fn read_contract(&mut self, lexer: &mut Lexer) -> Result<Addr> {
+        let name = |lexer: &mut Lexer| {
+            let (lexeme, span) = lexer.significant()?;
+            (lexeme == Lexeme::Word).then_some(span)
+        };
+        let mut ahead = lexer.clone();
+        let inputs = core::iter::from_fn(|| name(&mut ahead))
+            .take_while(|span| span.of(lexer.text) != b"--")
+            .count();
+        let contract = self.allocate(Class::Contract, inputs, 0)?;
+        let mut index = 0;
+        while let Some(span) = name(lexer) {
+            if index < inputs {
+                let kind = self.kind_named(span.of(lexer.text));
+                let kind = kind.ok_or_else(|| self.fail_at(Reason::UnknownKind, span))?;
+                self.board.store_byte(contract + index, kind.0);
+            }
+            index += 1;
+        }
+        Ok(contract)
+    }
+
+    fn kind_named(&mut self, name: &[u8]) -> Option<Kind> {
+        let built_in = KIND_NAMES.iter().find(|(kind, _)| kind.as_bytes() == name);
+        built_in
+            .map(|&(_, kind)| kind)
+            .or_else(|| self.find(name).and_then(|slot| self.kind_of(slot)))
+    }
+}

@@ -1,0 +1,196 @@
+//! Signatures, and the lowering of FROTH-Named frames to `perm`.
+
+use super::lexer::{Lexeme, Lexer};
+use super::{body_length, survey};
+use crate::board::Board;
+use crate::effect::{Effect, Inference, Outcome};
+use crate::error::{Reason, Result, Span};
+use crate::object::{FRAME, QuoteField, Spelling, Token};
+use crate::primitive::Primitive;
+use crate::value::{Addr, Class, SlotId, Value};
+use crate::vm::Vm;
+
+/// A pattern names depths in bytes, and its note has three other uses.
+const MAX_FRAME: usize = 252;
+
+/// The comment that follows the name in a definition, if it has a `--`.
+#[derive(Clone, Copy)]
+pub struct Signature<'a> {
+    text: &'a [u8],
+}
+
+impl<'a> Signature<'a> {
+    /// `comment` includes its parentheses.
+    pub fn parse(comment: &'a [u8]) -> Option<Self> {
+        let signature = Self { text: comment.strip_prefix(b"(")?.strip_suffix(b")")? };
+        signature.words().any(|word| word == b"--").then_some(signature)
+    }
+
+    fn words(self) -> impl Iterator<Item = &'a [u8]> + Clone {
+        self.text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
+    }
+
+    pub fn inputs(self) -> impl Iterator<Item = &'a [u8]> + Clone {
+        self.words().take_while(|word| word != b"--")
+    }
+
+    /// Its words with one space between them, as a quotation stores them.
+    fn normalised(self) -> impl Iterator<Item = u8> + Clone {
+        self.words().flat_map(|word| core::iter::once(b' ').chain(word.iter().copied())).skip(1)
+    }
+
+    /// What it declares, unless it is only a comment.
+    pub fn effect(self) -> Option<Effect> {
+        Effect::declared_by(self.normalised())
+    }
+}
+
+impl<B: Board> Vm<B> {
+    /// Reads what follows `: name`, up to the `;`.
+    pub(super) fn read_definition(
+        &mut self,
+        slot: SlotId,
+        colon: Span,
+        lexer: &mut Lexer,
+    ) -> Result<Addr> {
+        let head = Span { start: colon.start, end: lexer.offset };
+        let comment = lexer.clone().find(|&(lexeme, _)| lexeme != Lexeme::Newline);
+        let comment = comment.filter(|&(lexeme, _)| lexeme == Lexeme::Comment);
+        let signature = comment.and_then(|(_, span)| Signature::parse(span.of(lexer.text)));
+        let (quote, outcome) =
+            match signature.and_then(|signature| Some((signature, signature.effect()?))) {
+                Some((signature, declared)) => {
+                    self.read_declared(slot, head, signature, declared, lexer)?
+                }
+                None => {
+                    let quote = self.read_quote(lexer)?;
+                    (quote, self.infer_definition(slot, None, quote).outcome())
+                }
+            };
+        if let Some(signature) = signature {
+            let text = self.allocate(Class::String, signature.normalised().count(), 0)?;
+            for (index, byte) in signature.normalised().enumerate() {
+                self.board.store_byte(text + index, byte);
+            }
+            self.set_quote_field(quote, QuoteField::Signature, text.0);
+        }
+        self.remember(quote, outcome);
+        Ok(quote)
+    }
+
+    /// Reads a body that has a signature, as a frame or as it stands.
+    fn read_declared(
+        &mut self,
+        slot: SlotId,
+        head: Span,
+        signature: Signature,
+        declared: Effect,
+        lexer: &mut Lexer,
+    ) -> Result<(Addr, Outcome)> {
+        let mentions = self.count_mentions(signature, lexer)?;
+        if mentions == 0 {
+            let (body, heap_top) = (lexer.clone(), self.state.heap_top);
+            let quote = self.read_quote(lexer)?;
+            let inference = self.infer_definition(slot, Some(declared), quote);
+            if inference.net().is_none_or(|net| net == declared.net()) {
+                return Ok((quote, inference.outcome()));
+            }
+            (*lexer, self.state.heap_top) = (body, heap_top);
+        }
+        if declared.inputs + declared.outputs > MAX_FRAME {
+            return Err(self.fail_at(Reason::FrameTooDeep, head));
+        }
+        let quote = self.allocate(Class::Quote, body_length(lexer) + 2 * mentions + 3, FRAME)?;
+        let mut frame = Frame { quote, length: 0, inference: Inference::new(slot, Some(declared)) };
+        loop {
+            let mut ahead = lexer.clone();
+            let (lexeme, span) = ahead.significant().unwrap_or((Lexeme::Semicolon, head));
+            let input = signature
+                .inputs()
+                .position(|name| lexeme == Lexeme::Word && name == span.of(lexer.text));
+            if let Some(input) = input {
+                *lexer = ahead;
+                let depth = declared.inputs - 1 - input + frame.inference.height();
+                if depth >= MAX_FRAME {
+                    return Err(self.fail_at(Reason::FrameTooDeep, span));
+                }
+                let copy = core::iter::once(depth).chain(0..=depth);
+                self.append_perm(&mut frame, depth + 1, Spelling::Name(input as u8), copy)?;
+                frame.inference.push_unknown();
+                continue;
+            }
+            let Some(item) = self.read_item(lexer)? else { break };
+            for token in item.tokens() {
+                self.append(&mut frame, token);
+                self.infer_token(&mut frame.inference, token);
+            }
+            match frame.inference.inputs() {
+                None => return Err(self.fail_at(Reason::UnknownEffect, span)),
+                Some(0) => {}
+                Some(_) if mentions == 0 => return Err(self.fail_at(Reason::FrameOutputs, head)),
+                Some(_) => return Err(self.fail_at(Reason::FrameUnderflow, span)),
+            }
+        }
+        if frame.inference.net().is_some_and(|net| net != declared.outputs as isize) {
+            return Err(self.fail_at(Reason::FrameOutputs, head));
+        }
+        self.append_perm(
+            &mut frame,
+            declared.inputs + declared.outputs,
+            Spelling::Cleanup,
+            0..declared.outputs,
+        )?;
+        let returns = frame.inference.net().is_some();
+        Ok((quote, if returns { Outcome::Returns(declared) } else { Outcome::Throws }))
+    }
+
+    /// Counts the uses of input names in a body, and refuses those that cannot work.
+    fn count_mentions(&mut self, signature: Signature, lexer: &Lexer) -> Result<usize> {
+        let (mut mentions, mut fault) = (0, None);
+        survey(lexer.clone(), |lexeme, span, level| {
+            let name = span.of(lexer.text);
+            let reason = match signature
+                .inputs()
+                .filter(|&input| lexeme == Lexeme::Word && input == name)
+                .count()
+            {
+                0 => return,
+                _ if level > 0 && self.find(name).is_some_and(|slot| self.is_bound(slot)) => return,
+                _ if level > 0 => Reason::Captured,
+                1 => return mentions += 1,
+                _ => Reason::AmbiguousName,
+            };
+            fault.get_or_insert((reason, span));
+        });
+        fault.map_or(Ok(mentions), |(reason, span)| Err(self.fail_at(reason, span)))
+    }
+
+    fn append(&mut self, frame: &mut Frame, token: Token) {
+        self.set_token(frame.quote, frame.length, token);
+        frame.length += 1;
+    }
+
+    fn append_perm(
+        &mut self,
+        frame: &mut Frame,
+        window: usize,
+        spelling: Spelling,
+        depths: impl Iterator<Item = usize> + Clone,
+    ) -> Result {
+        let pattern = self.allocate(Class::Pattern, depths.clone().count(), spelling.note())?;
+        for (place, depth) in depths.enumerate() {
+            self.board.store_byte(pattern + place, depth as u8);
+        }
+        self.append(frame, Token::Literal(Value::number(window)));
+        self.append(frame, Token::Literal(Value::object(Class::Pattern, pattern)));
+        self.append(frame, Token::Call(Primitive::Perm.slot()));
+        Ok(())
+    }
+}
+
+/// A Named frame as it is being lowered.
+struct Frame {
+    quote: Addr,
+    length: usize,
+    inference: Inference,
+}

@@ -1,0 +1,162 @@
+//! Giving heap back: `mark` and `release`, and what the prompt reclaims after a line.
+
+use crate::board::Board;
+use crate::control::{Frame, Marker};
+use crate::error::{Reason, Result};
+use crate::slot::Field;
+use crate::value::{Addr, Class, Tag, Value};
+use crate::vm::Vm;
+
+const MAX_OPEN_MARKS: usize = 8;
+
+/// The marks that have not been released, which only FROTH-Region-Strict tracks.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct OpenMarks {
+    marks: [Addr; MAX_OPEN_MARKS],
+    count: u8,
+}
+
+impl OpenMarks {
+    fn newest(&self) -> Option<Addr> {
+        self.marks.get((self.count as usize).checked_sub(1)?).copied()
+    }
+
+    pub fn close_newer_than(&mut self, earlier: &Self) {
+        self.count = self.count.min(earlier.count);
+    }
+}
+
+impl<B: Board> Vm<B> {
+    pub(crate) fn mark(&mut self) -> Result<Addr> {
+        let mark = self.state.heap_top;
+        if self.state.region_strict {
+            let open = &mut self.state.marks;
+            let Some(place) = open.marks.get_mut(open.count as usize) else {
+                return Err(self.fail(Reason::RegionsTooDeep));
+            };
+            *place = mark;
+            open.count += 1;
+        }
+        self.pin_heap();
+        Ok(mark)
+    }
+
+    /// Frees the heap from `mark` up. No reference to it survives: one on a stack becomes
+    /// [`Class::Released`], and a slot that holds one becomes unbound.
+    pub(crate) fn release(&mut self, mark: Addr) -> Result {
+        let in_order = !self.state.region_strict || self.state.marks.newest() == Some(mark);
+        self.require(in_order && self.is_object_boundary(mark), Reason::BadMark)?;
+        self.require(!self.is_running_above(mark), Reason::RegionRunning)?;
+        for at in self.value_addresses() {
+            if self.lies_above(self.load_value(at), mark) {
+                self.store_value(at, Value::RELEASED);
+            }
+        }
+        if self.slots_reach_above(mark) {
+            for slot in self.slots() {
+                if self.lies_above(self.value(slot), mark) {
+                    self.define(slot, Value::UNBOUND)?;
+                }
+                if self.contract(slot).is_some_and(|contract| self.is_above(contract, mark)) {
+                    self.set_contract(slot, Addr::NULL)?;
+                }
+            }
+        }
+        self.state.marks.count = self.state.marks.count.saturating_sub(1);
+        self.state.heap_top = mark;
+        self.pin_heap();
+        Ok(())
+    }
+
+    /// Allocates for `q.pack`, `pat` and `s.pack`, which strict regions gate.
+    pub(crate) fn allocate_in_region(&mut self, class: Class, length: usize) -> Result<Addr> {
+        self.require(!self.state.region_strict || self.state.marks.count > 0, Reason::NoRegion)?;
+        let object = self.allocate(class, length, 0)?;
+        self.pin_heap();
+        Ok(object)
+    }
+
+    /// Keeps the prompt from reclaiming what the heap now holds.
+    pub(crate) fn pin_heap(&mut self) {
+        self.state.pinned = self.state.heap_top;
+    }
+
+    pub fn heap_top(&self) -> Addr {
+        self.state.heap_top
+    }
+
+    /// Frees what a line that began at `start` left on the heap, if nothing refers to it. What a
+    /// successful line allocated on purpose stays, since its address may be in use.
+    pub fn reclaim(&mut self, start: Addr, failed: bool) {
+        let from = if failed { start } else { start.max(self.state.pinned) };
+        let on_stacks = self.value_addresses().any(|at| self.lies_above(self.load_value(at), from));
+        if from < self.state.heap_top
+            && !on_stacks
+            && !self.slots_reach_above(from)
+            && self.is_object_boundary(from)
+        {
+            self.state.heap_top = from;
+            self.state.pinned = self.state.pinned.min(from);
+        }
+    }
+
+    fn is_above(&self, at: Addr, mark: Addr) -> bool {
+        // An empty object's reference equals the end of that object.
+        mark < at && at <= self.state.heap_top
+    }
+
+    fn lies_above(&self, value: Value, mark: Addr) -> bool {
+        value.class().is_object() && self.is_above(value.addr(), mark)
+    }
+
+    fn is_object_boundary(&self, at: Addr) -> bool {
+        let mut header = self.state.heap_start;
+        while header < at.min(self.state.heap_top) {
+            header = self.next_header(header);
+        }
+        header == at
+    }
+
+    /// Every value on the two stacks and in their undo logs.
+    fn value_addresses(&self) -> impl Iterator<Item = Addr> + use<B> {
+        let (data, aux) = (self.state.data, self.state.aux);
+        [data.base..data.top, data.limit..data.log_top, aux.base..aux.top, aux.limit..aux.log_top]
+            .into_iter()
+            .flat_map(|range| (range.start.0..range.end.0).step_by(Self::VALUE).map(Addr))
+    }
+
+    fn slots_reach_above(&self, mark: Addr) -> bool {
+        let mut record = self.state.newest_record;
+        while record != Addr::NULL {
+            let contract = Addr(self.field(record, Field::Contract));
+            if self.lies_above(self.load_value(record), mark) || self.is_above(contract, mark) {
+                return true;
+            }
+            record = Addr(self.field(record, Field::Older));
+        }
+        false
+    }
+
+    fn is_running_above(&self, mark: Addr) -> bool {
+        let mut top = self.state.control_top;
+        while top > B::LAYOUT.control_stack() {
+            let frame;
+            (frame, top) = self.frame_below(top);
+            let running = match frame {
+                Frame::Return(token) => self.is_above(token, mark),
+                Frame::Waiting(
+                    Marker::WhileCondition | Marker::WhileBody,
+                    [condition, body, ..],
+                ) => self.is_above(Addr(condition), mark) || self.is_above(Addr(body), mark),
+                Frame::Waiting(Marker::Times, [bits, tag, ..]) => {
+                    self.lies_above(Value { bits, tag: Tag(tag) }, mark)
+                }
+                Frame::Waiting(..) => false,
+            };
+            if running {
+                return true;
+            }
+        }
+        false
+    }
+}
