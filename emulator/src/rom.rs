@@ -1,0 +1,121 @@
+//! A stand-in for the boot ROM, whose licence keeps it out of this crate.
+//!
+//! Firmware finds ROM functions through a look-up function named in the ROM's header. Here each
+//! is one `bx lr`, and its work is done on the host as the processor reaches it.
+
+use crate::bus::{Bus, ERASED};
+use crate::{CLOCK_HZ, Cycles, Halt};
+use rp2040_emu::core::{CoreBus, Registers};
+
+pub const BYTES: u32 = 0x4000;
+
+const MAGIC: u32 = 0x10;
+const LOOK_UP_POINTER: u32 = 0x18;
+const LOOK_UP: u32 = 0x100;
+const RETURN: u32 = 0x102;
+/// Branches to itself while the flash is busy, so that interrupts are served meanwhile.
+const WAIT: u32 = 0x104;
+/// Where a function that is not emulated appears to be.
+const UNKNOWN: u32 = 0x106;
+const FUNCTIONS: u32 = 0x108;
+
+const SECTOR: usize = 4096;
+const PAGE: usize = 256;
+/// Typical times of the Pico's W25Q16JV.
+const ERASE_SECTOR: Cycles = CLOCK_HZ * 45 / 1000;
+const PROGRAM_PAGE: Cycles = CLOCK_HZ * 400 / 1_000_000;
+
+#[derive(Clone, Copy)]
+enum Function {
+    /// Changes how the flash is connected, which makes no difference here.
+    Reconnect,
+    Erase,
+    Program,
+    BootLoader,
+}
+
+const TABLE: [([u8; 2], Function); 7] = [
+    (*b"IF", Function::Reconnect),
+    (*b"EX", Function::Reconnect),
+    (*b"FC", Function::Reconnect),
+    (*b"CX", Function::Reconnect),
+    (*b"RE", Function::Erase),
+    (*b"RP", Function::Program),
+    (*b"UB", Function::BootLoader),
+];
+
+pub fn image() -> Vec<u8> {
+    const BX_LR: u16 = 0x4770;
+    const BRANCH_TO_SELF: u16 = 0xE7FE;
+    let halfword = |address| match address {
+        MAGIC => u16::from_le_bytes(*b"Mu"),
+        _ if address == MAGIC + 2 => u16::from_le_bytes([1, 2]),
+        LOOK_UP_POINTER => LOOK_UP as u16 | 1,
+        WAIT => BRANCH_TO_SELF,
+        LOOK_UP.. => BX_LR,
+        _ => 0,
+    };
+    (0..BYTES).step_by(2).map(halfword).flat_map(u16::to_le_bytes).collect()
+}
+
+#[derive(Default)]
+pub struct Rom {
+    busy_until: Cycles,
+}
+
+impl Rom {
+    /// Does the work of the function at the program counter. Lets no time pass beyond `end`.
+    pub fn serve(&mut self, regs: &mut Registers, bus: &mut Bus, end: Cycles) -> Result<(), Halt> {
+        let interrupted = regs.primask & 1 == 0 && bus.nvic(0).pending_and_enabled() != 0;
+        match regs.pc() {
+            // The processor will enter the handler, and come back here.
+            _ if interrupted && !regs.in_handler_mode() => {}
+            LOOK_UP => {
+                let code = (regs.r[1] as u16).to_le_bytes();
+                let index = TABLE.iter().position(|(name, _)| *name == code);
+                regs.r[0] = index.map_or(UNKNOWN, |index| FUNCTIONS + 2 * index as u32) | 1;
+            }
+            WAIT if bus.now >= self.busy_until => regs.set_pc(RETURN),
+            WAIT => bus.skip_to(self.busy_until.min(end)),
+            RETURN => {}
+            pc => {
+                let entry = TABLE.get((pc.wrapping_sub(FUNCTIONS) / 2) as usize);
+                let &(_, function) = entry.ok_or(Halt::UnknownRomCall(pc))?;
+                self.busy_until = bus.now + call(function, regs, bus)?;
+                regs.set_pc(WAIT);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Returns how long the function takes.
+fn call(function: Function, regs: &Registers, bus: &mut Bus) -> Result<Cycles, Halt> {
+    let [offset, second, third, ..] = regs.r;
+    match function {
+        Function::Reconnect => Ok(0),
+        Function::BootLoader => Err(Halt::BootLoader),
+        Function::Erase => {
+            let sectors = flash_range(bus, offset, second, SECTOR)?;
+            sectors.fill(ERASED);
+            Ok((sectors.len() / SECTOR) as Cycles * ERASE_SECTOR)
+        }
+        Function::Program => {
+            flash_range(bus, offset, third, PAGE)?;
+            for index in 0..third {
+                // Programming only clears bits.
+                let byte = bus.read8(second.wrapping_add(index));
+                bus.flash[(offset + index) as usize] &= byte;
+            }
+            Ok((third as usize / PAGE) as Cycles * PROGRAM_PAGE)
+        }
+    }
+}
+
+/// The flash that a write will change, which must be whole `unit`s.
+fn flash_range(bus: &mut Bus, offset: u32, count: u32, unit: usize) -> Result<&mut [u8], Halt> {
+    let (offset, count) = (offset as usize, count as usize);
+    bus.flash_changed = true;
+    let range = bus.flash.get_mut(offset..offset + count);
+    range.filter(|_| (offset | count).is_multiple_of(unit)).ok_or(Halt::BadFlashWrite)
+}
