@@ -6,7 +6,7 @@ use logos::Logos;
 use std::ops::Range;
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
-#[logos(skip r"[\x00- ]+")]
+#[logos(skip r"[ \t\r\n\u{A0}]+")]
 pub enum Token {
     #[token("[")]
     Open,
@@ -20,11 +20,13 @@ pub enum Token {
     Colon,
     #[token(";", priority = 3)]
     Semicolon,
+    #[token("#profile")]
+    Profile,
     #[token("'")]
     Tick,
-    #[regex(r"-?([0-9]+|0x[0-9a-fA-F]+|0b[01]+)", priority = 3)]
+    #[regex(r"-?([0-9](_?[0-9])*|0x[0-9a-fA-F](_?[0-9a-fA-F])*|0b[01](_?[01])*)", priority = 3)]
     Number,
-    #[regex(r#"[^\x00- \[\]"'][^\x00- \[\]"]*"#)]
+    #[regex(r#"[^ \t\r\n\u{A0}\[\]"'\\][^ \t\r\n\u{A0}\[\]"]*"#)]
     Name,
     #[regex(r#""([^"\\]|\\(?s:.))*""#)]
     String,
@@ -34,7 +36,7 @@ pub enum Token {
     #[token("(", comment, priority = 3)]
     Comment,
     UnclosedComment,
-    #[token("\\", line_comment, priority = 3)]
+    #[token("\\", line_comment)]
     LineComment,
 }
 
@@ -48,6 +50,10 @@ pub struct Lexeme<'a> {
 impl Token {
     pub fn is_string(self) -> bool {
         matches!(self, Self::String | Self::UnclosedString)
+    }
+
+    pub fn is_comment(self) -> bool {
+        matches!(self, Self::Comment | Self::UnclosedComment | Self::LineComment)
     }
 }
 
@@ -77,4 +83,81 @@ fn comment(lexer: &mut logos::Lexer<Token>) -> Token {
 fn line_comment(lexer: &mut logos::Lexer<Token>) {
     let rest = lexer.remainder();
     lexer.bump(rest.find('\n').unwrap_or(rest.len()));
+}
+
+/// The complete expressions in `text`, as the prompt would take them: each ends at the first line
+/// end where nothing is open. Comments before and after an expression are left out.
+pub fn expressions(text: &str) -> Vec<Range<usize>> {
+    let mut expressions: Vec<Range<usize>> = Vec::new();
+    let (mut depth, mut wants_name) = (0_usize, false);
+    let (mut line_ended, mut previous_end) = (true, 0);
+    for Lexeme { token, span, .. } in lex(text) {
+        line_ended |= depth == 0 && !wants_name && text[previous_end..span.start].contains('\n');
+        previous_end = span.end;
+        match token {
+            Token::Comment | Token::LineComment => continue,
+            Token::Open | Token::OpenPattern | Token::OpenContract | Token::Colon => depth += 1,
+            Token::Close | Token::Semicolon => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        wants_name = matches!(token, Token::Tick | Token::Profile);
+        match expressions.last_mut() {
+            Some(current) if !line_ended => current.end = span.end,
+            _ => expressions.push(span),
+        }
+        line_ended = false;
+    }
+    expressions
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use froth_runtime::error::Reason;
+    use froth_runtime::reader::{self, Lexeme as Read};
+    use froth_runtime::value::Width;
+    use proptest::prelude::*;
+
+    fn as_token(read: Read) -> Option<Token> {
+        Some(match read {
+            Read::Newline => return None,
+            Read::Number(_) | Read::Bad(Reason::NumberRange) => Token::Number,
+            Read::Word => Token::Name,
+            Read::Tick => Token::Tick,
+            Read::String | Read::Bad(Reason::BadEscape) => Token::String,
+            Read::Open => Token::Open,
+            Read::PatternOpen => Token::OpenPattern,
+            Read::ContractOpen => Token::OpenContract,
+            Read::Close => Token::Close,
+            Read::Colon => Token::Colon,
+            Read::Semicolon => Token::Semicolon,
+            Read::Comment => Token::Comment,
+            Read::Profile => Token::Profile,
+            Read::Bad(Reason::UnclosedString) => Token::UnclosedString,
+            Read::Bad(Reason::UnclosedComment) => Token::UnclosedComment,
+            Read::Bad(reason) => panic!("the reader has a new error: {reason:?}"),
+        })
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(3000))]
+        #[test]
+        fn agrees_with_the_reader(
+            text in r#"([ \t\r\n\u{A0}]|[\[\]()'":;\\_pkaF019é\x00\x0C-]|0x|0b|#profile| \( ){0,24}"#,
+        ) {
+            let ours = lex(&text).filter(|lexeme| lexeme.token != Token::LineComment);
+            let ours: Vec<_> = ours.map(|lexeme| (lexeme.token, lexeme.span)).collect();
+            let theirs: Vec<_> = reader::Lexer::new(text.as_bytes(), Width::Bits32)
+                .filter_map(|(read, span)| Some((as_token(read)?, span.start..span.end)))
+                .collect();
+            prop_assert_eq!(ours, theirs);
+        }
+    }
+
+    #[test]
+    fn an_expression_ends_at_a_line_end_with_nothing_open() {
+        let text = "\\ note\n: a\n [ 1 ] ; 2 \\ more\n\n\"x\ny\" ( z\n) 3\n[ 4";
+        let found: Vec<_> = expressions(text).into_iter().map(|span| &text[span]).collect();
+        assert_eq!(found, [": a\n [ 1 ] ; 2", "\"x\ny\" ( z\n) 3", "[ 4"]);
+    }
 }

@@ -3,5 +3,6 @@
 pub mod diagnostic;
 pub mod firmware;
 pub mod lexer;
+pub mod lint;
 pub mod output;
 pub mod source;

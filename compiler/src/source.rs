@@ -1,7 +1,7 @@
 //! A source file as people save it, decoded once to UTF-8 with LF line ends.
 
 use crate::diagnostic::Diagnostic;
-use crate::lexer::{self, Token};
+use crate::lexer;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
@@ -182,7 +182,7 @@ fn flaws(text: &str, guesses: &[usize]) -> Vec<Diagnostic> {
         let &at = guesses.get(guesses.partition_point(|&at| at < lexeme.span.start))?;
         let place = match lexeme.token {
             _ if at >= lexeme.span.end => return None,
-            Token::Comment | Token::LineComment | Token::UnclosedComment => return None,
+            token if token.is_comment() => return None,
             token if token.is_string() => "string",
             _ => "name",
         };
