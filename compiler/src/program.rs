@@ -1,0 +1,96 @@
+//! A program after build-time evaluation: its slots, and its objects at their final addresses.
+
+use froth_runtime::layout::Layout;
+use froth_runtime::object::Token;
+use froth_runtime::slot::Flags;
+use froth_runtime::value::{Addr, Kind, SlotId, Value};
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// What goes into the base layer. Every reference in it is an address on the target.
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub layout: Layout,
+    /// In the order of their [`SlotId`]s.
+    pub slots: Vec<Slot>,
+    /// By the address of the payload. Buffers and arrays lie in RAM, the rest in flash.
+    pub objects: BTreeMap<Addr, Object>,
+    /// The quotations that run at boot, in order.
+    pub boot_script: Vec<Addr>,
+    pub next_kind: Kind,
+}
+
+#[derive(Clone, Debug)]
+pub struct Slot {
+    pub name: String,
+    pub value: Value,
+    pub contract: Option<Addr>,
+    /// What `arity!` declared: the inputs, and the outputs if it was given them.
+    pub arity: Option<(usize, Option<usize>)>,
+    pub flags: Flags,
+}
+
+#[derive(Clone, Debug)]
+pub struct Object {
+    /// The second byte of its header.
+    pub note: u8,
+    pub contents: Contents,
+}
+
+#[derive(Clone, Debug)]
+pub enum Contents {
+    Quote(Quote),
+    /// The depth of each result, top first.
+    Pattern(Vec<u8>),
+    String(Vec<u8>),
+    Contract(Vec<Kind>),
+    Buffer(Vec<u8>),
+    Array(Vec<usize>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Quote {
+    pub tokens: Vec<Token>,
+    /// The string between the parentheses of its signature.
+    pub signature: Option<Addr>,
+    /// The top-level item of the source that it was read from.
+    pub span: Option<Range<usize>>,
+}
+
+impl Program {
+    pub fn slot(&self, slot: SlotId) -> &Slot {
+        &self.slots[slot.index()]
+    }
+
+    pub fn slot_ids(&self) -> impl Iterator<Item = SlotId> + use<> {
+        (0..self.slots.len()).map(|index| SlotId(index as u16))
+    }
+
+    pub fn find(&self, name: &str) -> Option<SlotId> {
+        self.slot_ids().find(|&slot| self.slot(slot).name == name)
+    }
+
+    pub fn contents(&self, object: Addr) -> Option<&Contents> {
+        self.objects.get(&object).map(|object| &object.contents)
+    }
+
+    /// The tokens of a quotation. Anything else has none.
+    pub fn tokens(&self, quote: Addr) -> &[Token] {
+        match self.contents(quote) {
+            Some(Contents::Quote(quote)) => &quote.tokens,
+            _ => &[],
+        }
+    }
+}
+
+impl Contents {
+    /// What the header holds: tokens in a quotation, cells in an array, bytes in anything else.
+    pub fn length(&self) -> usize {
+        match self {
+            Self::Quote(quote) => quote.tokens.len(),
+            Self::Pattern(bytes) | Self::String(bytes) | Self::Buffer(bytes) => bytes.len(),
+            Self::Contract(kinds) => kinds.len(),
+            Self::Array(cells) => cells.len(),
+        }
+    }
+}
