@@ -22,8 +22,27 @@ pub trait Memory {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Input {
     Byte(u8),
+    /// Some bytes were lost here.
+    Lost,
     /// Nothing more will ever arrive.
     Closed,
+}
+
+/// How the firmware's previous run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LastRun {
+    Ordinary,
+    /// In a reset, before anyone had reached the console. It may be resetting again and again.
+    Unattended,
+    /// In a fault of the runtime itself, at this instruction.
+    Crashed(Addr),
+}
+
+/// What a reset starts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Restart {
+    Firmware,
+    BootLoader,
 }
 
 /// A GPIO number below [`Board::PINS`].
@@ -75,6 +94,21 @@ pub trait Board: Memory + Sized {
     /// Whether a person is at the console, and wants a banner, prompts and an echo.
     fn is_interactive(&self) -> bool {
         true
+    }
+
+    /// Whether a terminal has connected since the last call, and so has missed the prompt.
+    fn take_attached(&mut self) -> bool {
+        false
+    }
+
+    /// Asked once, at boot. A board that answers gets a moment in which to ask for a safe boot.
+    fn last_run(&mut self) -> Option<LastRun> {
+        None
+    }
+
+    /// Resets the chip, and returns only if it cannot.
+    fn restart(&mut self, _into: Restart) -> Result {
+        Err(Error::FEATURE)
     }
 
     /// Whether the user asked for an interrupt that has not been delivered yet.

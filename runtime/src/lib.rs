@@ -7,6 +7,7 @@
 
 pub mod arithmetic;
 pub mod board;
+pub mod console;
 pub mod control;
 pub mod effect;
 pub mod error;

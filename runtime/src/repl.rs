@@ -119,7 +119,7 @@ impl<B: Board> Vm<B> {
                     self.state.console.lookahead = None;
                     return Ok(byte);
                 }
-                Some(Input::Closed) => return Err(Error::IO),
+                Some(Input::Closed | Input::Lost) => return Err(Error::IO),
                 None => self.board.idle(u32::MAX),
             }
         }
