@@ -1,0 +1,23 @@
+/* The memory map that cortex-m-rt's link.x includes. The __froth_* symbols that it reads come
+   from targets/src/chips/rp2040.rs. */
+MEMORY {
+    BOOT2 : ORIGIN = 0x10000000, LENGTH = 0x100
+    FLASH : ORIGIN = 0x10000100, LENGTH = 256K
+    RAM   : ORIGIN = 0x20010000, LENGTH = 40K
+}
+
+/* The stack lies below everything else, so an overflow faults and damages nothing. */
+_stack_end = 0x20000000;
+_stack_start = ORIGIN(RAM);
+
+__froth_image = ALIGN(__veneer_limit, 8);
+
+EXTERN(BOOT2 froth_enter froth_unwind froth_service froth_divmod __froth_image_end)
+
+SECTIONS {
+    .boot2 ORIGIN(BOOT2) : { KEEP(*(.boot2)) } > BOOT2
+} INSERT BEFORE .vector_table;
+
+ASSERT(__froth_stack_top == _stack_start, "the machine stack differs from the chip description")
+ASSERT(__froth_arguments == ORIGIN(RAM) + LENGTH(RAM), "RAM differs from the chip description")
+ASSERT(__froth_image >= __sidata + (__edata - __sdata), "the base layer overlaps the runtime")

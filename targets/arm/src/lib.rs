@@ -1,0 +1,47 @@
+//! What every Cortex-M firmware needs to run Froth's native code. All of it is ARMv6-M.
+//!
+//! The firmware defines the symbols `__froth_arguments`, `__froth_stack_limit`, `froth_service`
+//! and `froth_divmod`, and runs on the main stack alone.
+#![no_std]
+
+pub mod fault;
+pub mod native;
+
+/// The registers that the processor stacks when it takes an exception.
+#[repr(C)]
+pub struct Frame {
+    pub r0: usize,
+    r1_r2_r3_r12_lr: [usize; 5],
+    pub pc: usize,
+    psr: usize,
+}
+
+impl Frame {
+    /// Whether the exception interrupted the program, and not another handler.
+    fn is_thread(&self) -> bool {
+        const EXCEPTION_NUMBER: usize = 0x1FF;
+        self.psr & EXCEPTION_NUMBER == 0
+    }
+
+    /// Makes the exception return to `routine`, outside any half-done instruction.
+    fn resume_at(&mut self, routine: usize) {
+        const THUMB: usize = 1 << 24;
+        const STACK_WAS_PADDED: usize = 1 << 9;
+        self.pc = routine & !1;
+        self.psr = self.psr & STACK_WAS_PADDED | THUMB;
+    }
+}
+
+/// Defines the exception vector `$vector`, which calls the `extern "C" fn(&mut Frame)` `$handler`.
+#[macro_export]
+macro_rules! handler_with_frame {
+    ($vector:ident => $handler:path) => {
+        const _: extern "C" fn(&mut $crate::Frame) = $handler;
+
+        #[unsafe(naked)]
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn $vector() {
+            core::arch::naked_asm!("mov r0, sp", "ldr r1, ={}", "bx r1", ".ltorg", sym $handler)
+        }
+    };
+}

@@ -1,0 +1,121 @@
+//! The Pico, as the Froth machine sees it.
+
+use crate::{chip, console, gpio, link, restart, time, usb};
+use froth_arm::{fault, native};
+use froth_runtime::board::{Access, Board, Input, LastRun, Memory, Pin, PinMode, Restart};
+use froth_runtime::error::Result;
+use froth_runtime::layout::Layout;
+use froth_runtime::value::Addr;
+use froth_runtime::vm::Vm;
+
+pub struct Pico;
+
+impl Memory for Pico {
+    const LAYOUT: Layout = chip::LAYOUT;
+
+    #[inline(always)]
+    fn load(&self, at: Addr) -> usize {
+        // SAFETY: the machine passes aligned addresses in its own RAM or in the base layer.
+        unsafe { (at.0 as *const usize).read() }
+    }
+
+    #[inline(always)]
+    fn store(&mut self, at: Addr, cell: usize) {
+        // SAFETY: the machine stores at aligned addresses in its own RAM, where Rust has nothing.
+        unsafe { (at.0 as *mut usize).write(cell) }
+    }
+
+    #[inline(always)]
+    fn load_byte(&self, at: Addr) -> u8 {
+        // SAFETY: as for `load`.
+        unsafe { (at.0 as *const u8).read() }
+    }
+
+    #[inline(always)]
+    fn store_byte(&mut self, at: Addr, byte: u8) {
+        // SAFETY: as for `store`.
+        unsafe { (at.0 as *mut u8).write(byte) }
+    }
+}
+
+impl Board for Pico {
+    const NAME: &'static str = chip::NAME;
+    const PINS: usize = chip::PINS;
+
+    fn send(&mut self, byte: u8) {
+        console::send(byte);
+    }
+
+    fn receive(&mut self) -> Option<Input> {
+        console::receive().inspect(|_| restart::note_attended())
+    }
+
+    fn idle(&mut self, micros: u32) {
+        time::sleep(micros);
+    }
+
+    #[inline(always)]
+    fn interrupt_pending(&self) -> bool {
+        console::interrupt_pending()
+    }
+
+    fn clear_interrupt(&mut self) {
+        console::clear_interrupt();
+    }
+
+    fn take_attached(&mut self) -> bool {
+        usb::take_attached()
+    }
+
+    fn last_run(&mut self) -> Option<LastRun> {
+        Some(restart::last_run())
+    }
+
+    fn restart(&mut self, into: Restart) -> Result {
+        match into {
+            Restart::Firmware => restart::into_firmware(),
+            Restart::BootLoader => restart::into_boot_loader(),
+        }
+    }
+
+    fn micros(&mut self) -> u32 {
+        time::micros()
+    }
+
+    fn millis(&mut self) -> u32 {
+        time::millis()
+    }
+
+    fn pin_mode(&mut self, pin: Pin, mode: PinMode) -> Result {
+        gpio::set_mode(pin, mode);
+        Ok(())
+    }
+
+    fn pin_write(&mut self, pin: Pin, high: bool) {
+        gpio::write(pin, high);
+    }
+
+    fn pin_read(&mut self, pin: Pin) -> bool {
+        gpio::read(pin)
+    }
+
+    fn peek(&mut self, at: Addr, size: Access) -> Result<usize> {
+        fault::peek(at, size)
+    }
+
+    fn poke(&mut self, at: Addr, size: Access, cell: usize) -> Result {
+        // SAFETY: `!` exists to write anywhere; the language leaves the address to the programmer.
+        unsafe { fault::poke(at, size, cell) }
+    }
+
+    #[inline(always)]
+    fn can_enter_native(&self) -> bool {
+        native::can_enter(link::STACK_TOP)
+    }
+
+    #[inline(always)]
+    fn enter_native(vm: &mut Vm<Self>, code: Addr) -> Result {
+        // SAFETY: the machine takes `code` from the base layer, which frothc linked to this runtime.
+        unsafe { native::enter(vm, code) }
+    }
+}

@@ -1,0 +1,71 @@
+//! One console on two ports: input from either shares a queue, and output goes to both.
+
+use crate::pac::{Interrupt, NVIC};
+use crate::shared::Shared;
+use crate::time::{self, Alarm};
+use crate::{uart, usb};
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use froth_arm::Frame;
+use froth_runtime::board::Input;
+use froth_runtime::console::queue::InputQueue;
+
+/// Holds a 16 KB paste even if nothing reads it.
+static QUEUE: Shared<InputQueue<{ 17 << 10 }>> = Shared::new(InputQueue::new());
+static INTERRUPT: AtomicBool = AtomicBool::new(false);
+
+pub fn send(byte: u8) {
+    uart::send(byte);
+    usb::send(byte);
+}
+
+pub fn receive() -> Option<Input> {
+    // What follows an interrupt waits until it has been delivered.
+    let input = QUEUE.with(|queue| if interrupt_pending() { None } else { queue.take() })?;
+    regulate_uart();
+    usb::resume_input();
+    Some(input)
+}
+
+/// Called by the ports' handlers with each byte.
+pub fn arrive(byte: u8) {
+    if QUEUE.with(|queue| queue.arrive(byte)) {
+        INTERRUPT.store(true, Relaxed);
+        NVIC::pend(Interrupt::TIMER_IRQ_0);
+    }
+    time::wake();
+}
+
+pub fn mark_loss() {
+    QUEUE.with(InputQueue::mark_loss);
+    time::wake();
+}
+
+pub fn room() -> usize {
+    QUEUE.with(|queue| queue.room())
+}
+
+/// Sends any XOFF or XON that is due.
+pub fn regulate_uart() {
+    QUEUE.with(|queue| queue.flow_control().map(uart::send));
+}
+
+#[inline(always)]
+pub fn interrupt_pending() -> bool {
+    INTERRUPT.load(Relaxed)
+}
+
+pub fn clear_interrupt() {
+    INTERRUPT.store(false, Relaxed);
+}
+
+froth_arm::handler_with_frame!(TIMER_IRQ_0 => pursue_interrupt);
+
+/// Runs until the interrupt has been delivered, here or by the interpreter.
+extern "C" fn pursue_interrupt(frame: &mut Frame) {
+    Alarm::Interrupt.clear();
+    if interrupt_pending() {
+        froth_arm::native::interrupt(frame);
+        // A varying period cannot keep step with a loop that is mostly outside native code.
+        Alarm::Interrupt.set(11 + (time::micros().wrapping_mul(0x9E37_79B9) >> 28));
+    }
+}

@@ -1,0 +1,141 @@
+//! UART0 on GP0 and GP1, at 115200 baud, 8N1.
+
+use crate::pac::{self, Interrupt, interrupt};
+use crate::{chip, console, enable_interrupt, gpio, peripherals};
+use froth_runtime::board::Pin;
+
+const BAUD: u32 = 115_200;
+const TX: Pin = Pin(0);
+const RX: Pin = Pin(1);
+
+pub fn start() {
+    let uart = peripherals().UART0;
+    let divisor_64ths = (4 * chip::CLOCK_HZ + BAUD / 2) / BAUD;
+    // SAFETY: each value fits its field.
+    unsafe {
+        uart.uartibrd().write(|w| w.bits(divisor_64ths >> 6));
+        uart.uartfbrd().write(|w| w.bits(divisor_64ths & 63));
+        uart.uartlcr_h().write(|w| w.wlen().bits(3).fen().set_bit());
+        uart.uartifls().write(|w| w.rxiflsel().bits(0));
+    }
+    gpio::give_to_uart(TX);
+    gpio::give_to_uart(RX);
+    uart.uartimsc().write(|w| w.rxim().set_bit().rtim().set_bit());
+    uart.uartcr().write(|w| w.uarten().set_bit().txe().set_bit().rxe().set_bit());
+    enable_interrupt(Interrupt::UART0_IRQ);
+}
+
+pub fn send(byte: u8) {
+    let uart = peripherals().UART0;
+    // The handler sends too, and must not take the place between the test and the write.
+    while !cortex_m::interrupt::free(|_| {
+        let room = uart.uartfr().read().txff().bit_is_clear();
+        if room {
+            // SAFETY: any byte can be sent.
+            uart.uartdr().write(|w| unsafe { w.data().bits(byte) });
+        }
+        room
+    }) {}
+}
+
+/// Passes on one reading of the data register.
+fn accept(data: u32) {
+    const FRAMING_ERROR: u32 = 1 << 8;
+    const BREAK: u32 = 1 << 10;
+    const OVERRUN: u32 = 1 << 11;
+    // A break is what plugging in a cable looks like, and carries no byte.
+    if data & OVERRUN != 0 || data & (FRAMING_ERROR | BREAK) == FRAMING_ERROR {
+        console::mark_loss();
+    }
+    if data & (FRAMING_ERROR | BREAK) == 0 {
+        console::arrive(data as u8);
+    }
+}
+
+#[interrupt]
+fn UART0_IRQ() {
+    let uart = peripherals().UART0;
+    while uart.uartfr().read().rxfe().bit_is_clear() {
+        accept(uart.uartdr().read().bits());
+    }
+    console::regulate_uart();
+}
+
+/// Readings of the data register, put aside while nothing in flash can run.
+#[repr(C)]
+struct Stash {
+    next: *mut u16,
+    /// Once full, the stash overwrites this entry.
+    last: *mut u16,
+}
+
+/// A vector table in RAM. Its first entry, which only a reset would read, holds the [`Stash`].
+#[repr(C, align(256))]
+struct Vectors([usize; 64]);
+
+#[unsafe(naked)]
+#[unsafe(link_section = ".data.stash_input")]
+unsafe extern "C" fn stash_input() {
+    core::arch::naked_asm!(
+        "   ldr r0, =0xE000ED08     @ VTOR
+            ldr r0, [r0]
+            ldr r0, [r0]
+            ldr r1, ={uart}
+        1:  ldr r2, [r1, #0x18]     @ UARTFR
+            lsrs r2, r2, #5         @ RXFE
+            bcs 2f
+            ldr r2, [r1]            @ UARTDR
+            ldr r3, [r0]
+            strh r2, [r3]
+            ldr r2, [r0, #4]
+            cmp r3, r2
+            beq 1b
+            adds r3, #2
+            str r3, [r0]
+            b 1b
+        2:  bx lr
+            .ltorg",
+        uart = const 0x4003_4000,
+    )
+}
+
+/// Runs `operation`, which may take flash away, with no handler enabled but one in RAM that keeps
+/// UART input. `operation` leaves interrupts on. USB needs no such care: its host waits.
+#[allow(dead_code, reason = "for erasing and programming flash")]
+pub fn keep_receiving(operation: impl FnOnce()) {
+    /// What arrives during 400 ms, the longest that a sector erase may take.
+    const STASH_ENTRIES: usize = 4608;
+    const UART: u32 = 1 << Interrupt::UART0_IRQ as u32;
+
+    let mut entries = core::mem::MaybeUninit::<[u16; STASH_ENTRIES]>::uninit();
+    let first = entries.as_mut_ptr().cast::<u16>();
+    let mut stash = Stash { next: first, last: first.wrapping_add(STASH_ENTRIES - 1) };
+    let stash = &raw mut stash;
+    let mut vectors = Vectors([0; 64]);
+    vectors.0[0] = stash.expose_provenance();
+    vectors.0[16 + Interrupt::UART0_IRQ as usize] = stash_input as *const () as usize;
+
+    // SAFETY: the table, the stash and its entries outlive their use by the one enabled handler,
+    // and only entries that it wrote are read, after it is disabled.
+    unsafe {
+        let (nvic, scb) = (&*pac::NVIC::PTR, &*pac::SCB::PTR);
+        let (enabled, flash_vectors) = (nvic.iser[0].read(), scb.vtor.read());
+        nvic.icer[0].write(!UART);
+        cortex_m::asm::dsb();
+        scb.vtor.write((&raw const vectors).expose_provenance() as u32);
+        cortex_m::asm::dsb();
+        operation();
+        cortex_m::interrupt::free(|_| {
+            scb.vtor.write(flash_vectors);
+            let Stash { next, last } = stash.read_volatile();
+            for index in 0..next.offset_from_unsigned(first) {
+                accept(first.add(index).read_volatile().into());
+            }
+            if next == last {
+                console::mark_loss();
+            }
+            nvic.iser[0].write(enabled);
+        });
+    }
+    console::regulate_uart();
+}

@@ -1,0 +1,153 @@
+//! A USB CDC serial port, served from its interrupt.
+
+use crate::hal::usb::UsbBus;
+use crate::pac::{Interrupt, NVIC, interrupt};
+use crate::shared::Shared;
+use crate::time::{self, Alarm};
+use crate::{console, enable_interrupt, peripherals, restart};
+use core::mem::MaybeUninit;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use usb_device::bus::UsbBusAllocator;
+use usb_device::prelude::*;
+use usbd_serial::CdcAcmClass;
+
+/// The identity that Raspberry Pi gives to a Pico's CDC serial port.
+const IDENTITY: UsbVidPid = UsbVidPid(0x2E8A, 0x000A);
+const PACKET_BYTES: usize = 64;
+/// Closing the port at this rate asks for the boot loader.
+const TOUCH_BAUD: u32 = 1200;
+/// How long a full queue that nobody reads holds the host back. After that input is let in and
+/// lost, since an interrupt may be waiting behind it.
+const PATIENCE_MICROS: u32 = 2_000_000;
+
+struct Port {
+    device: UsbDevice<'static, UsbBus>,
+    serial: CdcAcmClass<'static, UsbBus>,
+    /// Whether a terminal has the port open.
+    open: bool,
+    /// Output for the next packet. A short packet ends a transfer, so the host never sits on it.
+    output: [u8; PACKET_BYTES - 1],
+    output_len: usize,
+    /// Since when the queue has been too full for a packet, with nothing read from it.
+    held_since: Option<u32>,
+}
+
+static PORT: Shared<MaybeUninit<Port>> = Shared::new(MaybeUninit::uninit());
+static ATTACHED: AtomicBool = AtomicBool::new(false);
+
+fn with_port<R>(action: impl FnOnce(&mut Port) -> R) -> R {
+    // SAFETY: `start` fills it in before the console is used or the interrupt is enabled.
+    PORT.with(|port| action(unsafe { port.assume_init_mut() }))
+}
+
+pub fn start(bus: UsbBus) {
+    let bus = cortex_m::singleton!(: UsbBusAllocator<UsbBus> = UsbBusAllocator::new(bus)).unwrap();
+    let serial = CdcAcmClass::new(bus, PACKET_BYTES as u16);
+    let device = UsbDeviceBuilder::new(bus, IDENTITY)
+        .strings(&[StringDescriptors::default().manufacturer("frothc").product("Froth")])
+        .and_then(|builder| builder.max_packet_size_0(PACKET_BYTES as u8))
+        .unwrap()
+        .device_class(usbd_serial::USB_CLASS_CDC)
+        .build();
+    let port =
+        Port { device, serial, open: false, output: [0; _], output_len: 0, held_since: None };
+    PORT.with(|slot| _ = slot.write(port));
+    enable_interrupt(Interrupt::USBCTRL_IRQ);
+}
+
+/// Waits for a slow terminal, unless interrupted. Without a terminal the byte is dropped.
+pub fn send(byte: u8) {
+    while !with_port(|port| port.try_send(byte)) && !console::interrupt_pending() {
+        time::sleep(u32::MAX);
+    }
+}
+
+/// Tells the port that the queue is being read.
+pub fn resume_input() {
+    if with_port(|port| port.held_since.take()).is_some() {
+        NVIC::pend(Interrupt::USBCTRL_IRQ);
+    }
+}
+
+/// Whether a terminal has opened the port since the last call.
+pub fn take_attached() -> bool {
+    let attached = ATTACHED.load(Relaxed);
+    if attached {
+        ATTACHED.store(false, Relaxed);
+    }
+    attached
+}
+
+impl Port {
+    fn try_send(&mut self, byte: u8) -> bool {
+        if self.open {
+            let Some(place) = self.output.get_mut(self.output_len) else { return false };
+            *place = byte;
+            self.output_len += 1;
+            self.flush();
+        }
+        true
+    }
+
+    fn flush(&mut self) {
+        if self.output_len > 0 && self.serial.write_packet(&self.output[..self.output_len]).is_ok()
+        {
+            self.output_len = 0;
+        }
+    }
+
+    fn serve(&mut self) {
+        self.device.poll(&mut [&mut self.serial]);
+        if self.serial.line_coding().data_rate() == TOUCH_BAUD && !self.serial.dtr() {
+            restart::into_boot_loader();
+        }
+        let open = self.serial.dtr() && self.device.state() == UsbDeviceState::Configured;
+        if open != self.open {
+            self.open = open;
+            self.output_len = 0;
+            ATTACHED.store(open, Relaxed);
+        }
+        self.flush();
+        if self.must_hold_input() {
+            self.silence_unread_packet();
+        } else {
+            let mut packet = [0; PACKET_BYTES];
+            let len = self.serial.read_packet(&mut packet).unwrap_or(0);
+            packet.iter().take(len).copied().for_each(console::arrive);
+        }
+    }
+
+    fn must_hold_input(&mut self) -> bool {
+        Alarm::UsbPatience.clear();
+        if console::room() >= PACKET_BYTES {
+            self.held_since = None;
+            return false;
+        }
+        let now = time::micros();
+        let waited = now.wrapping_sub(*self.held_since.get_or_insert(now));
+        let patient = waited < PATIENCE_MICROS;
+        if patient {
+            Alarm::UsbPatience.set(PATIENCE_MICROS - waited);
+        }
+        patient
+    }
+
+    /// The HAL acknowledges a packet's interrupt only when it reads the packet.
+    fn silence_unread_packet(&self) {
+        let buffer = 2 * self.serial.read_ep().address().index() + 1;
+        // SAFETY: a one clears that buffer's status bit, and the packet stays where it is.
+        peripherals().USBCTRL_REGS.buff_status().write(|w| unsafe { w.bits(1 << buffer) });
+    }
+}
+
+#[interrupt]
+fn USBCTRL_IRQ() {
+    with_port(Port::serve);
+    time::wake();
+}
+
+#[interrupt]
+fn TIMER_IRQ_2() {
+    Alarm::UsbPatience.clear();
+    NVIC::pend(Interrupt::USBCTRL_IRQ);
+}

@@ -1,0 +1,71 @@
+//! The project's own chores.
+
+mod runtimes;
+mod setup;
+mod toolchain;
+
+use anyhow::{Context, Result, bail, ensure};
+use std::path::Path;
+use std::process::Command;
+
+const USAGE: &str = "usage: cargo xtask COMMAND
+
+    test [ARGS]         install what the tests need, then run `cargo test --workspace ARGS`
+    runtimes [TARGET]   rebuild the runtimes in targets/prebuilt whose sources have changed
+    runtimes --force    rebuild them all
+    lint                check formatting and run clippy, on the firmware too
+    setup               install what all of these need";
+
+fn main() -> Result<()> {
+    std::env::set_current_dir(root())?;
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["test", ref rest @ ..] => {
+            setup::for_tests()?;
+            run(cargo().args(["test", "--workspace"]).args(rest))
+        }
+        ["runtimes"] => runtimes::ALL.iter().try_for_each(runtimes::Runtime::refresh),
+        ["runtimes", "--force"] => runtimes::ALL.iter().try_for_each(runtimes::Runtime::rebuild),
+        ["runtimes", name] => runtimes::by_name(name)?.refresh(),
+        ["lint"] => lint(),
+        ["setup"] => setup::for_tests().and_then(|()| setup::for_runtimes()),
+        _ => bail!(USAGE),
+    }
+}
+
+fn lint() -> Result<()> {
+    run(cargo().args(["fmt", "--all", "--check"]))?;
+    run(cargo().args(["clippy", "--workspace", "--all-targets", "--", "-Dwarnings"]))?;
+    runtimes::ALL.iter().try_for_each(runtimes::Runtime::lint)
+}
+
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies in the workspace")
+}
+
+/// The cargo that started this program, without the variables that describe this package: build
+/// scripts that watch them would run again.
+fn cargo() -> Command {
+    let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    for (name, _) in std::env::vars_os() {
+        let text = name.to_string_lossy();
+        if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
+            cargo.env_remove(&name);
+        }
+    }
+    cargo
+}
+
+fn run(command: &mut Command) -> Result<()> {
+    let program = command.get_program().display().to_string();
+    let status = command.status().with_context(|| format!("cannot start {program}"))?;
+    let arguments: Vec<_> = command.get_args().map(|word| word.to_string_lossy()).collect();
+    ensure!(status.success(), "`{program} {}` failed", arguments.join(" "));
+    Ok(())
+}
+
+/// What a command prints, if it exists and succeeds.
+fn output(program: &str, arguments: &[&str]) -> Option<String> {
+    let output = Command::new(program).args(arguments).output().ok()?;
+    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_owned())
+}

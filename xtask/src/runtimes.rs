@@ -1,0 +1,147 @@
+//! Builds the firmware crates into `targets/prebuilt`, each with a checksum of its sources.
+
+use crate::toolchain::{Toolchain, rust_lld};
+use crate::{cargo, root, run};
+use anyhow::{Context, Result};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+pub struct Runtime {
+    /// The name of the target, and of its files in `targets/prebuilt`.
+    name: &'static str,
+    /// The firmware crate's folder, and the binary that it builds.
+    folder: &'static str,
+    binary: &'static str,
+    triple: &'static str,
+    /// Arguments for cargo, such as features.
+    options: &'static [&'static str],
+    /// Flags for rustc, beyond [`RUSTFLAGS`]. Without a `-Clinker`, rust-lld links.
+    rustflags: &'static [&'static str],
+    /// The files and folders that it is built from, beyond its own and [`COMMON_SOURCES`].
+    sources: &'static [&'static str],
+}
+
+pub const ALL: &[Runtime] = &[Runtime {
+    name: "rp2040",
+    folder: "targets/rp2040",
+    binary: "froth-rp2040",
+    triple: "thumbv6m-none-eabi",
+    options: &[],
+    rustflags: &[],
+    sources: &["targets/arm", "targets/src/chips/rp2040.rs", "linker-scripts/rp2040.x"],
+}];
+
+const COMMON_SOURCES: &[&str] = &["runtime/Cargo.toml", "runtime/src"];
+/// A panic is one trapping instruction, so no message or path of this machine reaches the image.
+const RUSTFLAGS: &[&str] = &["-Zunstable-options", "-Cpanic=immediate-abort"];
+
+pub fn by_name(name: &str) -> Result<&'static Runtime> {
+    ALL.iter().find(|runtime| runtime.name == name).with_context(|| format!("no target `{name}`"))
+}
+
+fn build_folder() -> PathBuf {
+    root().join("target/firmware")
+}
+
+impl Runtime {
+    /// Rebuilds the image unless it was built from the present sources.
+    pub fn refresh(&self) -> Result<()> {
+        if self.is_current()? { Ok(()) } else { self.rebuild() }
+    }
+
+    fn is_current(&self) -> Result<bool> {
+        let (Ok(recorded), Ok(image)) =
+            (fs::read_to_string(self.prebuilt("sum")), fs::read(self.prebuilt("elf")))
+        else {
+            return Ok(false);
+        };
+        Ok(recorded.trim() == record(self.sources_checksum()?, &image).trim())
+    }
+
+    pub fn rebuild(&self) -> Result<()> {
+        run(&mut self.cargo("build")?)?;
+        let built = build_folder().join(self.triple).join("release").join(self.binary);
+        // The AVR target adds an extension.
+        let image = fs::read(&built).or_else(|_| fs::read(built.with_extension("elf")))?;
+        write_if_changed(&self.prebuilt("elf"), &image)?;
+        write_if_changed(&self.prebuilt("sum"), record(self.sources_checksum()?, &image).as_bytes())
+    }
+
+    pub fn lint(&self) -> Result<()> {
+        run(cargo().current_dir(self.folder).args(["fmt", "--all", "--check"]))?;
+        run(self.cargo("clippy")?.args(["--", "-Dwarnings"]))
+    }
+
+    fn cargo(&self, subcommand: &str) -> Result<Command> {
+        let linker = format!("-Clinker={}", rust_lld()?.display());
+        let mut cargo = Toolchain::find()?.cargo(subcommand);
+        cargo
+            .current_dir(root().join(self.folder))
+            .env(
+                "CARGO_ENCODED_RUSTFLAGS",
+                [RUSTFLAGS, &[&linker], self.rustflags].concat().join("\x1f"),
+            )
+            .args(["--release", "--target", self.triple])
+            .args(self.options)
+            .args([
+                "-Zbuild-std=core",
+                "-Zbuild-std-features=compiler-builtins-mem,optimize_for_size",
+            ])
+            .arg("--target-dir")
+            .arg(build_folder());
+        Ok(cargo)
+    }
+
+    fn prebuilt(&self, extension: &str) -> PathBuf {
+        root().join("targets/prebuilt").join(self.name).with_extension(extension)
+    }
+
+    fn sources_checksum(&self) -> Result<u32> {
+        let mut hasher = crc32fast::Hasher::new();
+        hasher.update([RUSTFLAGS, self.rustflags, self.options].concat().concat().as_bytes());
+        for source in [COMMON_SOURCES, &[self.folder], self.sources].concat() {
+            hash_tree(&root().join(source), &mut hasher)?;
+        }
+        Ok(hasher.finalize())
+    }
+}
+
+/// The contents of a `.sum` file. It covers the image too, so that the two cannot drift apart.
+fn record(sources: u32, image: &[u8]) -> String {
+    format!("sources {sources:08x} image {:08x}\n", crc32fast::hash(image))
+}
+
+fn hash_tree(path: &Path, hasher: &mut crc32fast::Hasher) -> Result<()> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    if name == "target" || name.starts_with('.') {
+        return Ok(());
+    }
+    hasher.update(name.as_bytes());
+    if path.is_dir() {
+        let entries = fs::read_dir(path)?.map(|entry| Ok(entry?.path()));
+        let mut children = entries.collect::<Result<Vec<_>>>()?;
+        children.sort();
+        return children.iter().try_for_each(|child| hash_tree(child, hasher));
+    }
+    let mut bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    // A checkout on Windows may have other line endings.
+    bytes.retain(|&byte| byte != b'\r');
+    hasher.update(&bytes);
+    Ok(())
+}
+
+/// Leaves an unchanged file alone, so that what embeds it is not rebuilt.
+fn write_if_changed(path: &Path, bytes: &[u8]) -> Result<()> {
+    if fs::read(path).ok().as_deref() != Some(bytes) {
+        fs::write(path, bytes).with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    Ok(())
+}
+
+#[test]
+fn prebuilt_runtimes_match_their_sources() {
+    for runtime in ALL {
+        assert!(runtime.is_current().unwrap(), "run `cargo xtask runtimes {}`", runtime.name);
+    }
+}

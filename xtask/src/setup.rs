@@ -1,0 +1,47 @@
+//! Installs what a fresh machine lacks.
+
+use crate::toolchain::Toolchain;
+use crate::{output, run};
+use anyhow::{Result, ensure};
+use std::process::Command;
+
+/// A command that succeeds when a tool is there, and the Debian package that has the tool.
+/// The test harness fetches the emulators themselves.
+const TEST_TOOLS: &[(&[&str], &str)] = &[
+    (&["node", "--version"], "nodejs"),
+    (&["npm", "--version"], "npm"),
+    (&["python3", "-m", "pip", "--version"], "python3-pip"),
+    (&["arm-none-eabi-objdump", "--version"], "binutils-arm-none-eabi"),
+];
+
+pub fn for_tests() -> Result<()> {
+    let missing = TEST_TOOLS.iter().filter(|(probe, _)| output(probe[0], &probe[1..]).is_none());
+    install(&missing.map(|&(_, package)| package).collect::<Vec<_>>())
+}
+
+/// Gets a toolchain that has the source of `core`: from rustup, or failing that from Debian.
+pub fn for_runtimes() -> Result<()> {
+    if Toolchain::find().is_ok_and(|toolchain| toolchain.has_clippy())
+        || output("rustup", &["component", "add", "rust-src", "clippy"]).is_some()
+    {
+        return Ok(());
+    }
+    install(&["rustc-web", "cargo-web", "rust-web-src", "rust-web-clippy"])
+}
+
+fn install(packages: &[&str]) -> Result<()> {
+    if packages.is_empty() {
+        return Ok(());
+    }
+    ensure!(
+        output("apt-get", &["--version"]).is_some()
+            && output("id", &["-u"]).as_deref() == Some("0"),
+        "tools are missing. On Debian or Ubuntu: sudo apt-get install {}",
+        packages.join(" ")
+    );
+    run(Command::new("apt-get").args(["update", "-qq"]))?;
+    run(Command::new("apt-get")
+        .env("DEBIAN_FRONTEND", "noninteractive")
+        .args(["install", "-qq", "--yes", "--no-install-recommends"])
+        .args(packages))
+}
