@@ -3,7 +3,7 @@
 pub mod chips;
 pub mod symbols;
 
-use chips::rp2040;
+use chips::{rp2040, rv32_virt};
 use froth_runtime::board::Pin;
 use froth_runtime::layout::Layout;
 use froth_runtime::value::Addr;
@@ -13,6 +13,8 @@ use froth_runtime::value::Addr;
 pub enum Architecture {
     /// ARMv6-M, which every Cortex-M runs.
     Thumb,
+    /// RV32IMAC.
+    Rv32,
 }
 
 /// The number by which a UF2 boot loader knows that a file is meant for its chip.
@@ -66,7 +68,23 @@ pub static RP2040: Target = Target {
     runtime: include_bytes!("../prebuilt/rp2040.elf"),
 };
 
-static ALL: &[&Target] = &[&RP2040];
+/// QEMU's RISC-V `virt` machine.
+pub static RV32_VIRT: Target = Target {
+    name: rv32_virt::NAME,
+    summary: "QEMU's virt machine (RV32IMAC)",
+    architecture: Architecture::Rv32,
+    layout: rv32_virt::LAYOUT,
+    uf2_family: None,
+    flash_base: rv32_virt::FLASH,
+    flash_bytes: rv32_virt::FLASH_BYTES,
+    led: Pin(25),
+    pins: rv32_virt::PINS,
+    clock_hz: rv32_virt::CLOCK_HZ,
+    gpio: None,
+    runtime: include_bytes!("../prebuilt/rv32-virt.elf"),
+};
+
+static ALL: &[&Target] = &[&RP2040, &RV32_VIRT];
 
 impl Target {
     pub fn all() -> impl Iterator<Item = &'static Self> {

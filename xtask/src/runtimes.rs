@@ -22,15 +22,32 @@ pub struct Runtime {
     sources: &'static [&'static str],
 }
 
-pub const ALL: &[Runtime] = &[Runtime {
-    name: "rp2040",
-    folder: "targets/rp2040",
-    binary: "froth-rp2040",
-    triple: "thumbv6m-none-eabi",
-    options: &[],
-    rustflags: &[],
-    sources: &["targets/arm", "targets/src/chips/rp2040.rs", "linker-scripts/rp2040.x"],
-}];
+pub const ALL: &[Runtime] = &[
+    Runtime {
+        name: "rp2040",
+        folder: "targets/rp2040",
+        binary: "froth-rp2040",
+        triple: "thumbv6m-none-eabi",
+        options: &[],
+        rustflags: &[],
+        sources: &["targets/arm", "targets/src/chips/rp2040.rs", "linker-scripts/rp2040.x"],
+    },
+    Runtime {
+        name: "rv32-virt",
+        folder: "targets/rv32-virt",
+        binary: "froth-rv32-virt",
+        triple: "riscv32imac-unknown-none-elf",
+        options: &[],
+        rustflags: &[],
+        sources: &[
+            "targets/glue",
+            "targets/riscv",
+            "targets/src/chips/rv32_virt.rs",
+            "linker-scripts/riscv.x",
+            "linker-scripts/rv32-virt.x",
+        ],
+    },
+];
 
 const COMMON_SOURCES: &[&str] = &["runtime/Cargo.toml", "runtime/src"];
 /// A panic is one trapping instruction, so no message or path of this machine reaches the image.

@@ -12,6 +12,8 @@ const TEST_TOOLS: &[(&[&str], &str)] = &[
     (&["npm", "--version"], "npm"),
     (&["python3", "-m", "pip", "--version"], "python3-pip"),
     (&["arm-none-eabi-objdump", "--version"], "binutils-arm-none-eabi"),
+    (&["riscv64-unknown-elf-gcc", "--version"], "gcc-riscv64-unknown-elf"),
+    (&["qemu-system-riscv32", "--version"], "qemu-system-misc"),
 ];
 
 pub fn for_tests() -> Result<()> {

@@ -1,3 +1,4 @@
 //! The constants that a target's description and its firmware must agree on.
 
 pub mod rp2040;
+pub mod rv32_virt;

@@ -1,0 +1,38 @@
+/* The sections of every RISC-V firmware. A chip's script gives the regions FLASH and RAM first. */
+ENTRY(froth_reset)
+EXTERN(froth_enter froth_unwind froth_service __froth_image_end)
+
+SECTIONS {
+    .text : {
+        KEEP(*(.reset))
+        . = ALIGN(4);
+        KEEP(*(.start_block))
+        *(.text .text.*)
+    } > FLASH
+
+    .rodata : ALIGN(4) {
+        *(.srodata .srodata.* .rodata .rodata.*)
+    } > FLASH
+
+    .data : ALIGN(4) {
+        __data_start = .;
+        *(.sdata .sdata.* .data .data.*)
+        . = ALIGN(4);
+        __data_end = .;
+    } > RAM AT > FLASH
+
+    .bss (NOLOAD) : ALIGN(4) {
+        __bss_start = .;
+        *(.sbss .sbss.* .bss .bss.*)
+        . = ALIGN(4);
+        __bss_end = .;
+    } > RAM AT > RAM
+
+    /DISCARD/ : { *(.eh_frame .eh_frame_hdr) }
+}
+
+__data_source = LOADADDR(.data);
+__froth_image = ALIGN(LOADADDR(.data) + SIZEOF(.data), 8);
+
+ASSERT(__froth_stack_top == ORIGIN(RAM), "the machine stack differs from the chip description")
+ASSERT(__froth_arguments == ORIGIN(RAM) + LENGTH(RAM), "RAM differs from the chip description")

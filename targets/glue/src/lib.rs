@@ -1,0 +1,9 @@
+//! What every 32-bit firmware needs to run Froth, whatever its processor.
+//!
+//! `froth-arm` and `froth-riscv` add the assembly, and offer a board the same names.
+#![no_std]
+
+mod link;
+mod memory;
+pub mod native;
+pub mod probe;

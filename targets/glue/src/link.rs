@@ -1,0 +1,31 @@
+//! The symbols that frothc links a program against.
+
+/// Defines `froth_service`, and the symbols that tell the assembly, the linker script and frothc
+/// about memory. The machine stack grows down from the second address of `stack` to the first.
+///
+/// `__froth_globals` lies so that a 12-bit offset reaches the end of RAM, where variables are.
+#[macro_export]
+macro_rules! link {
+    (board: $board:ty, stack: $stack_end:expr, $stack_top:expr, image_end: $image_end:expr $(,)?) => {
+        core::arch::global_asm!(
+            ".global __froth_arguments, __froth_globals, __froth_image_end",
+            ".global __froth_stack_limit, __froth_stack_top",
+            ".set __froth_arguments, {arguments}",
+            ".set __froth_globals, {globals}",
+            ".set __froth_image_end, {image_end}",
+            ".set __froth_stack_limit, {stack_limit}",
+            ".set __froth_stack_top, {stack_top}",
+            arguments = const <$board as froth_runtime::board::Memory>::LAYOUT.arguments().0,
+            globals = const <$board as froth_runtime::board::Memory>::LAYOUT.ram_end.0 - 2048,
+            image_end = const $image_end.0,
+            stack_limit = const $stack_end.0 + $crate::native::STACK_MARGIN,
+            stack_top = const $stack_top.0,
+        );
+
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn froth_service(a: usize, b: usize, c: usize, request: usize) -> usize {
+            // SAFETY: only native code calls this, and the board's `enter_native` started it.
+            unsafe { $crate::native::service::<$board>(request, [a, b, c]) }
+        }
+    };
+}

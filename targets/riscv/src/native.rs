@@ -1,0 +1,89 @@
+//! Entering, leaving and interrupting native code.
+//!
+//! Native code takes and leaves its first eight values in `a0` to `a7`, and the rest in the
+//! argument cells. It preserves `s0` to `s11`, finds its stack limit in `tp`, and reaches
+//! variables from `gp`.
+
+use crate::Frame;
+use froth_glue::native::{ENTRY_STACK_BUDGET, HANDLER, froth_unwind, is_native};
+use froth_runtime::error::Error;
+use froth_runtime::value::Addr;
+
+pub use froth_glue::native::{enter, image, register};
+
+core::arch::global_asm!(
+    r#"
+    .macro callee_saved access
+    .irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11
+    \access s\n, 8 + 4 * \n(sp)
+    .endr
+    \access ra, 4(sp)
+    .endm
+
+    .macro arguments access
+    la t0, __froth_arguments
+    .irp n, 0, 1, 2, 3, 4, 5, 6, 7
+    \access a\n, 4 * \n(t0)
+    .endr
+    .endm
+
+    .section .text.froth_enter, "ax", @progbits
+    .global froth_enter, froth_unwind
+    .type froth_enter, @function
+    .type froth_unwind, @function
+
+froth_enter:
+    addi sp, sp, -64
+    callee_saved sw
+    lui a1, %hi({handler})
+    lw a2, %lo({handler})(a1)
+    sw a2, 0(sp)
+    sw sp, %lo({handler})(a1)
+    mv t1, a0
+    arguments lw
+    jalr t1
+    arguments sw
+    li a0, 0
+    lui a1, %hi({handler})
+1:  lw a2, 0(sp)
+    sw a2, %lo({handler})(a1)
+    lw ra, 4(sp)
+    addi sp, sp, 64
+    ret
+    .size froth_enter, . - froth_enter
+
+froth_unwind:
+    lui a1, %hi({handler})
+    lw sp, %lo({handler})(a1)
+    callee_saved lw
+    j 1b
+    .size froth_unwind, . - froth_unwind
+    "#,
+    handler = sym HANDLER,
+);
+
+/// [`Board::can_enter_native`](froth_runtime::board::Board::can_enter_native), for a machine stack
+/// that grows down from `stack_top`.
+#[inline(always)]
+pub fn can_enter(stack_top: Addr) -> bool {
+    let sp: usize;
+    // SAFETY: only reads a register.
+    unsafe { core::arch::asm!("mv {}, sp", out(reg) sp, options(nomem, nostack)) };
+    sp > stack_top.0 - ENTRY_STACK_BUDGET
+}
+
+/// If the trap stopped native code, makes it throw `error` when it resumes.
+pub(crate) fn throw_into(frame: &mut Frame, error: Error) -> bool {
+    let native = is_native(frame.pc);
+    if native {
+        frame.a0 = error.code() as usize;
+        frame.pc = froth_unwind as *const () as usize;
+    }
+    native
+}
+
+/// Delivers a pending interrupt if the trap stopped native code, which has no polls. The firmware
+/// calls this again and again until the machine has cleared the interrupt.
+pub fn interrupt(frame: &mut Frame) {
+    throw_into(frame, Error::INTERRUPT);
+}

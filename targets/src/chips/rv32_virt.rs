@@ -1,0 +1,39 @@
+//! Facts about QEMU's RISC-V `virt` machine. The firmware crate compiles this same file.
+
+use froth_runtime::layout::Layout;
+use froth_runtime::value::{Addr, Width};
+
+pub const NAME: &str = "rv32-virt";
+/// The machine has no GPIO, so the firmware simulates these.
+pub const PINS: usize = 30;
+/// With `-icount shift=0`, QEMU retires one instruction each nanosecond.
+pub const CLOCK_HZ: u32 = 1_000_000_000;
+
+/// The start of the machine's RAM, which the firmware makes read-only.
+pub const FLASH: Addr = Addr(0x8000_0000);
+pub const FLASH_BYTES: usize = 2 << 20;
+
+/// The second CFI flash chip. Its first two erase blocks are the snapshot banks.
+pub const PFLASH: Addr = Addr(0x2200_0000);
+pub const PFLASH_BYTES: usize = 32 << 20;
+pub const SNAPSHOT_BANK_BYTES: usize = 256 << 10;
+
+/// RAM holds the machine stack, the firmware's own variables, and then all that is Froth's.
+pub const RAM: Addr = FLASH.plus(FLASH_BYTES);
+pub const RAM_BYTES: usize = 512 << 10;
+pub const MACHINE_STACK_BYTES: usize = 128 << 10;
+pub const FIRMWARE_RAM_BYTES: usize = 128 << 10;
+
+pub const LAYOUT: Layout = Layout {
+    width: Width::Bits32,
+    ram: RAM.plus(MACHINE_STACK_BYTES + FIRMWARE_RAM_BYTES),
+    ram_end: RAM.plus(RAM_BYTES),
+    data_depth: 2048,
+    aux_depth: 256,
+    control_cells: 1024,
+    spare_slots: 1024,
+    nesting: 64,
+};
+
+/// The byte that ends the console's input, and with it the run: Ctrl-D.
+pub const END_OF_INPUT: u8 = 4;
