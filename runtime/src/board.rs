@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::layout::Layout;
+use crate::part::Parts;
 use crate::value::{Addr, SlotId};
 use crate::vm::Vm;
 
@@ -83,6 +84,7 @@ pub trait Board: Memory + Sized {
     const CRLF: bool = true;
     /// Whether the interpreter includes its fast path, which costs flash and skips `permit`.
     const FAST: bool = true;
+    const OMITTED: Parts = Parts::NONE;
 
     /// Sends one byte to the console, unchanged.
     fn send(&mut self, byte: u8);

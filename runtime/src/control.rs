@@ -36,7 +36,7 @@ pub(crate) enum Frame {
 impl Marker {
     pub(crate) fn from_cell(cell: usize) -> Option<Self> {
         use Marker::*;
-        [WhileCondition, WhileBody, Times, Raw, Catch, Boundary].get(cell).copied()
+        table!(Marker: &[WhileCondition, WhileBody, Times, Raw, Catch, Boundary]).get(cell)
     }
 }
 

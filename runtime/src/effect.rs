@@ -5,6 +5,7 @@
 
 use crate::board::Board;
 use crate::object::{QuoteField, Token};
+use crate::part::Part;
 use crate::primitive::Primitive;
 use crate::value::{Addr, Class, SlotId, Value};
 use crate::vm::Vm;
@@ -281,7 +282,7 @@ impl<B: Board> Vm<B> {
 
     /// Notes a finding in the quotation, where that can be written.
     pub(crate) fn remember(&mut self, quote: Addr, outcome: Outcome) {
-        if Self::in_ram(quote) {
+        if Self::has(Part::Named) && Self::in_ram(quote) {
             self.set_quote_field(quote, QuoteField::Effect, outcome.encode());
             self.set_quote_field(quote, QuoteField::Epoch, self.state.epoch);
         }

@@ -1,5 +1,6 @@
 //! Error codes, and the record of the last error.
 
+use crate::rom::Text;
 use crate::value::{Addr, SlotId};
 use core::num::NonZeroIsize;
 
@@ -20,6 +21,19 @@ macro_rules! errors {
                     $($code => Some(($name, $meaning)),)*
                     _ => None,
                 }
+            }
+
+            /// The place of this code in the list of those that the system throws.
+            fn position(self) -> Option<usize> {
+                table!(i8: &[$($code),*]).iter().position(|code| code as isize == self.code())
+            }
+
+            pub(crate) fn name(self) -> Option<Text> {
+                text_at!(&[$($name),*], self.position()?)
+            }
+
+            pub(crate) fn meaning(self) -> Option<Text> {
+                text_at!(&[$($meaning),*], self.position()?)
             }
         }
     };
@@ -66,10 +80,17 @@ macro_rules! reasons {
         impl Reason {
             pub const ALL: &[Self] = &[$(Self::$reason,)*];
 
-            pub const fn error(self) -> Error {
-                match self {
-                    $(Self::$reason => Error::$error,)*
-                }
+            pub(crate) fn from_index(index: usize) -> Option<Self> {
+                table!(Reason: Reason::ALL).get(index)
+            }
+
+            pub fn error(self) -> Error {
+                let code = table!(i8: &[$(Error::$error.code() as i8),*]).get(self as usize);
+                code.and_then(|code| NonZeroIsize::new(code as isize)).map_or(Error::FEATURE, Error)
+            }
+
+            pub(crate) fn explanation(self) -> Option<Text> {
+                text_at!(&[$($text),*], self as usize)
             }
 
             pub const fn text(self) -> &'static str {

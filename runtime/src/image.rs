@@ -76,7 +76,7 @@ impl<B: Board> Vm<B> {
         self.state = self.state.restarted(&B::LAYOUT);
         let slot_count = self.header(Header::SlotCount);
         self.state.slot_count = slot_count;
-        self.state.slot_capacity = slot_count + B::LAYOUT.spare_slots;
+        self.state.slot_capacity = B::LAYOUT.slot_capacity(slot_count);
         self.state.heap_start = Addr(self.header(Header::Heap));
         self.state.heap_top = self.state.heap_start;
         self.state.next_kind.0 = self.header(Header::NextKind) as u8;

@@ -6,7 +6,8 @@ use crate::error::Result;
 use crate::image::Header;
 use crate::object::{FRAME, QuoteField, Spelling, Token};
 use crate::primitive::Primitive;
-use crate::reader::{KIND_NAMES, PROFILES};
+use crate::reader::{built_in_kinds, profile_name};
+use crate::rom::Text;
 use crate::value::{Addr, Class, Kind, SlotId, Value};
 use crate::vm::Vm;
 
@@ -18,28 +19,28 @@ impl<B: Board> Vm<B> {
         if value.is(Class::Quote) {
             self.put_definition(slot, value.addr())?;
         } else if value.is(Class::Primitive) && value.slot_id() == slot {
-            self.put_str("\\ ");
+            self.put_text(text!("\\ "));
             self.put_name(slot);
-            self.put_str(" is a <primitive>");
+            self.put_text(text!(" is a <primitive>"));
         } else if self.kind_of(slot).is_some() {
             self.put_quoted(slot);
-            self.put_str("kind");
+            self.put_text(text!("kind"));
         } else {
             self.put_quoted(slot);
             self.put_source(value, 0)?;
-            self.put_str(" def");
+            self.put_text(text!(" def"));
         }
         if let Some(contract) = self.contract(slot) {
             self.put(b'\n');
             self.put_quoted(slot);
             self.put_contract(contract);
-            self.put_str(" sig");
+            self.put_text(text!(" sig"));
         }
         if let Some((inputs, Some(outputs))) = self.arity(slot) {
             self.put(b'\n');
             self.put_quoted(slot);
-            self.put_count(inputs, " ");
-            self.put_count(outputs, " arity!");
+            self.put_count(inputs, text!(" "));
+            self.put_count(outputs, text!(" arity!"));
         }
         self.put(b'\n');
         Ok(())
@@ -51,20 +52,20 @@ impl<B: Board> Vm<B> {
         self.put(b' ');
     }
 
-    fn put_count(&mut self, count: usize, then: &str) {
+    fn put_count(&mut self, count: usize, then: Text) {
         self.put_unsigned(count);
-        self.put_str(then);
+        self.put_text(then);
     }
 
     fn put_definition(&mut self, slot: SlotId, quote: Addr) -> Result {
-        self.put_str(": ");
+        self.put_text(text!(": "));
         self.put_name(slot);
         self.put(b' ');
         let signature = Addr(self.quote_field(quote, QuoteField::Signature)).non_null();
         if let Some(signature) = signature {
-            self.put_str("( ");
+            self.put_text(text!("( "));
             self.put_object(signature);
-            self.put_str(" ) ");
+            self.put_text(text!(" ) "));
         }
         self.put_tokens(quote, signature.filter(|_| self.note(quote) == FRAME), 0)?;
         self.put(b';');
@@ -113,7 +114,7 @@ impl<B: Board> Vm<B> {
     fn put_source(&mut self, value: Value, level: usize) -> Result {
         match value.class() {
             Class::Quote if level < B::LAYOUT.nesting => {
-                self.put_str("[ ");
+                self.put_text(text!("[ "));
                 self.put_tokens(value.addr(), None, level + 1)?;
                 self.put(b']');
             }
@@ -123,25 +124,25 @@ impl<B: Board> Vm<B> {
             }
             Class::Primitive if Primitive::from_bits(value.bits).is_some() => {
                 self.put_quoted(value.slot_id());
-                self.put_str("get");
+                self.put_text(text!("get"));
             }
             Class::Pattern => self.put_pattern(value.addr()),
             Class::Contract => self.put_contract(value.addr()),
-            Class::Buffer => self.put_count(self.length(value.addr()), " buffer"),
-            Class::Array => self.put_count(self.length(value.addr()), " array"),
+            Class::Buffer => self.put_count(self.length(value.addr()), text!(" buffer")),
+            Class::Array => self.put_count(self.length(value.addr()), text!(" array")),
             _ => self.put_value(value),
         }
         if value.tag.kind().is_user() {
             self.put(b' ');
             self.put_kind(value.tag.kind());
-            self.put_str(" tag");
+            self.put_text(text!(" tag"));
         }
         Ok(())
     }
 
     fn put_pattern(&mut self, pattern: Addr) {
         let length = self.length(pattern);
-        self.put_str("p[");
+        self.put_text(text!("p["));
         for place in 0..length {
             if place > 0 {
                 self.put(b' ');
@@ -157,7 +158,7 @@ impl<B: Board> Vm<B> {
     }
 
     fn put_contract(&mut self, contract: Addr) {
-        self.put_str("k[");
+        self.put_text(text!("k["));
         for place in 0..self.length(contract) {
             if place > 0 {
                 self.put(b' ');
@@ -168,8 +169,8 @@ impl<B: Board> Vm<B> {
     }
 
     fn put_kind(&mut self, kind: Kind) {
-        if let Some((name, _)) = KIND_NAMES.iter().find(|(_, named)| *named == kind) {
-            self.put_str(name);
+        if let Some((name, _)) = built_in_kinds().find(|&(_, named)| named == kind) {
+            self.put_text(name);
         } else if let Some(slot) = self.slots().find(|&slot| self.kind_of(slot) == Some(kind)) {
             self.put_name(slot);
         } else {
@@ -197,32 +198,32 @@ impl<B: Board> Vm<B> {
     }
 
     pub fn print_banner(&mut self) {
-        self.put_str("Froth ");
-        self.put_str(VERSION);
-        self.put_str(" on ");
+        self.put_text(text!("Froth "));
+        self.put_text(text!(VERSION));
+        self.put_text(text!(" on "));
         self.put_str(B::NAME);
-        self.put_str(" | ");
-        self.put_count(self.slots().len(), " slots | ");
-        self.put_count(self.free_bytes(), " bytes free\n");
+        self.put_text(text!(" | "));
+        self.put_count(self.slots().len(), text!(" slots | "));
+        self.put_count(self.free_bytes(), text!(" bytes free\n"));
     }
 
     pub(crate) fn print_info(&mut self) {
         self.end_line();
         self.print_banner();
-        self.put_str("cell: ");
-        self.put_count(Self::WIDTH.bits() as usize, " bits\nheap: ");
-        self.put_count(self.used_bytes(), " bytes used, ");
-        self.put_count(self.free_bytes(), " free\nslots: ");
-        self.put_count(self.slots().len(), " of ");
-        self.put_count(self.state.slot_capacity, "\nstack: ");
-        self.put_count(self.depth(), " of ");
-        self.put_count(B::LAYOUT.data_depth, "\nnative: ");
-        self.put_count(self.units_on(), " of ");
-        self.put_count(self.header(Header::UnitCount), " on\nprofiles:");
-        for profile in PROFILES {
-            if self.has_profile(profile.as_bytes()) {
+        self.put_text(text!("cell: "));
+        self.put_count(Self::WIDTH.bits() as usize, text!(" bits\nheap: "));
+        self.put_count(self.used_bytes(), text!(" bytes used, "));
+        self.put_count(self.free_bytes(), text!(" free\nslots: "));
+        self.put_count(self.slots().len(), text!(" of "));
+        self.put_count(self.state.slot_capacity, text!("\nstack: "));
+        self.put_count(self.depth(), text!(" of "));
+        self.put_count(B::LAYOUT.data_depth, text!("\nnative: "));
+        self.put_count(self.units_on(), text!(" of "));
+        self.put_count(self.header(Header::UnitCount), text!(" on\nprofiles:"));
+        for name in (0..).map_while(profile_name) {
+            if self.offers_profile(name) {
                 self.put(b' ');
-                self.put_str(profile);
+                self.put_text(name);
             }
         }
         self.put(b'\n');
@@ -231,21 +232,22 @@ impl<B: Board> Vm<B> {
     pub(crate) fn print_slot_info(&mut self, slot: SlotId) {
         self.end_line();
         self.put_name(slot);
-        self.put_str(": ");
+        self.put_text(text!(": "));
         self.put_form(self.value(slot));
         let in_base = self.base_record(slot).is_some() && !self.is_overlaid(slot);
-        self.put_str(if in_base { ", base, version " } else { ", overlay, version " });
+        self.put_text(if in_base { text!(", base") } else { text!(", overlay") });
+        self.put_text(text!(", version "));
         self.put_unsigned(self.version(slot));
         if let Some((inputs, outputs)) = self.arity(slot) {
-            self.put_str(", arity ");
+            self.put_text(text!(", arity "));
             self.put_unsigned(inputs);
             if let Some(outputs) = outputs {
-                self.put_str(" -- ");
+                self.put_text(text!(" -- "));
                 self.put_unsigned(outputs);
             }
         }
         if let Some(contract) = self.contract(slot) {
-            self.put_str(", contract ");
+            self.put_text(text!(", contract "));
             self.put_contract(contract);
         }
         self.put(b'\n');
@@ -254,22 +256,22 @@ impl<B: Board> Vm<B> {
     /// Says how a slot with this value runs, and why.
     fn put_form(&mut self, value: Value) {
         match value.class() {
-            Class::Unbound => self.put_str("unbound"),
-            Class::Primitive => self.put_str("primitive"),
+            Class::Unbound => self.put_text(text!("unbound")),
+            Class::Primitive => self.put_text(text!("primitive")),
             Class::Quote => match self.unit_of(value.addr()) {
-                None => self.put_str("interpreted"),
-                Some(unit) if !self.is_switched_off(unit) => self.put_str("native"),
+                None => self.put_text(text!("interpreted")),
+                Some(unit) if !self.is_switched_off(unit) => self.put_text(text!("native")),
                 Some(unit) => {
-                    self.put_str("interpreted (");
+                    self.put_text(text!("interpreted ("));
                     match self.broken_assumption(unit) {
                         Some(changed) => self.put_name(changed),
-                        None => self.put_str("a word that it calls"),
+                        None => self.put_text(text!("a word that it calls")),
                     }
-                    self.put_str(" changed)");
+                    self.put_text(text!(" changed)"));
                 }
             },
             _ => {
-                self.put_str("value ");
+                self.put_text(text!("value "));
                 self.put_value(value);
             }
         }

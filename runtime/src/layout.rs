@@ -21,7 +21,8 @@ pub struct Layout {
     pub aux_depth: usize,
     /// Cells on the control stack. A call takes one; a loop or a `catch` takes five.
     pub control_cells: usize,
-    /// Slots that can be made on the device, beyond those of the base layer.
+    /// Slots that can be made on the device, beyond those of the base layer. Zero saves the RAM
+    /// of the slot directory: slots are then searched for, and there can be 256 in all.
     pub spare_slots: usize,
     /// How deep brackets nest. The reader and effect inference recurse in proportion.
     pub nesting: usize,
@@ -35,6 +36,20 @@ impl Layout {
     /// The size of a value or a token.
     pub const fn value(&self) -> usize {
         2 * self.cell()
+    }
+
+    pub const fn has_directory(&self) -> bool {
+        self.spare_slots > 0
+    }
+
+    /// How many slots there can be, over a base layer that has `base_slots`.
+    pub const fn slot_capacity(&self, base_slots: usize) -> usize {
+        if self.has_directory() { base_slots + self.spare_slots } else { 256 }
+    }
+
+    /// The size of the slot directory, which follows the stacks.
+    pub const fn directory_bytes(&self, base_slots: usize) -> usize {
+        if self.has_directory() { self.slot_capacity(base_slots) * self.cell() } else { 0 }
     }
 
     /// The cells through which the runtime and native code pass arguments and results.

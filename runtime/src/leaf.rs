@@ -5,6 +5,7 @@ use crate::arithmetic;
 use crate::board::{Access, Action, Board, Input, Pin, PinMode};
 use crate::error::{Error, Reason, Result};
 use crate::object::Token;
+use crate::part::Part;
 use crate::primitive::{MAX_OPERANDS, Primitive};
 use crate::value::{Addr, Class};
 use crate::vm::Vm;
@@ -47,6 +48,7 @@ impl<B: Board> Vm<B> {
             MakePattern => self.pattern_from(Addr(a))?.0,
             StringPack => self.pack_string(Addr(a), Self::size(b)?)?.0,
             BufferAddress => a,
+            Mark if !Self::has(Part::Region) => return Err(Error::FEATURE),
             Mark => self.mark()?.0,
             Free => self.free_bytes(),
             Used => self.used_bytes(),
@@ -84,10 +86,11 @@ impl<B: Board> Vm<B> {
             P::WaitMillis => self.wait(a, 1000)?,
             P::WaitMicros => self.wait(a, 1)?,
             P::PinMode => {
-                let modes = [PinMode::Input, PinMode::Output, PinMode::PullUp, PinMode::PullDown];
+                use PinMode::{Input, Output, PullDown, PullUp};
+                let modes = table!(PinMode: &[Input, Output, PullUp, PullDown]);
                 let pin = self.pin(a)?;
                 let mode = modes.get(b).ok_or_else(|| self.fail(Reason::NoSuchPin))?;
-                self.board.pin_mode(pin, *mode)?;
+                self.board.pin_mode(pin, mode)?;
             }
             P::PinWrite => {
                 let pin = self.pin(a)?;

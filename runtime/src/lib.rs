@@ -4,6 +4,10 @@
 //! the compiler, which uses it to evaluate the top level of a file. It allocates nothing, and
 //! reaches memory and hardware only through [`board::Board`].
 #![no_std]
+#![cfg_attr(target_arch = "avr", feature(asm_experimental_arch))]
+
+#[macro_use]
+pub mod rom;
 
 pub mod arithmetic;
 pub mod board;
@@ -19,6 +23,7 @@ pub mod layout;
 mod leaf;
 pub mod native;
 pub mod object;
+pub mod part;
 pub mod primitive;
 mod print;
 pub mod reader;

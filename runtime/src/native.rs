@@ -71,9 +71,10 @@ pub enum Service {
 impl Service {
     fn from_request(request: usize) -> Option<Self> {
         use Service::*;
-        let all =
-            [Throw, Take, TryTake, Reserve, PushAux, Top, Invoke, Exit, StoreVariable, Caught];
-        all.get(request.wrapping_sub(Throw as usize)).copied()
+        let all = table!(Service: &[
+            Throw, Take, TryTake, Reserve, PushAux, Top, Invoke, Exit, StoreVariable, Caught
+        ]);
+        all.get(request.wrapping_sub(Throw as usize))
     }
 }
 
@@ -224,7 +225,7 @@ impl<B: Board> Vm<B> {
         };
         match service {
             Service::Throw => {
-                let reason = Reason::ALL.get(c.wrapping_sub(1)).copied();
+                let reason = Reason::from_index(c.wrapping_sub(1));
                 self.state.detail = Detail { reason, word: word(b), ..Detail::default() };
                 Error::check(Self::WIDTH.signed(a))?;
             }

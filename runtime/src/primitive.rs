@@ -101,9 +101,8 @@ macro_rules! primitives {
 
             pub fn signature(self) -> Signature {
                 use Leaves::*;
-                static TABLE: [Signature; Primitive::ALL.len()] =
-                    [$(Signature::new(&[$($operand),*], $leaves, Role::$role),)*];
-                TABLE[self as usize]
+                table!(Signature: &[$(Signature::new(&[$($operand),*], $leaves, Role::$role),)*])
+                    .at(self as usize)
             }
         }
     };
@@ -213,7 +212,8 @@ primitives! {
 
 impl Primitive {
     pub fn from_bits(bits: usize) -> Option<Self> {
-        Self::ALL.get(bits).copied()
+        // SAFETY: the primitives are numbered from zero, without gaps.
+        (bits < Self::ALL.len()).then(|| unsafe { core::mem::transmute::<u8, Self>(bits as u8) })
     }
 
     /// The slot that holds this primitive in a fresh machine.

@@ -3,8 +3,10 @@
 use crate::board::Board;
 use crate::error::{Detail, Error};
 use crate::object::Token;
+use crate::part::Part;
 use crate::primitive::Primitive;
 use crate::reader::ESCAPES;
+use crate::rom::Text;
 use crate::slot::Field;
 use crate::value::{Addr, Class, SlotId, Value};
 use crate::vm::Vm;
@@ -24,6 +26,12 @@ impl<B: Board> Vm<B> {
 
     pub fn put_str(&mut self, text: &str) {
         self.put_bytes(text.as_bytes());
+    }
+
+    /// As `put_str`, for a constant that is not to take RAM on an AVR.
+    #[inline(never)]
+    pub fn put_text(&mut self, text: Text) {
+        text.for_each(|byte| self.put(byte));
     }
 
     pub(crate) fn put_range(&mut self, start: Addr, length: usize) {
@@ -61,7 +69,7 @@ impl<B: Board> Vm<B> {
     }
 
     pub fn put_hex(&mut self, number: usize) {
-        self.put_str("0x");
+        self.put_text(text!("0x"));
         self.put_digits(number, 16);
     }
 
@@ -75,8 +83,8 @@ impl<B: Board> Vm<B> {
         let letter = match value.class() {
             Class::Number => return self.put_signed(Self::WIDTH.signed(value.bits)),
             Class::String => return self.put_string_literal(value.addr()),
-            Class::Released | Class::Unbound => return self.put_str("<released>"),
-            Class::Primitive => return self.put_str("<primitive>"),
+            Class::Released | Class::Unbound => return self.put_text(text!("<released>")),
+            Class::Primitive => return self.put_text(text!("<primitive>")),
             Class::Slot => b's',
             Class::Quote => b'q',
             Class::Pattern => b'p',
@@ -124,10 +132,10 @@ impl<B: Board> Vm<B> {
     /// `text` is what was being read.
     pub fn put_error(&mut self, error: Error, text: &[u8]) {
         self.put_signed(error.code());
-        if let Some((name, _)) = error.describe() {
+        if let Some(name) = error.name() {
             self.put(b' ');
-            self.put_str(name);
-            self.put_str(": ");
+            self.put_text(name);
+            self.put_text(text!(": "));
             self.put_cause(error, text);
         }
     }
@@ -136,20 +144,23 @@ impl<B: Board> Vm<B> {
     pub fn put_cause(&mut self, error: Error, text: &[u8]) {
         const LONGEST_EXCERPT: usize = 40;
         let Detail { reason, word, token, span } = self.state.detail;
-        let general = error.describe().map_or("thrown", |(_, meaning)| meaning);
-        self.put_str(
-            reason.filter(|reason| reason.error() == error).map_or(general, |reason| reason.text()),
-        );
+        let explanation = match reason.filter(|reason| reason.error() == error) {
+            _ if !Self::has(Part::Explanations) => Some(text!("failed")),
+            Some(reason) => reason.explanation(),
+            None => error.meaning(),
+        };
+        self.put_text(explanation.unwrap_or(text!("thrown")));
         if let Some(span) = span {
-            self.put_str(" at ");
+            self.put_text(text!(" at "));
             let excerpt = span.of(text).iter().take_while(|&&byte| byte >= b' ');
             excerpt.take(LONGEST_EXCERPT).for_each(|&byte| self.put(byte));
         } else if let Some(word) = word.filter(|&word| word != Primitive::Throw.slot()) {
-            self.put_str(if error == Error::UNDEF { " " } else { " at " });
+            let named = error == Error::UNDEF && Self::has(Part::Explanations);
+            self.put_text(if named { text!(" ") } else { text!(" at ") });
             self.put_name(word);
         }
         if let Some(owner) = token.and_then(|token| self.owner_of(token)) {
-            self.put_str(" in ");
+            self.put_text(text!(" in "));
             self.put_name(owner);
         }
     }

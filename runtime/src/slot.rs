@@ -1,7 +1,8 @@
 //! The slot table.
 //!
 //! A directory in RAM points at each slot's record. A slot of the base layer keeps its record in
-//! flash until it changes; then it gets a copy at the far end of the heap.
+//! flash until it changes; then it gets a copy at the far end of the heap. A layout with no
+//! directory searches those copies instead, by the slot number in the second byte of their flags.
 
 use crate::board::{Action, Board, Located};
 use crate::error::{Error, Reason, Result};
@@ -64,11 +65,34 @@ impl<B: Board> Vm<B> {
     }
 
     pub fn record(&self, slot: SlotId) -> Addr {
+        if !B::LAYOUT.has_directory() {
+            return self.search_record(slot);
+        }
         Addr(self.board.load(B::LAYOUT.stacks_end() + slot.index() * Self::CELL))
     }
 
+    #[inline(never)]
+    fn search_record(&self, slot: SlotId) -> Addr {
+        let mut record = self.state.newest_record;
+        while record != Addr::NULL {
+            if self.board.load_byte(Self::slot_number_in(record)) == slot.0 as u8 {
+                return record;
+            }
+            record = Addr(self.field(record, Field::Older));
+        }
+        self.base_record(slot).unwrap_or_default()
+    }
+
+    const fn slot_number_in(record: Addr) -> Addr {
+        record.plus(Field::Flags as usize * Self::CELL + 1)
+    }
+
     pub(crate) fn set_record(&mut self, slot: SlotId, record: Addr) {
-        self.board.store(B::LAYOUT.stacks_end() + slot.index() * Self::CELL, record.0);
+        if B::LAYOUT.has_directory() {
+            self.board.store(B::LAYOUT.stacks_end() + slot.index() * Self::CELL, record.0);
+        } else if Self::in_ram(record) {
+            self.board.store_byte(Self::slot_number_in(record), slot.0 as u8);
+        }
     }
 
     /// The record that the base layer has for `slot`.

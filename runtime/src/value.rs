@@ -172,7 +172,10 @@ impl Tag {
     }
 
     pub fn class(self) -> Class {
-        *Class::ALL.get(self.0 & 0xFF).unwrap_or(&Class::Released)
+        let code = self.0 as u8;
+        // SAFETY: the classes are numbered from zero, without gaps.
+        let class = || unsafe { core::mem::transmute::<u8, Class>(code) };
+        if code <= Class::Primitive as u8 { class() } else { Class::Released }
     }
 
     pub const fn kind(self) -> Kind {

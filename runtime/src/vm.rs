@@ -4,6 +4,7 @@ use crate::board::{Action, Board, Input};
 use crate::error::{Detail, Error, Reason, Result};
 use crate::fast::FastPath;
 use crate::layout::Layout;
+use crate::part::Part;
 use crate::region::OpenMarks;
 use crate::stack::Stack;
 use crate::value::{Addr, Kind, Tag, Value, Width};
@@ -94,6 +95,12 @@ impl<B: Board> Vm<B> {
     pub const WIDTH: Width = B::LAYOUT.width;
     pub const CELL: usize = B::LAYOUT.cell();
     pub const VALUE: usize = B::LAYOUT.value();
+
+    /// Whether this firmware has `part`. The code behind a false answer is not linked.
+    #[inline(always)]
+    pub const fn has(part: Part) -> bool {
+        !B::OMITTED.contains(part)
+    }
 
     /// A machine with no base layer and no words.
     pub fn blank(board: B) -> Self {

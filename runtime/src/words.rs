@@ -5,6 +5,7 @@ use crate::board::{Action, Board};
 use crate::control::Marker;
 use crate::error::{Error, Reason, Result};
 use crate::object::Token;
+use crate::part::Part;
 use crate::primitive::{Leaves, MAX_OPERANDS, Primitive};
 use crate::stack::Which;
 use crate::value::{Addr, Class, Kind, Value};
@@ -42,6 +43,7 @@ impl<B: Board> Vm<B> {
                     + outputs.min(B::LAYOUT.data_depth + 1) * Self::VALUE;
                 (Marker::Raw, [0, 0, promised.0, 0], a)
             }
+            Release if !Self::has(Part::Region) => return Err(Error::FEATURE),
             Release => {
                 // As a frame, the caller counts as running code.
                 self.push_return(take(after))?;
@@ -110,6 +112,8 @@ impl<B: Board> Vm<B> {
             Def | Set if b.is(Class::Slot) => return self.define(b.slot_id(), a),
             Arity => return self.pop_and_declare_arity(),
             Sig => return self.set_contract(a.slot_id(), b.addr()),
+            NewKind if !Self::has(Part::Checked) => return Err(Error::FEATURE),
+            Info | SlotInfo if !Self::has(Part::Reports) => return Err(Error::FEATURE),
             NewKind => return self.define_kind(a.slot_id()),
             See => return self.see(a.slot_id()),
             PrintStack => self.print_stack_line(),

@@ -14,7 +14,9 @@ pub use scan::Scan;
 use crate::board::Board;
 use crate::error::{Detail, Error, Reason, Result, Span};
 use crate::object::{Spelling, Token};
+use crate::part::Part;
 use crate::primitive::Primitive;
+use crate::rom::Text;
 use crate::value::{Addr, Class, Kind, SlotId, Value};
 use crate::vm::Vm;
 
@@ -34,6 +36,10 @@ pub const PROFILES: [&str; 12] = [
     "Interactive",
 ];
 
+pub(crate) fn profile_name(index: usize) -> Option<Text> {
+    text_at!(&PROFILES, index)
+}
+
 /// The kinds that `k[ ]` knows from the start.
 pub const KIND_NAMES: [(&str, Kind); 8] = [
     ("any", Kind::ANY),
@@ -45,6 +51,24 @@ pub const KIND_NAMES: [(&str, Kind); 8] = [
     ("buffer", Kind::of_class(Class::Buffer)),
     ("array", Kind::of_class(Class::Array)),
 ];
+
+/// [`KIND_NAMES`], from flash.
+pub(crate) fn built_in_kinds() -> impl Iterator<Item = (Text, Kind)> {
+    const COLUMNS: ([&str; KIND_NAMES.len()], [Kind; KIND_NAMES.len()]) = {
+        let mut columns = ([""; KIND_NAMES.len()], [Kind::ANY; KIND_NAMES.len()]);
+        let mut row = 0;
+        while row < KIND_NAMES.len() {
+            (columns.0[row], columns.1[row]) = KIND_NAMES[row];
+            row += 1;
+        }
+        columns
+    };
+    (0..).map_while(|row| text_at!(&COLUMNS.0, row).zip(table!(Kind: &COLUMNS.1).get(row)))
+}
+
+fn built_in_kind(name: &[u8]) -> Option<Kind> {
+    built_in_kinds().find(|(text, _)| text.is(name)).map(|(_, kind)| kind)
+}
 
 /// One step of an expression.
 #[derive(Clone, Copy, Debug)]
@@ -165,7 +189,9 @@ impl<B: Board> Vm<B> {
             Lexeme::Tick => Value::slot(self.read_name(lexer)?),
             Lexeme::Open => Value::object(Class::Quote, self.read_quote(lexer)?),
             Lexeme::PatternOpen => Value::object(Class::Pattern, self.read_pattern(lexer)?),
-            Lexeme::ContractOpen => Value::object(Class::Contract, self.read_contract(lexer)?),
+            Lexeme::ContractOpen if Self::has(Part::Checked) => {
+                Value::object(Class::Contract, self.read_contract(lexer)?)
+            }
             Lexeme::String => {
                 let string = self.allocate(Class::String, lexer::string_bytes(text).count(), 0)?;
                 for (index, byte) in lexer::string_bytes(text).enumerate() {
@@ -237,9 +263,6 @@ impl<B: Board> Vm<B> {
     }
 
     fn kind_named(&mut self, name: &[u8]) -> Option<Kind> {
-        let built_in = KIND_NAMES.iter().find(|(kind, _)| kind.as_bytes() == name);
-        built_in
-            .map(|&(_, kind)| kind)
-            .or_else(|| self.find(name).and_then(|slot| self.kind_of(slot)))
+        built_in_kind(name).or_else(|| self.find(name).and_then(|slot| self.kind_of(slot)))
     }
 }

@@ -6,6 +6,7 @@ use crate::board::Board;
 use crate::effect::{Effect, Inference, Outcome};
 use crate::error::{Reason, Result, Span};
 use crate::object::{FRAME, QuoteField, Spelling, Token};
+use crate::part::Part;
 use crate::primitive::Primitive;
 use crate::value::{Addr, Class, SlotId, Value};
 use crate::vm::Vm;
@@ -59,6 +60,13 @@ impl<B: Board> Vm<B> {
         let signature = comment.and_then(|(_, span)| Signature::parse(span.of(lexer.text)));
         let (quote, outcome) =
             match signature.and_then(|signature| Some((signature, signature.effect()?))) {
+                Some((signature, _)) if !Self::has(Part::Named) => {
+                    if self.count_mentions(signature, lexer)? > 0 {
+                        return Err(self.fail_at(Reason::UnknownProfile, head));
+                    }
+                    (self.read_quote(lexer)?, Outcome::Depends)
+                }
+                None if !Self::has(Part::Named) => (self.read_quote(lexer)?, Outcome::Depends),
                 Some((signature, declared)) => {
                     self.read_declared(slot, head, signature, declared, lexer)?
                 }

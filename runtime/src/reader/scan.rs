@@ -2,10 +2,12 @@
 //! It allocates nothing, so a reader error runs nothing and leaves nothing behind.
 
 use super::lexer::{Lexeme, Lexer};
-use super::{KIND_NAMES, PROFILES, pattern_element};
+use super::{built_in_kind, pattern_element, profile_name};
 use crate::board::Board;
 use crate::error::{Reason, Span};
 use crate::object::Spelling;
+use crate::part::Part;
+use crate::rom::Text;
 use crate::vm::Vm;
 
 /// What the first pass found out about the first expression in a text.
@@ -82,6 +84,9 @@ impl<B: Board> Vm<B> {
                                 .map(|_| (Reason::MissingName, span))
                         }
                         Lexeme::PatternOpen => pattern_fault(lexer.clone()),
+                        Lexeme::ContractOpen if !Self::has(Part::Checked) => {
+                            Some((Reason::UnknownProfile, span))
+                        }
                         Lexeme::ContractOpen => self.contract_fault(lexer.clone()),
                         _ => None,
                     };
@@ -113,8 +118,17 @@ impl<B: Board> Vm<B> {
 
     pub(crate) fn has_profile(&self, name: &[u8]) -> bool {
         let name = name.strip_prefix(b"FROTH-").unwrap_or(name);
-        let is = |profile: &str| profile.as_bytes().eq_ignore_ascii_case(name);
-        PROFILES.into_iter().any(is) && (self.state.region_strict || !is("Region-Strict"))
+        let lower = |byte: u8| byte.to_ascii_lowercase();
+        (0..).map_while(profile_name).any(|profile| {
+            profile.map(lower).eq(name.iter().copied().map(lower)) && self.offers_profile(profile)
+        })
+    }
+
+    pub(crate) fn offers_profile(&self, profile: Text) -> bool {
+        (Self::has(Part::Named) || profile.ne(text!("Named")))
+            && (Self::has(Part::Checked) || profile.ne(text!("Checked")))
+            && (Self::has(Part::Region) || profile.ne(text!("Region")))
+            && (self.state.region_strict || profile.ne(text!("Region-Strict")))
     }
 
     fn contract_fault(&mut self, mut lexer: Lexer) -> Option<(Reason, Span)> {
@@ -126,8 +140,7 @@ impl<B: Board> Vm<B> {
             let mut earlier =
                 Lexer::new(Span { start: 0, end: span.start }.of(lexer.text), Self::WIDTH);
             let mut mentioned = || earlier.any(|(_, other)| other.of(lexer.text) == name);
-            let built_in =
-                name == b"--" || KIND_NAMES.iter().any(|(kind, _)| kind.as_bytes() == name);
+            let built_in = name == b"--" || built_in_kind(name).is_some();
             if lexeme != Lexeme::Word || !(built_in || self.find(name).is_some() || mentioned()) {
                 return Some((Reason::UnknownKind, span));
             }

@@ -1,0 +1,74 @@
+//! The parts of the runtime that a firmware may leave out.
+
+/// Using a part that was left out is ERR.FEATURE.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// Reading Named frames, and the inference of effects. Frames compiled on the host still run.
+    Named,
+    /// Reading `k[ ]`, and `kind`. Contracts compiled on the host are still checked.
+    Checked,
+    /// `mark` and `release`.
+    Region,
+    /// Link mode.
+    Link,
+    /// Cursor keys, history and completion. Backspace is always there.
+    Editor,
+    /// `info` and `slot-info`.
+    Reports,
+    /// The sentence that explains an error. Its name, and the word at fault, are always there.
+    Explanations,
+    /// The reader and the prompt, and with them the names of slots.
+    Prompt,
+    /// The interpreter. Without it, all that runs is native code.
+    Interpreter,
+}
+
+impl Part {
+    pub const ALL: &[Self] = &[
+        Self::Named,
+        Self::Checked,
+        Self::Region,
+        Self::Link,
+        Self::Editor,
+        Self::Reports,
+        Self::Explanations,
+        Self::Prompt,
+        Self::Interpreter,
+    ];
+
+    /// What a user would miss.
+    pub const fn description(self) -> &'static str {
+        match self {
+            Self::Named => "FROTH-Named",
+            Self::Checked => "FROTH-Checked",
+            Self::Region => "FROTH-Region",
+            Self::Link => "link mode",
+            Self::Editor => "line history",
+            Self::Reports => "info and slot-info",
+            Self::Explanations => "explanations of errors",
+            Self::Prompt => "the prompt",
+            Self::Interpreter => "the interpreter",
+        }
+    }
+}
+
+/// A set of [`Part`]s.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Parts(u16);
+
+impl Parts {
+    pub const NONE: Self = Self(0);
+
+    pub const fn with(self, part: Part) -> Self {
+        Self(self.0 | 1 << part as u16)
+    }
+
+    #[inline(always)]
+    pub const fn contains(self, part: Part) -> bool {
+        self.0 >> part as u16 & 1 == 1
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Part> {
+        Part::ALL.iter().copied().filter(move |&part| self.contains(part))
+    }
+}
