@@ -1,5 +1,7 @@
 //! From a frozen program to machine code.
 
+pub mod ir;
+
 use crate::firmware::{RuntimeElf, RuntimeElfError, Symbol};
 use crate::program::Program;
 use froth_runtime::native::UnitId;

@@ -1,0 +1,137 @@
+//! The shape of a function's control flow: order, dominators and loops.
+
+use super::{BlockId, ENTRY, Function};
+use cranelift_entity::{EntitySet, SecondaryMap};
+use smallvec::SmallVec;
+
+/// Valid until an edge changes. Froth's control flow is structured, so it is always reducible.
+pub struct Cfg {
+    /// The reachable blocks in reverse postorder, first edges first.
+    pub order: Vec<BlockId>,
+    /// The edges into each block: where they come from, and their index there.
+    pub entries: SecondaryMap<BlockId, SmallVec<[(BlockId, usize); 2]>>,
+    position: SecondaryMap<BlockId, u32>,
+    dominator: SecondaryMap<BlockId, Option<BlockId>>,
+}
+
+pub struct Loop {
+    pub header: BlockId,
+    /// In the order of the [`Cfg`], with those of inner loops.
+    pub blocks: Vec<BlockId>,
+    members: EntitySet<BlockId>,
+}
+
+impl Loop {
+    pub fn contains(&self, block: BlockId) -> bool {
+        self.members.contains(block)
+    }
+}
+
+impl Cfg {
+    pub fn new(function: &Function) -> Self {
+        let mut cfg = Self {
+            order: postorder(function),
+            entries: SecondaryMap::new(),
+            position: SecondaryMap::new(),
+            dominator: SecondaryMap::new(),
+        };
+        cfg.order.reverse();
+        for (position, &block) in cfg.order.iter().enumerate() {
+            cfg.position[block] = position as u32;
+            // With no irreducible loop, the forward edges settle a block's dominator.
+            let sources = cfg.entries[block].iter().map(|&(from, _)| from);
+            cfg.dominator[block] = sources.reduce(|a, b| cfg.common_dominator(a, b));
+            for (index, edge) in function.blocks[block].end.edges().iter().enumerate() {
+                cfg.entries[edge.to].push((block, index));
+            }
+        }
+        cfg
+    }
+
+    pub fn is_reachable(&self, block: BlockId) -> bool {
+        block == ENTRY || self.dominator[block].is_some()
+    }
+
+    /// The closest other block that every path to this one passes.
+    pub fn dominator(&self, block: BlockId) -> Option<BlockId> {
+        self.dominator[block]
+    }
+
+    pub fn common_dominator(&self, mut a: BlockId, mut b: BlockId) -> BlockId {
+        while a != b {
+            let later = if self.position[a] > self.position[b] { &mut a } else { &mut b };
+            *later = self.dominator[*later].unwrap_or(ENTRY);
+        }
+        a
+    }
+
+    /// A block dominates itself.
+    pub fn dominates(&self, a: BlockId, mut b: BlockId) -> bool {
+        while self.position[b] > self.position[a] {
+            b = self.dominator[b].unwrap_or(ENTRY);
+        }
+        a == b
+    }
+
+    pub fn is_back_edge(&self, from: BlockId, to: BlockId) -> bool {
+        self.position[to] <= self.position[from]
+    }
+
+    pub fn is_header(&self, block: BlockId) -> bool {
+        self.entries[block].iter().any(|&(from, _)| self.is_back_edge(from, block))
+    }
+
+    /// The edge into `block`, if there is just one.
+    pub fn only_entry(&self, block: BlockId) -> Option<(BlockId, usize)> {
+        match self.entries[block][..] {
+            [entry] => Some(entry),
+            _ => None,
+        }
+    }
+
+    /// Inner loops come before those around them.
+    pub fn loops(&self) -> Vec<Loop> {
+        let headers = self.order.iter().rev().filter(|&&block| self.is_header(block));
+        headers.map(|&header| self.loop_at(header)).collect()
+    }
+
+    fn loop_at(&self, header: BlockId) -> Loop {
+        let sources = |block: BlockId| self.entries[block].iter().map(|&(from, _)| from);
+        let (mut blocks, mut members) = (vec![header], EntitySet::new());
+        members.insert(header);
+        let mut pending: Vec<_> =
+            sources(header).filter(|&from| self.is_back_edge(from, header)).collect();
+        while let Some(block) = pending.pop() {
+            if members.insert(block) {
+                blocks.push(block);
+                pending.extend(sources(block));
+            }
+        }
+        blocks.sort_by_key(|&block| self.position[block]);
+        Loop { header, blocks, members }
+    }
+
+    /// How many loops each block is in.
+    pub fn loop_depths(&self) -> SecondaryMap<BlockId, u32> {
+        let mut depths = SecondaryMap::new();
+        self.loops().iter().flat_map(|found| &found.blocks).for_each(|&block| depths[block] += 1);
+        depths
+    }
+}
+
+fn postorder(function: &Function) -> Vec<BlockId> {
+    let (mut order, mut seen) = (Vec::new(), EntitySet::new());
+    let successors = |block: BlockId| function.blocks[block].end.edges().iter().rev();
+    let mut path = vec![(ENTRY, successors(ENTRY))];
+    while let Some((block, edges)) = path.last_mut() {
+        match edges.next() {
+            Some(edge) if seen.insert(edge.to) => path.push((edge.to, successors(edge.to))),
+            Some(_) => {}
+            None => {
+                order.push(*block);
+                path.pop();
+            }
+        }
+    }
+    order
+}
