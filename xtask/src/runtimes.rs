@@ -25,12 +25,17 @@ pub struct Runtime {
 pub const ALL: &[Runtime] = &[
     Runtime {
         name: "rp2040",
-        folder: "targets/rp2040",
-        binary: "froth-rp2040",
+        folder: "targets/pico",
+        binary: "froth-pico",
         triple: "thumbv6m-none-eabi",
-        options: &[],
+        options: &["--features=rp2040"],
         rustflags: &[],
-        sources: &["targets/arm", "targets/src/chips/rp2040.rs", "linker-scripts/rp2040.x"],
+        sources: &[
+            "targets/glue",
+            "targets/arm",
+            "targets/src/chips/rp2040.rs",
+            "linker-scripts/rp2040.x",
+        ],
     },
     Runtime {
         name: "rv32-virt",

@@ -1,30 +1,13 @@
 //! Accesses to addresses that the program chose, and the hard faults that they can cause.
+//!
+//! Each access is one 16-bit instruction.
 
 use crate::{Frame, native};
 use core::arch::asm;
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use froth_glue::probe::{self, probe};
 use froth_runtime::board::Access;
 use froth_runtime::error::{Error, Result};
 use froth_runtime::value::Addr;
-
-/// Set around one 16-bit load or store. A fault clears it and skips the instruction.
-static PROBING: AtomicBool = AtomicBool::new(false);
-
-fn probe(at: Addr, size: Access, access: impl FnOnce()) -> Result {
-    let alignment = match size {
-        Access::Byte => 1,
-        Access::Half => 2,
-        Access::Cell => 4,
-    };
-    if at.0 & (alignment - 1) != 0 {
-        return Err(Error::BOUNDS);
-    }
-    PROBING.store(true, Relaxed);
-    access();
-    let survived = PROBING.load(Relaxed);
-    PROBING.store(false, Relaxed);
-    if survived { Ok(()) } else { Err(Error::BOUNDS) }
-}
 
 /// [`Board::peek`](froth_runtime::board::Board::peek).
 pub fn peek(at: Addr, size: Access) -> Result<usize> {
@@ -57,8 +40,7 @@ pub unsafe fn poke(at: Addr, size: Access, cell: usize) -> Result {
 
 /// Turns a hard fault of the program into ERR.BOUNDS. False means that the firmware itself failed.
 pub fn recover(frame: &mut Frame) -> bool {
-    if frame.is_thread() && PROBING.load(Relaxed) {
-        PROBING.store(false, Relaxed);
+    if frame.is_thread() && probe::end() {
         frame.pc += 2;
         return true;
     }

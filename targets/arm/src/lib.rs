@@ -1,11 +1,15 @@
 //! What every Cortex-M firmware needs to run Froth's native code. All of it is ARMv6-M.
 //!
-//! The firmware defines the symbols `__froth_arguments`, `__froth_stack_limit`, `froth_service`
-//! and `froth_divmod`, and runs on the main stack alone.
+//! The firmware invokes [`link!`], defines `froth_divmod`, and runs on the main stack alone.
 #![no_std]
 
 pub mod fault;
+pub mod interrupt;
 pub mod native;
+
+pub use froth_glue::{direct_memory, link};
+
+froth_glue::shared_under!(interrupt::free);
 
 /// The registers that the processor stacks when it takes an exception.
 #[repr(C)]

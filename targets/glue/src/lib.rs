@@ -7,3 +7,4 @@ mod link;
 mod memory;
 pub mod native;
 pub mod probe;
+mod shared;

@@ -1,7 +1,6 @@
 //! Machine-mode interrupts. Handlers do not nest.
 
 use core::arch::asm;
-use core::cell::RefCell;
 
 /// The standard causes of an interrupt, by their number in `mcause` and `mie`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,7 +25,9 @@ impl Source {
     /// Lets this source interrupt from now on. Not for use inside [`free`].
     pub fn enable(self) {
         // SAFETY: all that a handler shares is atomic or `Shared`.
-        unsafe { asm!("csrs mie, {}", "csrsi mstatus, {}", in(reg) 1 << self as usize, const ENABLED) }
+        unsafe {
+            asm!("csrs mie, {}", "csrsi mstatus, {}", in(reg) 1 << self as usize, const ENABLED)
+        }
     }
 }
 
@@ -46,21 +47,4 @@ pub fn free<R>(action: impl FnOnce() -> R) -> R {
 pub fn wait() {
     // SAFETY: changes nothing.
     unsafe { asm!("wfi", options(nostack)) }
-}
-
-/// State that the program shares with interrupt handlers.
-pub struct Shared<T>(RefCell<T>);
-
-// SAFETY: one hart runs, and it reaches the contents only with interrupts off.
-unsafe impl<T: Send> Sync for Shared<T> {}
-
-impl<T> Shared<T> {
-    pub const fn new(value: T) -> Self {
-        Self(RefCell::new(value))
-    }
-
-    /// Runs `action` with interrupts off.
-    pub fn with<R>(&self, action: impl FnOnce(&mut T) -> R) -> R {
-        free(|| action(&mut self.0.borrow_mut()))
-    }
 }

@@ -13,7 +13,8 @@ pub mod native;
 mod start;
 
 pub use froth_glue::{direct_memory, link};
-pub use interrupt::Shared;
+
+froth_glue::shared_under!(interrupt::free);
 
 /// The registers that a trap saves.
 #[repr(C)]

@@ -10,10 +10,13 @@ fn mask(pin: Pin) -> u32 {
 
 fn connect(pin: Pin, function: Function, mode: PinMode) {
     let (p, index) = (peripherals(), usize::from(pin.0));
+    p.IO_BANK0.gpio(index).gpio_ctrl().write(|w| w.funcsel().variant(function));
     p.PADS_BANK0.gpio(index).write(|w| {
+        // The pad keeps its old state until its isolation ends.
+        #[cfg(feature = "rp2350")]
+        w.iso().clear_bit();
         w.ie().set_bit().pue().bit(mode == PinMode::PullUp).pde().bit(mode == PinMode::PullDown)
     });
-    p.IO_BANK0.gpio(index).gpio_ctrl().write(|w| w.funcsel().variant(function));
 }
 
 /// The pull-up keeps an unconnected input idle.
@@ -28,7 +31,7 @@ pub fn set_mode(pin: Pin, mode: PinMode) {
         match mode {
             PinMode::Output => sio.gpio_oe_set().write(|w| w.bits(mask(pin))),
             _ => sio.gpio_oe_clr().write(|w| w.bits(mask(pin))),
-        }
+        };
     }
     connect(pin, Function::SIO, mode);
 }
@@ -40,7 +43,7 @@ pub fn write(pin: Pin, high: bool) {
         match high {
             true => sio.gpio_out_set().write(|w| w.bits(mask(pin))),
             false => sio.gpio_out_clr().write(|w| w.bits(mask(pin))),
-        }
+        };
     }
 }
 

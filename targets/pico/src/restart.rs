@@ -2,8 +2,8 @@
 //!
 //! The watchdog's scratch registers hold the notes: they survive a reset, but not a loss of power.
 
-use crate::{hal, peripherals};
-use froth_arm::Frame;
+use crate::arch::{Frame, fault, interrupt};
+use crate::{family, peripherals};
 use froth_runtime::board::LastRun;
 use froth_runtime::value::Addr;
 
@@ -34,34 +34,26 @@ pub fn note_attended() {
 
 /// Resets the whole chip; the processor's own reset request would leave the peripherals running.
 pub fn into_firmware() -> ! {
-    const ALL_BUT_OSCILLATORS: u32 = 0x1_FFFC;
     let p = peripherals();
     // SAFETY: the mask has only bits that the register defines.
-    p.PSM.wdsel().write(|w| unsafe { w.bits(ALL_BUT_OSCILLATORS) });
+    p.PSM.wdsel().write(|w| unsafe { w.bits(family::ALL_BUT_OSCILLATORS) });
     p.WATCHDOG.ctrl().write(|w| w.trigger().set_bit());
     loop {
-        cortex_m::asm::wfi();
+        interrupt::wait();
     }
 }
 
 /// Restarts as the UF2 drive.
 pub fn into_boot_loader() -> ! {
     note_attended();
-    hal::rom_data::reset_to_usb_boot(0, 0)
+    family::into_boot_loader()
 }
 
-froth_arm::handler_with_frame!(HardFault => hard_fault);
-
-extern "C" fn hard_fault(frame: &mut Frame) {
-    if !froth_arm::fault::recover(frame) {
+pub extern "C" fn on_fault(frame: &mut Frame) {
+    if !fault::recover(frame) {
         leave_note(CRASHED);
         // SAFETY: as in `leave_note`.
         peripherals().WATCHDOG.scratch1().write(|w| unsafe { w.bits(frame.pc as u32) });
         into_firmware();
     }
-}
-
-#[panic_handler]
-fn panic(_: &core::panic::PanicInfo) -> ! {
-    cortex_m::asm::udf()
 }

@@ -1,7 +1,8 @@
 //! The microsecond timer, its alarms, and sleep. Nothing here ticks unless it was asked to.
 
-use crate::pac::{Interrupt, interrupt};
-use crate::{enable_interrupt, peripherals};
+use crate::arch::interrupt;
+use crate::cpu::enable_interrupt;
+use crate::family::{ALARMS, timer};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The timer's alarms. The fourth is free for programs.
@@ -16,13 +17,16 @@ pub enum Alarm {
 }
 
 impl Alarm {
+    /// The shortest delay that can be set at the first attempt.
+    pub const AT_ONCE: u32 = 2;
+
     const fn bit(self) -> u32 {
         1 << self as u32
     }
 
     /// Fires in `micros` or a little more, with interrupts off while it is set.
     pub fn set(self, micros: u32) {
-        let timer = peripherals().TIMER;
+        let timer = timer();
         // An alarm matches one instant only, so one that was set too late must be set again.
         let mut delay = micros;
         loop {
@@ -40,7 +44,7 @@ impl Alarm {
 
     /// Disarms it, and withdraws its interrupt.
     pub fn clear(self) {
-        let timer = peripherals().TIMER;
+        let timer = timer();
         // SAFETY: in both registers a one clears that alarm's bit and a zero does nothing.
         unsafe {
             timer.armed().write(|w| w.bits(self.bit()));
@@ -53,21 +57,16 @@ impl Alarm {
 static WOKEN: AtomicBool = AtomicBool::new(false);
 
 pub fn start() {
-    peripherals()
-        .TIMER
-        .inte()
-        .write(|w| w.alarm_0().set_bit().alarm_1().set_bit().alarm_2().set_bit());
-    [Interrupt::TIMER_IRQ_0, Interrupt::TIMER_IRQ_1, Interrupt::TIMER_IRQ_2]
-        .into_iter()
-        .for_each(enable_interrupt);
+    timer().inte().write(|w| w.alarm_0().set_bit().alarm_1().set_bit().alarm_2().set_bit());
+    ALARMS.into_iter().for_each(enable_interrupt);
 }
 
 pub fn micros() -> u32 {
-    peripherals().TIMER.timerawl().read().bits()
+    timer().timerawl().read().bits()
 }
 
 pub fn millis() -> u32 {
-    let timer = peripherals().TIMER;
+    let timer = timer();
     let (high, low) = loop {
         let (high, low) = (timer.timerawh().read().bits(), micros());
         if high == timer.timerawh().read().bits() {
@@ -89,17 +88,12 @@ pub fn sleep(micros: u32) {
     /// Waking takes about this long, so the caller spins through the end of a delay.
     const LATENCY: u32 = 5;
     const LONGEST: u32 = 1 << 30;
-    cortex_m::interrupt::free(|_| {
+    interrupt::free(|| {
         if micros > 2 * LATENCY && !WOKEN.load(Relaxed) {
             Alarm::Wake.set(micros.min(LONGEST) - LATENCY);
-            cortex_m::asm::wfi();
+            interrupt::wait();
             Alarm::Wake.clear();
         }
         WOKEN.store(false, Relaxed);
     });
-}
-
-#[interrupt]
-fn TIMER_IRQ_1() {
-    Alarm::Wake.clear();
 }

@@ -1,42 +1,15 @@
 //! The Pico, as the Froth machine sees it.
 
-use crate::{chip, console, gpio, link, restart, time, usb};
-use froth_arm::{fault, native};
-use froth_runtime::board::{Access, Board, Input, LastRun, Memory, Pin, PinMode, Restart};
+use crate::arch::{self, fault, native};
+use crate::{STACK_TOP, chip, console, gpio, restart, time, usb};
+use froth_runtime::board::{Access, Board, Input, LastRun, Pin, PinMode, Restart};
 use froth_runtime::error::Result;
-use froth_runtime::layout::Layout;
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 
 pub struct Pico;
 
-impl Memory for Pico {
-    const LAYOUT: Layout = chip::LAYOUT;
-
-    #[inline(always)]
-    fn load(&self, at: Addr) -> usize {
-        // SAFETY: the machine passes aligned addresses in its own RAM or in the base layer.
-        unsafe { (at.0 as *const usize).read() }
-    }
-
-    #[inline(always)]
-    fn store(&mut self, at: Addr, cell: usize) {
-        // SAFETY: the machine stores at aligned addresses in its own RAM, where Rust has nothing.
-        unsafe { (at.0 as *mut usize).write(cell) }
-    }
-
-    #[inline(always)]
-    fn load_byte(&self, at: Addr) -> u8 {
-        // SAFETY: as for `load`.
-        unsafe { (at.0 as *const u8).read() }
-    }
-
-    #[inline(always)]
-    fn store_byte(&mut self, at: Addr, byte: u8) {
-        // SAFETY: as for `store`.
-        unsafe { (at.0 as *mut u8).write(byte) }
-    }
-}
+arch::direct_memory!(Pico, chip::LAYOUT);
 
 impl Board for Pico {
     const NAME: &'static str = chip::NAME;
@@ -110,7 +83,7 @@ impl Board for Pico {
 
     #[inline(always)]
     fn can_enter_native(&self) -> bool {
-        native::can_enter(link::STACK_TOP)
+        native::can_enter(STACK_TOP)
     }
 
     #[inline(always)]

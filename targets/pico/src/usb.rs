@@ -1,10 +1,11 @@
 //! A USB CDC serial port, served from its interrupt.
 
+use crate::arch::Shared;
+use crate::cpu::enable_interrupt;
 use crate::hal::usb::UsbBus;
-use crate::pac::{Interrupt, NVIC, interrupt};
-use crate::shared::Shared;
+use crate::pac::Interrupt;
 use crate::time::{self, Alarm};
-use crate::{console, enable_interrupt, peripherals, restart};
+use crate::{console, family, restart};
 use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use usb_device::bus::UsbBusAllocator;
@@ -41,7 +42,10 @@ fn with_port<R>(action: impl FnOnce(&mut Port) -> R) -> R {
 }
 
 pub fn start(bus: UsbBus) {
-    let bus = cortex_m::singleton!(: UsbBusAllocator<UsbBus> = UsbBusAllocator::new(bus)).unwrap();
+    static mut ALLOCATOR: MaybeUninit<UsbBusAllocator<UsbBus>> = MaybeUninit::uninit();
+    let allocator = &raw mut ALLOCATOR;
+    // SAFETY: there is one `UsbBus`, so this runs once.
+    let bus = unsafe { &mut *allocator }.write(UsbBusAllocator::new(bus));
     let serial = CdcAcmClass::new(bus, PACKET_BYTES as u16);
     let device = UsbDeviceBuilder::new(bus, IDENTITY)
         .strings(&[StringDescriptors::default().manufacturer("frothc").product("Froth")])
@@ -65,7 +69,7 @@ pub fn send(byte: u8) {
 /// Tells the port that the queue is being read.
 pub fn resume_input() {
     if with_port(|port| port.held_since.take()).is_some() {
-        NVIC::pend(Interrupt::USBCTRL_IRQ);
+        Alarm::UsbPatience.set(Alarm::AT_ONCE);
     }
 }
 
@@ -136,18 +140,12 @@ impl Port {
     fn silence_unread_packet(&self) {
         let buffer = 2 * self.serial.read_ep().address().index() + 1;
         // SAFETY: a one clears that buffer's status bit, and the packet stays where it is.
-        peripherals().USBCTRL_REGS.buff_status().write(|w| unsafe { w.bits(1 << buffer) });
+        family::usb_registers().buff_status().write(|w| unsafe { w.bits(1 << buffer) });
     }
 }
 
-#[interrupt]
-fn USBCTRL_IRQ() {
+/// Handles the controller's interrupt, and [`Alarm::UsbPatience`].
+pub fn serve() {
     with_port(Port::serve);
     time::wake();
-}
-
-#[interrupt]
-fn TIMER_IRQ_2() {
-    Alarm::UsbPatience.clear();
-    NVIC::pend(Interrupt::USBCTRL_IRQ);
 }

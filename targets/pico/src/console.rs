@@ -1,11 +1,9 @@
 //! One console on two ports: input from either shares a queue, and output goes to both.
 
-use crate::pac::{Interrupt, NVIC};
-use crate::shared::Shared;
+use crate::arch::{Frame, Shared, native};
 use crate::time::{self, Alarm};
 use crate::{uart, usb};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use froth_arm::Frame;
 use froth_runtime::board::Input;
 use froth_runtime::console::queue::InputQueue;
 
@@ -30,7 +28,7 @@ pub fn receive() -> Option<Input> {
 pub fn arrive(byte: u8) {
     if QUEUE.with(|queue| queue.arrive(byte)) {
         INTERRUPT.store(true, Relaxed);
-        NVIC::pend(Interrupt::TIMER_IRQ_0);
+        Alarm::Interrupt.set(Alarm::AT_ONCE);
     }
     time::wake();
 }
@@ -58,13 +56,11 @@ pub fn clear_interrupt() {
     INTERRUPT.store(false, Relaxed);
 }
 
-froth_arm::handler_with_frame!(TIMER_IRQ_0 => pursue_interrupt);
-
 /// Runs until the interrupt has been delivered, here or by the interpreter.
-extern "C" fn pursue_interrupt(frame: &mut Frame) {
+pub extern "C" fn pursue_interrupt(frame: &mut Frame) {
     Alarm::Interrupt.clear();
     if interrupt_pending() {
-        froth_arm::native::interrupt(frame);
+        native::interrupt(frame);
         // A varying period cannot keep step with a loop that is mostly outside native code.
         Alarm::Interrupt.set(11 + (time::micros().wrapping_mul(0x9E37_79B9) >> 28));
     }

@@ -1,7 +1,9 @@
 //! UART0 on GP0 and GP1, at 115200 baud, 8N1.
 
-use crate::pac::{self, Interrupt, interrupt};
-use crate::{chip, console, enable_interrupt, gpio, peripherals};
+use crate::arch::interrupt;
+use crate::cpu::{self, enable_interrupt};
+use crate::pac::Interrupt;
+use crate::{chip, console, gpio, peripherals};
 use froth_runtime::board::Pin;
 
 const BAUD: u32 = 115_200;
@@ -28,7 +30,7 @@ pub fn start() {
 pub fn send(byte: u8) {
     let uart = peripherals().UART0;
     // The handler sends too, and must not take the place between the test and the write.
-    while !cortex_m::interrupt::free(|_| {
+    while !interrupt::free(|| {
         let room = uart.uartfr().read().txff().bit_is_clear();
         if room {
             // SAFETY: any byte can be sent.
@@ -52,8 +54,8 @@ fn accept(data: u32) {
     }
 }
 
-#[interrupt]
-fn UART0_IRQ() {
+/// Handles the UART's interrupt.
+pub fn serve() {
     let uart = peripherals().UART0;
     while uart.uartfr().read().rxfe().bit_is_clear() {
         accept(uart.uartdr().read().bits());
@@ -63,40 +65,10 @@ fn UART0_IRQ() {
 
 /// Readings of the data register, put aside while nothing in flash can run.
 #[repr(C)]
-struct Stash {
+pub struct Stash {
     next: *mut u16,
     /// Once full, the stash overwrites this entry.
     last: *mut u16,
-}
-
-/// A vector table in RAM. Its first entry, which only a reset would read, holds the [`Stash`].
-#[repr(C, align(256))]
-struct Vectors([usize; 64]);
-
-#[unsafe(naked)]
-#[unsafe(link_section = ".data.stash_input")]
-unsafe extern "C" fn stash_input() {
-    core::arch::naked_asm!(
-        "   ldr r0, =0xE000ED08     @ VTOR
-            ldr r0, [r0]
-            ldr r0, [r0]
-            ldr r1, ={uart}
-        1:  ldr r2, [r1, #0x18]     @ UARTFR
-            lsrs r2, r2, #5         @ RXFE
-            bcs 2f
-            ldr r2, [r1]            @ UARTDR
-            ldr r3, [r0]
-            strh r2, [r3]
-            ldr r2, [r0, #4]
-            cmp r3, r2
-            beq 1b
-            adds r3, #2
-            str r3, [r0]
-            b 1b
-        2:  bx lr
-            .ltorg",
-        uart = const 0x4003_4000,
-    )
 }
 
 /// Runs `operation`, which may take flash away, with no handler enabled but one in RAM that keeps
@@ -105,28 +77,15 @@ unsafe extern "C" fn stash_input() {
 pub fn keep_receiving(operation: impl FnOnce()) {
     /// What arrives during 400 ms, the longest that a sector erase may take.
     const STASH_ENTRIES: usize = 4608;
-    const UART: u32 = 1 << Interrupt::UART0_IRQ as u32;
 
     let mut entries = core::mem::MaybeUninit::<[u16; STASH_ENTRIES]>::uninit();
     let first = entries.as_mut_ptr().cast::<u16>();
     let mut stash = Stash { next: first, last: first.wrapping_add(STASH_ENTRIES - 1) };
     let stash = &raw mut stash;
-    let mut vectors = Vectors([0; 64]);
-    vectors.0[0] = stash.expose_provenance();
-    vectors.0[16 + Interrupt::UART0_IRQ as usize] = stash_input as *const () as usize;
-
-    // SAFETY: the table, the stash and its entries outlive their use by the one enabled handler,
-    // and only entries that it wrote are read, after it is disabled.
+    // SAFETY: the stash and its entries outlive the handler's use of them, and only entries that
+    // it wrote are read, after it is gone.
     unsafe {
-        let (nvic, scb) = (&*pac::NVIC::PTR, &*pac::SCB::PTR);
-        let (enabled, flash_vectors) = (nvic.iser[0].read(), scb.vtor.read());
-        nvic.icer[0].write(!UART);
-        cortex_m::asm::dsb();
-        scb.vtor.write((&raw const vectors).expose_provenance() as u32);
-        cortex_m::asm::dsb();
-        operation();
-        cortex_m::interrupt::free(|_| {
-            scb.vtor.write(flash_vectors);
+        cpu::stashing_input(stash, operation, || {
             let Stash { next, last } = stash.read_volatile();
             for index in 0..next.offset_from_unsigned(first) {
                 accept(first.add(index).read_volatile().into());
@@ -134,7 +93,6 @@ pub fn keep_receiving(operation: impl FnOnce()) {
             if next == last {
                 console::mark_loss();
             }
-            nvic.iser[0].write(enabled);
         });
     }
     console::regulate_uart();

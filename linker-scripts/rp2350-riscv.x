@@ -1,0 +1,7 @@
+/* The RP2350's RISC-V cores, which the boot ROM starts at the first byte of flash. */
+MEMORY {
+    FLASH (rx)  : ORIGIN = 0x10000000, LENGTH = 256K
+    RAM   (rwx) : ORIGIN = 0x20018000, LENGTH = 40K
+}
+
+INCLUDE riscv.x

@@ -1,0 +1,56 @@
+//! What the RP2350 does differently from the RP2040.
+
+use crate::peripherals;
+use hal::block::ImageDef;
+use hal::pac::{self, Interrupt};
+
+pub use rp235x_hal as hal;
+
+pub const ALARMS: [Interrupt; 3] =
+    [Interrupt::TIMER0_IRQ_0, Interrupt::TIMER0_IRQ_1, Interrupt::TIMER0_IRQ_2];
+pub const UART0: usize = 0x4007_0000;
+/// IO_BANK0, PADS_BANK0, TIMER0 and UART0, as bits of `RESETS`.
+pub const RESET_AT_BOOT: u32 = 1 << 6 | 1 << 9 | 1 << 23 | 1 << 26;
+/// As bits of `PSM.WDSEL`.
+pub const ALL_BUT_OSCILLATORS: u32 = 0x1FF_FFF3;
+
+/// The boot ROM looks for this in the first 4 KB of flash, and picks the cores that it names.
+#[unsafe(link_section = ".start_block")]
+#[used]
+static IMAGE_DEF: ImageDef = ImageDef::secure_exe();
+
+pub fn timer() -> pac::TIMER0 {
+    peripherals().TIMER0
+}
+
+pub fn usb_registers() -> pac::USB {
+    peripherals().USB
+}
+
+pub fn usb_bus(clock: hal::clocks::UsbClock) -> hal::usb::UsbBus {
+    let mut p = peripherals();
+    hal::usb::UsbBus::new(p.USB, p.USB_DPRAM, clock, true, &mut p.RESETS)
+}
+
+pub fn into_boot_loader() -> ! {
+    const BOOTSEL: u32 = 0x002;
+    const NO_RETURN: u32 = 0x100;
+    const DELAY_MILLIS: u32 = 10;
+    hal::rom_data::reboot(BOOTSEL | NO_RETURN, DELAY_MILLIS, 0, 0);
+    crate::restart::into_firmware()
+}
+
+#[cfg(target_arch = "arm")]
+core::arch::global_asm!(
+    r#"
+    .section .text.froth_divmod, "ax", %progbits
+    .global froth_divmod
+    .thumb_func
+froth_divmod:
+    sdiv r2, r0, r1
+    mls r0, r2, r1, r0
+    mov r1, r2
+    bx lr
+    .size froth_divmod, . - froth_divmod
+    "#
+);

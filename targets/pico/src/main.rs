@@ -1,0 +1,101 @@
+//! The Froth runtime for the Raspberry Pi Pico, and for the Pico 2 on either kind of core.
+//!
+//! What differs between the chips is in `family`, and between the cores in `cpu`.
+#![no_std]
+#![no_main]
+
+mod board;
+#[allow(dead_code, reason = "some of it is for the compiler")]
+#[cfg_attr(feature = "rp2040", path = "../../src/chips/rp2040.rs")]
+#[cfg_attr(feature = "rp2350", path = "../../src/chips/rp2350.rs")]
+mod chip;
+mod console;
+#[cfg_attr(target_arch = "arm", path = "cpu/cortex_m.rs")]
+#[cfg_attr(target_arch = "riscv32", path = "cpu/hazard3.rs")]
+mod cpu;
+#[cfg_attr(feature = "rp2040", path = "family/rp2040.rs")]
+#[cfg_attr(feature = "rp2350", path = "family/rp2350.rs")]
+mod family;
+mod gpio;
+mod restart;
+mod time;
+mod uart;
+mod usb;
+
+use board::Pico;
+use cpu::arch::{self, native};
+use family::hal;
+use froth_runtime::value::Addr;
+use froth_runtime::vm::Vm;
+use hal::{Clock, pac};
+
+const CRYSTAL_HZ: u32 = 12_000_000;
+/// The longest expression that can be typed, and the history behind it.
+const LINE_BYTES: usize = 17 << 10;
+const STACK_TOP: Addr = chip::RAM.plus(chip::MACHINE_STACK_BYTES);
+
+arch::link! {
+    board: Pico,
+    stack: chip::RAM, STACK_TOP,
+    image_end: chip::SNAPSHOT_BANKS,
+}
+
+/// Runs once, from reset.
+#[inline(always)]
+fn main() -> ! {
+    static mut LINE: [u8; LINE_BYTES] = [0; LINE_BYTES];
+
+    start_peripherals();
+    let Some(mut vm) = Vm::boot(Pico, native::image()) else {
+        b"No base layer: build firmware with frothc.\r\n".iter().copied().for_each(console::send);
+        restart::into_boot_loader();
+    };
+    native::register(vm.native_code());
+    let line = &raw mut LINE;
+    loop {
+        // SAFETY: nothing else can name the buffer.
+        froth_runtime::repl::run(&mut vm, unsafe { &mut *line });
+    }
+}
+
+#[inline(never)]
+fn start_peripherals() {
+    // SAFETY: this runs once, before anything else uses a peripheral.
+    let mut p = unsafe { pac::Peripherals::steal() };
+    let mut watchdog = hal::Watchdog::new(p.WATCHDOG);
+    let Ok(clocks) = hal::clocks::init_clocks_and_plls(
+        CRYSTAL_HZ,
+        p.XOSC,
+        p.CLOCKS,
+        p.PLL_SYS,
+        p.PLL_USB,
+        &mut p.RESETS,
+        &mut watchdog,
+    ) else {
+        restart::into_boot_loader();
+    };
+    debug_assert_eq!(clocks.peripheral_clock.freq().to_Hz(), chip::CLOCK_HZ);
+
+    reset(family::RESET_AT_BOOT);
+    time::start();
+    uart::start();
+    usb::start(family::usb_bus(clocks.usb_clock));
+}
+
+/// The peripherals, for modules that each keep to their own.
+fn peripherals() -> pac::Peripherals {
+    // SAFETY: registers that the program and a handler both write are atomic aliases, or are
+    // written with interrupts off.
+    unsafe { pac::Peripherals::steal() }
+}
+
+/// Takes the peripherals that `mask` selects in `RESETS` through a reset.
+fn reset(mask: u32) {
+    let resets = peripherals().RESETS;
+    // SAFETY: every bit names a peripheral, which its user is about to set up.
+    unsafe {
+        resets.reset().modify(|r, w| w.bits(r.bits() | mask));
+        resets.reset().modify(|r, w| w.bits(r.bits() & !mask));
+    }
+    while resets.reset_done().read().bits() & mask != mask {}
+}

@@ -1,0 +1,40 @@
+//! Facts about the Raspberry Pi Pico 2. The firmware crate compiles this same file.
+
+use froth_runtime::layout::Layout;
+use froth_runtime::value::{Addr, Width};
+
+pub const ARM_NAME: &str = "rp2350";
+pub const RISCV_NAME: &str = "rp2350-riscv";
+/// The name of the target that this is being compiled for.
+#[cfg(target_os = "none")]
+pub const NAME: &str = if cfg!(target_arch = "arm") { ARM_NAME } else { RISCV_NAME };
+pub const PINS: usize = 30;
+pub const CLOCK_HZ: u32 = 150_000_000;
+
+pub const FLASH: Addr = Addr(0x1000_0000);
+pub const FLASH_BYTES: usize = 4 << 20;
+pub const SNAPSHOT_BANK_BYTES: usize = 384 << 10;
+/// The two snapshot banks lie from here on. The last 64 KB of flash stay free, since picotool's
+/// UF2 files write there to work around erratum RP2350-E10.
+pub const SNAPSHOT_BANKS: Addr = FLASH.plus(FLASH_BYTES - (64 << 10) - 2 * SNAPSHOT_BANK_BYTES);
+
+/// RAM holds the machine stack, the firmware's own variables, and then all that is Froth's.
+pub const RAM: Addr = Addr(0x2000_0000);
+pub const RAM_BYTES: usize = 520 << 10;
+pub const MACHINE_STACK_BYTES: usize = 96 << 10;
+pub const FIRMWARE_RAM_BYTES: usize = 40 << 10;
+
+pub const LAYOUT: Layout = Layout {
+    width: Width::Bits32,
+    ram: RAM.plus(MACHINE_STACK_BYTES + FIRMWARE_RAM_BYTES),
+    ram_end: RAM.plus(RAM_BYTES),
+    data_depth: 2048,
+    aux_depth: 256,
+    control_cells: 1024,
+    spare_slots: 1024,
+    nesting: 64,
+};
+
+pub const GPIO_IN: Addr = Addr(0xD000_0004);
+pub const GPIO_OUT_SET: Addr = Addr(0xD000_0018);
+pub const GPIO_OUT_CLEAR: Addr = Addr(0xD000_0020);
