@@ -1,10 +1,17 @@
 //! An ahead-of-time compiler from Froth to microcontroller firmware.
 
+mod arena;
 pub mod diagnostic;
+pub mod evaluate;
 pub mod firmware;
+pub mod host;
 pub mod lexer;
+mod link;
 pub mod lint;
 pub mod native;
 pub mod output;
+mod pipeline;
 pub mod program;
 pub mod source;
+
+pub use pipeline::{Build, Options, compile, evaluate};

@@ -1,9 +1,9 @@
 //! A program after build-time evaluation: its slots, and its objects at their final addresses.
 
 use froth_runtime::layout::Layout;
-use froth_runtime::object::Token;
+use froth_runtime::object::{self, Token};
 use froth_runtime::slot::Flags;
-use froth_runtime::value::{Addr, Kind, SlotId, Value};
+use froth_runtime::value::{Addr, Class, Kind, SlotId, Value, Width};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -18,6 +18,7 @@ pub struct Program {
     /// The quotations that run at boot, in order.
     pub boot_script: Vec<Addr>,
     pub next_kind: Kind,
+    pub region_strict: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -55,6 +56,32 @@ pub struct Quote {
     pub signature: Option<Addr>,
     /// The top-level item of the source that it was read from.
     pub span: Option<Range<usize>>,
+    pub finding: Finding,
+}
+
+/// What the reader's inference knows of a quotation, which it could not note down in flash.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Finding {
+    /// The cell for [`object::QuoteField::Effect`].
+    pub effect: usize,
+    /// False if a word has been redefined since.
+    pub is_current: bool,
+}
+
+/// Whether objects of this class are mutable.
+pub fn lives_in_ram(class: Class) -> bool {
+    matches!(class, Class::Buffer | Class::Array)
+}
+
+/// The bytes that an object takes, with its header.
+pub fn object_size(width: Width, class: Class, length: usize) -> usize {
+    let payload = object::payload_size(width, class, length).expect("the object exists");
+    object::HEADER_CELLS * width.bytes() + payload
+}
+
+/// The end of the slot directory, where buffers and arrays begin.
+pub fn directory_end(layout: &Layout, slot_count: usize) -> Addr {
+    layout.stacks_end() + layout.directory_bytes(slot_count)
 }
 
 impl Program {
@@ -84,6 +111,22 @@ impl Program {
 }
 
 impl Contents {
+    pub fn class(&self) -> Class {
+        match self {
+            Self::Quote(_) => Class::Quote,
+            Self::Pattern(_) => Class::Pattern,
+            Self::String(_) => Class::String,
+            Self::Contract(_) => Class::Contract,
+            Self::Buffer(_) => Class::Buffer,
+            Self::Array(_) => Class::Array,
+        }
+    }
+
+    /// The bytes that it takes, with its header.
+    pub fn size(&self, width: Width) -> usize {
+        object_size(width, self.class(), self.length())
+    }
+
     /// What the header holds: tokens in a quotation, cells in an array, bytes in anything else.
     pub fn length(&self) -> usize {
         match self {

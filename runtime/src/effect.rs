@@ -100,6 +100,15 @@ impl Known {
         }
     }
 
+    fn is_callable(&self) -> bool {
+        match self {
+            Self::Nothing => false,
+            Self::One(Literal(value, _)) | Self::Either(Literal(value, _), _) => {
+                value.class().is_callable()
+            }
+        }
+    }
+
     fn count<B: Board>(self) -> Option<usize> {
         self.of_class(Class::Number)
             .map(|number| number.bits)
@@ -175,17 +184,11 @@ impl Model {
     }
 
     fn outcome(&self) -> Outcome {
-        let is_callable = |known: &Known| match known {
-            Known::Nothing => false,
-            Known::One(Literal(value, _)) | Known::Either(Literal(value, _), _) => {
-                value.class().is_callable()
-            }
-        };
         if self.thrown {
             Outcome::Throws
         } else if self.aux.lowest < 0
             || self.aux.height != 0
-            || self.data.known.iter().any(is_callable)
+            || self.data.known.iter().any(Known::is_callable)
         {
             Outcome::Depends
         } else {
@@ -349,16 +352,23 @@ impl<B: Board> Walk<'_, B> {
         let declared = signature.and_then(|text| Effect::declared_by(self.vm.bytes(text)));
         let scope = Scope { slot, declared, level: outer.level + 1, outer: Some(outer) };
         let fresh = self.vm.quote_field(quote, QuoteField::Epoch) == self.vm.state.epoch;
+        let tired = self.fuel < FUEL / 2 || self.headroom < B::LAYOUT.nesting / 2;
         let outcome = match Outcome::decode(self.vm.quote_field(quote, QuoteField::Effect)) {
             Some(outcome) if fresh || outcome == Outcome::Depends => outcome,
             // An old finding is better than none, when there is too much to look through.
-            Some(stale) if self.fuel < FUEL / 2 || self.headroom < B::LAYOUT.nesting / 2 => stale,
+            Some(stale) if tired => stale,
             _ => self.by_itself(quote, &scope),
         };
+        // An effect alone does not say where a shuffle puts a literal quotation.
+        let takes_code = |inputs| model.data.known.iter().take(inputs).any(Known::is_callable);
+        let is_shuffle = self.vm.token(quote, self.vm.length(quote).min(2))
+            == Some(Token::Call(Primitive::Perm.slot()));
         match outcome {
-            Outcome::Returns(effect) => model.data.apply(effect),
+            Outcome::Returns(effect) if !takes_code(effect.inputs) || tired && !is_shuffle => {
+                model.data.apply(effect);
+            }
             Outcome::Throws => model.thrown = true,
-            Outcome::Depends => self.deeper(|walk| walk.quote(model, quote, &scope))?,
+            _ => self.deeper(|walk| walk.quote(model, quote, &scope))?,
         }
         Some(())
     }

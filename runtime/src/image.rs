@@ -14,6 +14,9 @@ pub enum Header {
     Magic,
     /// Not zero for FROTH-Region-Strict.
     RegionStrict,
+    /// The bounds of the objects in flash, which lie back to back.
+    Objects,
+    ObjectsEnd,
     /// The slot records, and their number.
     Slots,
     SlotCount,

@@ -32,6 +32,11 @@ pub const BASE_RECORD_CELLS: usize = Field::Version as usize;
 pub const RECORD_CELLS: usize = Field::Older as usize + 1;
 pub const MAX_NAME: usize = u8::MAX as usize;
 
+/// The cell for [`Field::Arity`].
+pub fn encode_arity(inputs: usize, outputs: Option<usize>) -> usize {
+    (inputs + 1) | outputs.map_or(0, |count| count + 1) << 8
+}
+
 /// The bits of [`Field::Flags`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Flags(pub usize);
@@ -280,8 +285,7 @@ impl<B: Board> Vm<B> {
             return Err(Error::BOUNDS);
         }
         let record = self.record_to_change(slot)?;
-        let outputs = outputs.map_or(0, |count| count + 1);
-        self.set_field(record, Field::Arity, (inputs + 1) | outputs << 8);
+        self.set_field(record, Field::Arity, encode_arity(inputs, outputs));
         self.forget_effects();
         Ok(())
     }

@@ -57,6 +57,12 @@ impl<B: Board> Vm<B> {
         self.state.aux.top.since(self.state.aux.base) / Self::VALUE
     }
 
+    /// Empties both stacks. Nothing may be running.
+    pub fn clear_stacks(&mut self) {
+        self.state.data.top = self.state.data.base;
+        self.state.aux.top = self.state.aux.base;
+    }
+
     /// The value `index` places above the bottom of the data stack.
     pub fn stacked(&self, index: usize) -> Value {
         self.load_value(self.state.data.base + index * Self::VALUE)

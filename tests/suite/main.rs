@@ -1,1 +1,3 @@
 //! The integration tests.
+
+mod host;

@@ -1,0 +1,112 @@
+//! What the boot script might touch.
+//!
+//! A statement that follows deferred code in the source runs before it if it is frozen. No program
+//! can tell as long as neither writes what the other uses. No number turns into a reference, so
+//! code can use only the slots and objects that it mentions, directly or through their values.
+
+use froth_runtime::board::{Action, Board};
+use froth_runtime::object::Token;
+use froth_runtime::primitive::Primitive;
+use froth_runtime::value::{Addr, Class, SlotId, Value};
+use froth_runtime::vm::Vm;
+use std::collections::HashSet;
+
+#[derive(Default)]
+pub struct Reach {
+    /// The slots that it may read or call.
+    mentioned: HashSet<SlotId>,
+    /// The slots that it may write, and the words whose results it may change.
+    unsettled: HashSet<SlotId>,
+    /// Quotations, buffers and arrays.
+    objects: HashSet<Addr>,
+    /// `q@` turns a call into a slot, which can then be written.
+    may_write_any_mentioned: bool,
+    /// `words` shows every definition.
+    may_read_any_slot: bool,
+}
+
+impl Reach {
+    pub fn conflicts_with(&self, action: Action) -> bool {
+        match action {
+            Action::ReadSlot(slot) => {
+                self.unsettled.contains(&slot)
+                    || self.may_write_any_mentioned && self.mentioned.contains(&slot)
+            }
+            Action::WriteSlot(slot) => self.may_read_any_slot || self.mentioned.contains(&slot),
+            Action::ReadObject(object) | Action::WriteObject(object) => {
+                self.objects.contains(&object)
+            }
+            _ => false,
+        }
+    }
+
+    /// Adds all that `tokens` can reach, and gives the quotations that are new to it.
+    pub fn add<B: Board>(&mut self, vm: &Vm<B>, tokens: impl Iterator<Item = Token>) -> Vec<Addr> {
+        // The boot script may leave values, and `catch` would hide the underflow that says so.
+        self.unsettled.insert(Primitive::Catch.slot());
+        let mut pending: Vec<_> = tokens.collect();
+        let mut quotes = Vec::new();
+        while let Some(token) = pending.pop() {
+            match token {
+                Token::Call(slot) if self.mentioned.insert(slot) => {
+                    pending.push(Token::Literal(vm.value(slot)));
+                }
+                Token::Call(_) => {}
+                Token::Literal(value) => match value.class() {
+                    Class::Slot => {
+                        self.unsettled.insert(value.slot_id());
+                        pending.push(Token::Call(value.slot_id()));
+                    }
+                    Class::Quote if self.objects.insert(value.addr()) => {
+                        quotes.push(value.addr());
+                        pending.extend(vm.tokens(value.addr()));
+                    }
+                    Class::Buffer | Class::Array => _ = self.objects.insert(value.addr()),
+                    Class::Primitive => self.add_primitive(value),
+                    _ => {}
+                },
+            }
+        }
+        quotes
+    }
+
+    fn add_primitive(&mut self, value: Value) {
+        use Primitive::*;
+        match Primitive::from_bits(value.bits) {
+            Some(QuoteAt) => self.may_write_any_mentioned = true,
+            Some(Words) => self.may_read_any_slot = true,
+            // Kinds are numbered in the order in which they are made.
+            Some(NewKind) => _ = self.unsettled.insert(NewKind.slot()),
+            // What is allocated next may belong to a region.
+            Some(Mark) => {
+                let allocators = [NewBuffer, NewArray, QuotePack, MakePattern];
+                self.unsettled.extend(allocators.map(Primitive::slot));
+            }
+            _ => {}
+        }
+    }
+}
+
+/// The slots that `tokens` seem to use as variables, in `'name value def` or `value 'name set`.
+pub fn assigned_slots(tokens: &[Token]) -> impl Iterator<Item = SlotId> {
+    let calls = |token: Option<&Token>, words: [Primitive; 2]| {
+        words.iter().any(|word| token == Some(&Token::Call(word.slot())))
+    };
+    let assigns = move |token: Option<&Token>| calls(token, [Primitive::Def, Primitive::Set]);
+    let is_quote =
+        |token: Option<&Token>| matches!(token, Some(Token::Literal(v)) if v.is(Class::Quote));
+    let assignments = tokens.split_inclusive(move |token| assigns(Some(token)));
+    assignments.filter(move |tokens| assigns(tokens.last())).flat_map(move |tokens| {
+        tokens.iter().enumerate().filter_map(move |(index, token)| {
+            let (before, after) = (tokens[..index].last(), tokens.get(index + 1));
+            let holds_code = is_quote(after) || is_quote(before) && assigns(after);
+            let is_only_read = calls(after, [Primitive::Call, Primitive::Get]);
+            match token {
+                Token::Literal(value) if value.is(Class::Slot) && !holds_code && !is_only_read => {
+                    Some(value.slot_id())
+                }
+                _ => None,
+            }
+        })
+    })
+}

@@ -1,0 +1,85 @@
+//! The error for a program that is too large, which names what takes the room.
+
+use crate::diagnostic::Diagnostic;
+use crate::firmware::Usage;
+use crate::native::NativeCode;
+use crate::program::{Contents, Program, lives_in_ram};
+use froth_runtime::object::Token;
+use froth_runtime::slot::Flags;
+use froth_runtime::value::{Class, Value};
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashSet};
+
+const ITEMS_NAMED: usize = 5;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Space {
+    Flash,
+    Ram,
+}
+
+pub fn check(
+    space: Space,
+    usage: Usage,
+    target: &str,
+    program: &Program,
+    native: &NativeCode,
+) -> Result<(), Diagnostic> {
+    let Usage { used, capacity } = usage;
+    if used <= capacity {
+        return Ok(());
+    }
+    let memory = if space == Space::Flash { "flash" } else { "RAM" };
+    let mut items: Vec<_> = sizes_by_owner(space, program, native).into_iter().collect();
+    items.sort_by_key(|&(_, bytes)| Reverse(bytes));
+    let largest =
+        items.iter().take(ITEMS_NAMED).map(|(name, bytes)| format!("{name} ({bytes} bytes)"));
+    let mut error = Diagnostic::error(format!(
+        "the program does not fit in the {memory} of {target}: it needs {used} bytes of {capacity}"
+    ));
+    if !items.is_empty() {
+        error.help =
+            Some(format!("the largest items are {}", largest.collect::<Vec<_>>().join(", ")));
+    }
+    Err(error)
+}
+
+/// Each object counts for the first word that can reach it.
+fn sizes_by_owner(space: Space, program: &Program, native: &NativeCode) -> BTreeMap<String, usize> {
+    let owner = |builtin, name: &str| match builtin {
+        true => "the standard library".to_owned(),
+        false => format!("`{name}`"),
+    };
+    let words = (program.slots.iter())
+        .map(|slot| (owner(slot.flags.intersects(Flags::BUILTIN), &slot.name), slot.value));
+    let boot_script = (program.boot_script.iter())
+        .map(|&quote| ("the boot script".to_owned(), Value::object(Class::Quote, quote)));
+    let code: BTreeMap<_, _> =
+        native.units.iter().map(|unit| (unit.quote, unit.code_bytes + unit.table_bytes)).collect();
+
+    let (mut sizes, mut seen) = (BTreeMap::new(), HashSet::new());
+    for (owner, value) in words.chain(boot_script) {
+        let (mut pending, mut bytes) = (vec![value], 0);
+        while let Some(value) = pending.pop() {
+            let is_new = value.class().is_object() && seen.insert(value.addr());
+            let Some(contents) = program.contents(value.addr()).filter(|_| is_new) else {
+                continue;
+            };
+            if let Contents::Quote(quote) = contents {
+                pending.extend(quote.tokens.iter().copied().map(Token::as_value));
+            }
+            bytes += match (space, lives_in_ram(contents.class())) {
+                (Space::Ram, true) => contents.size(program.layout.width),
+                (Space::Ram, false) => 0,
+                (Space::Flash, true) => super::initial_bytes(program, value.addr()).len(),
+                (Space::Flash, false) => {
+                    contents.size(program.layout.width) + code.get(&value.addr()).unwrap_or(&0)
+                }
+            };
+        }
+        if bytes > 0 {
+            *sizes.entry(owner).or_default() += bytes;
+        }
+    }
+    sizes
+}

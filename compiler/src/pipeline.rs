@@ -1,0 +1,132 @@
+//! The whole way from a source file to firmware.
+
+use crate::diagnostic::Diagnostic;
+use crate::firmware::{Firmware, RuntimeElf, RuntimeElfError};
+use crate::link::{BaseLayer, Linker};
+use crate::lint;
+use crate::native::{self, NativeCode};
+use crate::program::Program;
+use crate::source::Source;
+use froth_runtime::board::Pin;
+use froth_runtime::layout::Layout;
+use froth_runtime::value::Addr;
+use frothc_targets::{Target, symbols};
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub target: &'static Target,
+    /// With none, every word is interpreted.
+    pub native: Option<native::Settings>,
+    /// Whether the firmware has FROTH-Region-Strict.
+    pub region_strict: bool,
+}
+
+pub struct Build {
+    pub firmware: Firmware,
+    pub program: Program,
+    pub native: NativeCode,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// What evaluation and linking need to know about a target, or about the host.
+#[derive(Clone, Debug)]
+pub(crate) struct Platform {
+    pub name: &'static str,
+    pub layout: Layout,
+    pub led: Pin,
+    /// The flash that the base layer may take.
+    pub image: Range<Addr>,
+    /// The flash that the runtime takes.
+    pub runtime_bytes: usize,
+}
+
+impl Options {
+    pub fn new(target: &'static Target) -> Self {
+        Self { target, native: Some(native::Settings::default()), region_strict: false }
+    }
+}
+
+/// Builds firmware. The diagnostics of a failure include the warnings.
+pub fn compile(source: &Source, options: &Options) -> Result<Build, Vec<Diagnostic>> {
+    let target = options.target;
+    let (runtime, platform) =
+        open_runtime(target).map_err(|error| vec![damaged(target, &error)])?;
+    let (program, warnings) = front_end(source, &platform, options.region_strict)?;
+    let linked = link(&program, &platform, options.native, |origin, settings| {
+        native::compile(&program, target, &runtime, origin, settings)
+            .map_err(|error| damaged(target, &error))
+    });
+    let (BaseLayer { segment, symbols, flash, ram }, native) = match linked {
+        Ok(linked) => linked,
+        Err(error) => return Err(lint::merge(vec![error], warnings)),
+    };
+    let literal_pools = native.literal_pools.clone();
+    let firmware =
+        Firmware { target, runtime, program: segment, symbols, literal_pools, flash, ram };
+    Ok(Build { firmware, program, native, warnings })
+}
+
+/// Does the part of [`compile`] that comes before native code, and also gives the warnings.
+pub fn evaluate(
+    source: &Source,
+    options: &Options,
+) -> Result<(Program, Vec<Diagnostic>), Vec<Diagnostic>> {
+    let target = options.target;
+    let (_, platform) = open_runtime(target).map_err(|error| vec![damaged(target, &error)])?;
+    let (program, warnings) = front_end(source, &platform, options.region_strict)?;
+    match Linker::new(&program, &platform) {
+        Ok(_) => Ok((program, warnings)),
+        Err(error) => Err(lint::merge(vec![error], warnings)),
+    }
+}
+
+/// The frozen program, and the warnings about its source.
+pub(crate) fn front_end(
+    source: &Source,
+    platform: &Platform,
+    region_strict: bool,
+) -> Result<(Program, Vec<Diagnostic>), Vec<Diagnostic>> {
+    if !source.flaws().is_empty() {
+        return Err(source.flaws().to_vec());
+    }
+    let lints = lint::lint(source);
+    match crate::evaluate::evaluate(source.text(), platform, region_strict) {
+        Ok(program) => Ok((program, lints)),
+        Err(errors) => Err(lint::merge(errors, lints)),
+    }
+}
+
+/// Makes the base layer, with the native code that `generate` makes for the address it is given.
+pub(crate) fn link(
+    program: &Program,
+    platform: &Platform,
+    settings: Option<native::Settings>,
+    generate: impl FnOnce(Addr, native::Settings) -> Result<NativeCode, Diagnostic>,
+) -> Result<(BaseLayer, NativeCode), Diagnostic> {
+    let linker = Linker::new(program, platform)?;
+    let origin = linker.origin();
+    let native = match settings {
+        Some(settings) => generate(origin, settings)?,
+        None => NativeCode { code: origin..origin, ..NativeCode::default() },
+    };
+    Ok((linker.finish(&native)?, native))
+}
+
+fn open_runtime(target: &Target) -> Result<(RuntimeElf<'static>, Platform), RuntimeElfError> {
+    let runtime = RuntimeElf::parse(target.runtime)?;
+    let image = runtime.address(symbols::IMAGE)?..runtime.address(symbols::IMAGE_END)?;
+    let runtime_bytes = runtime.end().since(runtime.start());
+    let platform = Platform {
+        name: target.name,
+        layout: target.layout,
+        led: target.led,
+        image,
+        runtime_bytes,
+    };
+    Ok((runtime, platform))
+}
+
+fn damaged(target: &Target, error: &RuntimeElfError) -> Diagnostic {
+    Diagnostic::error(format!("this frothc cannot build for {}: {error}", target.name))
+}
