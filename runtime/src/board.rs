@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::layout::Layout;
 use crate::part::Parts;
+use crate::snapshot::storage::{Absent, Storage};
 use crate::value::{Addr, SlotId};
 use crate::vm::Vm;
 
@@ -56,6 +57,22 @@ pub enum PinMode {
     Output,
     PullUp,
     PullDown,
+}
+
+/// Which changes of a pin's level are events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Edges {
+    pub rising: bool,
+    pub falling: bool,
+}
+
+impl Edges {
+    pub const NONE: Self = Self { rising: false, falling: false };
+
+    /// What `gpio.on` means by 1, 2 and 3.
+    pub fn from_number(number: usize) -> Option<Self> {
+        (1..=3).contains(&number).then_some(Self { rising: number != 2, falling: number != 1 })
+    }
 }
 
 /// The size of one access by `@`, `h@` or `c@` and their stores.
@@ -124,6 +141,38 @@ pub trait Board: Memory + Sized {
     fn pin_mode(&mut self, pin: Pin, mode: PinMode) -> Result;
     fn pin_write(&mut self, pin: Pin, high: bool);
     fn pin_read(&mut self, pin: Pin) -> bool;
+
+    /// Whether an interrupt is pending or the attention cell is set. An interrupt handler that sets
+    /// that cell, by writing 1 to its first byte, must also end the current or the next `idle`.
+    #[inline(always)]
+    fn wants_attention(&self) -> bool {
+        self.interrupt_pending() || self.load_byte(Self::LAYOUT.attention()) != 0
+    }
+
+    /// From now on, each of these edges is queued and sets the attention cell.
+    fn watch_pin(&mut self, _pin: Pin, _edges: Edges) -> Result {
+        Err(Error::FEATURE)
+    }
+
+    fn take_edge(&mut self) -> Option<Pin> {
+        None
+    }
+
+    /// How many edges found the queue full since the last call.
+    fn take_lost_edges(&mut self) -> usize {
+        0
+    }
+
+    /// Sets the attention cell once [`millis`](Self::millis) has reached a time that is at most
+    /// 30 s ahead, and may have just passed. Each call replaces the one before.
+    fn attend_at(&mut self, _millis: u32) -> Result {
+        Err(Error::FEATURE)
+    }
+
+    /// Where snapshots are kept.
+    fn storage(&mut self) -> impl Storage {
+        Absent
+    }
 
     /// One volatile read at an address that the program chose.
     fn peek(&mut self, at: Addr, size: Access) -> Result<usize>;

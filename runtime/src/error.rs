@@ -56,6 +56,12 @@ errors! {
     SYNTAX = 13, "ERR.SYNTAX", "bad syntax";
     DEPTH = 14, "ERR.DEPTH", "calls nested too deep";
     IO = 15, "ERR.IO", "input or output failed";
+    SNAP_NONE = 20, "ERR.SNAP.NONE", "nothing is saved";
+    SNAP_CRC = 21, "ERR.SNAP.CRC", "damaged snapshot";
+    SNAP_FORMAT = 22, "ERR.SNAP.FORMAT", "snapshot of another format";
+    SNAP_OVERFLOW = 23, "ERR.SNAP.OVERFLOW", "snapshot too large";
+    SNAP_NONPERSIST = 24, "ERR.SNAP.NONPERSIST", "a value cannot be saved";
+    SNAP_IO = 25, "ERR.SNAP.IO", "storage failed";
 }
 
 impl Error {
@@ -138,6 +144,8 @@ reasons! {
     NestedTooDeep = SYNTAX, "brackets nested too deep";
     NoSuchPin = BOUNDS, "no such pin or mode";
     BadAddress = BOUNDS, "no memory at this address";
+    HandlersFull = HEAP, "too many event handlers";
+    HandlerEffect = STACK, "a handler must leave the depths unchanged";
 }
 
 /// A range of bytes in the text being read.

@@ -360,7 +360,7 @@ impl<B: Board> Vm<B> {
     /// Whether the fast path may enter `quote`. Every loop passes this test, so it polls.
     #[inline(always)]
     fn is_plain(&self, quote: Addr) -> bool {
-        self.unit_of(quote).is_none() && !self.board.interrupt_pending()
+        self.unit_of(quote).is_none() && !self.board.wants_attention()
     }
 
     /// Carries out `pattern perm`, and gives the new top of the stack.

@@ -77,12 +77,19 @@ impl<B: Board> Vm<B> {
     /// Forgets everything but the base layer. Nothing may be running.
     pub fn reset_to_base(&mut self) {
         self.state = self.state.restarted(&B::LAYOUT);
+        self.board.store(B::LAYOUT.attention(), 0);
+        self.load_base();
+    }
+
+    /// Gives the slots and the heap their first state, and leaves the stacks alone.
+    pub(crate) fn load_base(&mut self) {
         let slot_count = self.header(Header::SlotCount);
         self.state.slot_count = slot_count;
         self.state.slot_capacity = B::LAYOUT.slot_capacity(slot_count);
         self.state.heap_start = Addr(self.header(Header::Heap));
         self.state.heap_top = self.state.heap_start;
-        self.state.next_kind.0 = self.header(Header::NextKind) as u8;
+        self.state.heap_end = B::LAYOUT.ram_end;
+        self.state.newest_record = Addr::NULL;
         self.state.epoch = self.header(Header::Epoch);
         self.state.region_strict = self.header(Header::RegionStrict) != 0;
 
@@ -95,6 +102,12 @@ impl<B: Board> Vm<B> {
                 let _ = self.own_record(slot);
             }
         }
+        self.load_base_contents();
+    }
+
+    /// Does the rest of that, once the slot records are as they were built.
+    pub(crate) fn load_base_contents(&mut self) {
+        self.state.next_kind.0 = self.header(Header::NextKind) as u8;
         for index in 0..self.header(Header::RamObjectCount) {
             let field = |field| self.ram_object(index, field);
             let (destination, size) = (Addr(field(RamObject::Destination)), field(RamObject::Size));

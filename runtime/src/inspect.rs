@@ -52,7 +52,7 @@ impl<B: Board> Vm<B> {
         self.put(b' ');
     }
 
-    fn put_count(&mut self, count: usize, then: Text) {
+    pub(crate) fn put_count(&mut self, count: usize, then: Text) {
         self.put_unsigned(count);
         self.put_text(then);
     }
@@ -219,7 +219,9 @@ impl<B: Board> Vm<B> {
         self.put_count(self.depth(), text!(" of "));
         self.put_count(B::LAYOUT.data_depth, text!("\nnative: "));
         self.put_count(self.units_on(), text!(" of "));
-        self.put_count(self.header(Header::UnitCount), text!(" on\nprofiles:"));
+        self.put_count(self.header(Header::UnitCount), text!(" on\n"));
+        self.put_snapshot_status();
+        self.put_text(text!("profiles:"));
         for name in (0..).map_while(profile_name) {
             if self.offers_profile(name) {
                 self.put(b' ');

@@ -8,6 +8,7 @@ use crate::control::{Frame, Marker};
 use crate::error::{Error, Reason, Result};
 use crate::object::Token;
 use crate::primitive::Primitive;
+use crate::slot::Flags;
 use crate::stack::Checkpoint;
 use crate::value::{Addr, Class, Kind, Tag, Value};
 use crate::vm::Vm;
@@ -81,6 +82,13 @@ impl<B: Board> Vm<B> {
                 Class::Slot => {
                     let slot = callee.slot_id();
                     self.state.detail.word = Some(slot);
+                    if after == Addr::NULL
+                        && self.attention()
+                        && self.value(slot).is(Class::Quote)
+                        && !self.has_flag(slot, Flags::BUILTIN)
+                    {
+                        self.safe_point()?;
+                    }
                     callee = self.read_slot(slot)?;
                     if let Some(contract) = self.contract(slot) {
                         self.check_contract(contract)?;
@@ -162,6 +170,7 @@ impl<B: Board> Vm<B> {
         };
         self.ask(Action::Step)?;
         self.push_marker(marker, state)?;
+        self.safe_point()?;
         self.call(callee, Addr::NULL)
     }
 

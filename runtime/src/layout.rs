@@ -1,5 +1,6 @@
 //! Where the machine keeps things. The compiler and the firmware must agree on this.
 
+use crate::event::HANDLER_CELLS;
 use crate::value::{Addr, Width};
 
 /// How many cells native code can pass to or from a word.
@@ -7,9 +8,9 @@ pub const ARGUMENT_CELLS: usize = 32;
 
 /// The shape of one target's Froth machine.
 ///
-/// RAM holds, from `ram` upwards: the argument cells of native code, the data stack and its undo
-/// log, the auxiliary stack and its undo log, and the control stack. The base layer says how the
-/// rest, up to `ram_end`, is divided.
+/// RAM holds, from `ram` upwards: the argument cells of native code, the attention cell, the event
+/// handlers, the data stack and its undo log, the auxiliary stack and its undo log, and the control
+/// stack. The base layer says how the rest, up to `ram_end`, is divided.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Layout {
     pub width: Width,
@@ -24,6 +25,8 @@ pub struct Layout {
     /// Slots that can be made on the device, beyond those of the base layer. Zero saves the RAM
     /// of the slot directory: slots are then searched for, and there can be 256 in all.
     pub spare_slots: usize,
+    /// Event handlers, at most 16.
+    pub handlers: usize,
     /// How deep brackets nest. The reader and effect inference recurse in proportion.
     pub nesting: usize,
 }
@@ -57,8 +60,17 @@ impl Layout {
         self.ram
     }
 
-    pub const fn data_stack(&self) -> Addr {
+    /// A cell whose first byte is not zero while something waits for a safe point.
+    pub const fn attention(&self) -> Addr {
         self.arguments().plus(ARGUMENT_CELLS * self.cell())
+    }
+
+    pub const fn handler_table(&self) -> Addr {
+        self.attention().plus(self.cell())
+    }
+
+    pub const fn data_stack(&self) -> Addr {
+        self.handler_table().plus(self.handlers * HANDLER_CELLS * self.cell())
     }
 
     pub const fn aux_stack(&self) -> Addr {

@@ -124,7 +124,7 @@ impl<B: Board> Vm<B> {
         if index < self.length(object) { Ok(object + index * size) } else { Err(Error::BOUNDS) }
     }
 
-    fn pin(&mut self, number: usize) -> Result<Pin> {
+    pub(crate) fn pin(&mut self, number: usize) -> Result<Pin> {
         self.require(number < B::PINS, Reason::NoSuchPin).map(|()| Pin(number as u8))
     }
 
@@ -164,7 +164,9 @@ impl<B: Board> Vm<B> {
                 self.poll()?;
                 match span.checked_sub(self.board.micros().wrapping_sub(start)) {
                     Some(0) | None => break,
-                    Some(remaining) => self.board.idle(remaining),
+                    // `us` is for timing that a handler would spoil.
+                    Some(remaining) if unit == 1 => self.board.idle(remaining),
+                    Some(remaining) => self.pause(remaining)?,
                 }
             }
             start = start.wrapping_add(span);

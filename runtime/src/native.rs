@@ -66,13 +66,20 @@ pub enum Service {
     StoreVariable,
     /// `(code)`: takes an error that a native `catch` stopped, or throws it on if none may.
     Caught,
+    /// `(unit)`: a safe point, for when the attention cell is set. Gives whether `unit` is now off.
+    /// Any slot, buffer or argument cell may change, and what lies above the data stack.
+    Attend,
+    /// `(operand, primitive)`: runs `ms` or `key` with safe points in it, which they lack when asked
+    /// for by their own numbers. If it has attended, the attention cell is left set.
+    Wait,
 }
 
 impl Service {
     fn from_request(request: usize) -> Option<Self> {
         use Service::*;
         let all = table!(Service: &[
-            Throw, Take, TryTake, Reserve, PushAux, Top, Invoke, Exit, StoreVariable, Caught
+            Throw, Take, TryTake, Reserve, PushAux, Top, Invoke, Exit, StoreVariable, Caught, Attend,
+            Wait
         ]);
         all.get(request.wrapping_sub(Throw as usize))
     }
@@ -221,6 +228,9 @@ impl<B: Board> Vm<B> {
         let Some(service) = Service::from_request(request) else {
             let primitive = Primitive::from_bits(request).ok_or(Error::UNDEF)?;
             self.state.detail.word = Some(primitive.slot());
+            if matches!(primitive, Primitive::WaitMillis | Primitive::Key) {
+                return self.holding_events(|vm| vm.leaf(primitive, operands));
+            }
             return self.leaf(primitive, operands);
         };
         match service {
@@ -246,6 +256,15 @@ impl<B: Board> Vm<B> {
             }
             Service::Exit => self.push_exit_frames(Addr(a))?,
             Service::StoreVariable => self.store_value(Addr(a), Value { bits: b, tag: Tag(c) }),
+            Service::Attend => {
+                self.safe_point()?;
+                return Ok(self.is_off(UnitId(a as u16)) as usize);
+            }
+            Service::Wait => {
+                let primitive = Primitive::from_bits(b).ok_or(Error::UNDEF)?;
+                self.state.detail.word = Some(primitive.slot());
+                return self.wait_for_native(|vm| vm.leaf(primitive, operands));
+            }
             Service::Caught => {
                 if let Err(error) = Error::check(Self::WIDTH.signed(a))
                     && !self.can_catch(error)

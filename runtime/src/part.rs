@@ -9,6 +9,8 @@ pub enum Part {
     Checked,
     /// `mark` and `release`.
     Region,
+    /// `gpio.on` and `every`, and the safe points at which anything else runs.
+    Events,
     /// Link mode.
     Link,
     /// Cursor keys, history and completion. Backspace is always there.
@@ -28,6 +30,7 @@ impl Part {
         Self::Named,
         Self::Checked,
         Self::Region,
+        Self::Events,
         Self::Link,
         Self::Editor,
         Self::Reports,
@@ -42,6 +45,7 @@ impl Part {
             Self::Named => "FROTH-Named",
             Self::Checked => "FROTH-Checked",
             Self::Region => "FROTH-Region",
+            Self::Events => "events",
             Self::Link => "link mode",
             Self::Editor => "line history",
             Self::Reports => "info and slot-info",

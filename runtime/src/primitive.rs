@@ -203,6 +203,17 @@ primitives! {
     PinWrite "gpio.write" [N N] Nothing, DeviceLeaf;
     PinRead "gpio.read" [N] NUMBER, DeviceLeaf;
 
+    OnEdge "gpio.on" [N N X] Nothing, DeviceMachine;
+    CancelEdge "gpio.off" [N] Nothing, DeviceMachine;
+    Every "every" [N X] Nothing, DeviceMachine;
+    CancelEvery "every.off" [X] Nothing, DeviceMachine;
+    CancelEvents "events.off" [] Nothing, DeviceMachine;
+    LostEvents "events.lost" [] NUMBER, DeviceMachine;
+
+    Save "save" [] Nothing, DeviceMachine;
+    Restore "restore" [] Nothing, DeviceMachine;
+    Wipe "wipe" [] Nothing, DeviceMachine;
+
     PrintStack ".s" [] Nothing, DeviceMachine;
     Words "words" [] Nothing, DeviceMachine;
     See "see" [SLOT] Nothing, DeviceMachine;

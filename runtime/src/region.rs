@@ -114,14 +114,15 @@ impl<B: Board> Vm<B> {
         while header < at.min(self.state.heap_top) {
             header = self.next_header(header);
         }
-        header == at
+        header == at && at >= self.state.settled
     }
 
-    /// Every value on the two stacks and in their undo logs.
-    fn value_addresses(&self) -> impl Iterator<Item = Addr> + use<B> {
+    /// Every value on the two stacks, in their undo logs, and in the table of event handlers.
+    pub(crate) fn value_addresses(&self) -> impl Iterator<Item = Addr> + use<B> {
         let (data, aux) = (self.state.data, self.state.aux);
         [data.base..data.top, data.limit..data.log_top, aux.base..aux.top, aux.limit..aux.log_top]
             .into_iter()
+            .chain([self.handler_addresses()])
             .flat_map(|range| (range.start.0..range.end.0).step_by(Self::VALUE).map(Addr))
     }
 

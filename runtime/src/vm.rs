@@ -2,6 +2,7 @@
 
 use crate::board::{Action, Board, Input};
 use crate::error::{Detail, Error, Reason, Result};
+use crate::event::Events;
 use crate::fast::FastPath;
 use crate::layout::Layout;
 use crate::part::Part;
@@ -39,6 +40,9 @@ pub struct State {
     pub(crate) marks: OpenMarks,
     /// The heap below this holds something that the program allocated or marked.
     pub(crate) pinned: Addr,
+    /// The heap below this came from a snapshot, and is never given back.
+    pub(crate) settled: Addr,
+    pub(crate) events: Events,
     /// Interrupts delivered since the prompt.
     pub(crate) interrupts: u8,
     /// Whether the error on its way passes every `catch`.
@@ -78,6 +82,8 @@ impl State {
             region_strict: false,
             marks: OpenMarks::default(),
             pinned: Addr::NULL,
+            settled: Addr::NULL,
+            events: Events::default(),
             interrupts: 0,
             aborting: false,
             detail: Detail::default(),

@@ -23,6 +23,10 @@ impl<B: Board> Vm<B> {
             self.ask(Action::UseDevice)?;
         }
         if signature.is_leaf() {
+            if matches!(word, WaitMillis | Key) {
+                // A handler may free heap, and must see that the caller is running.
+                self.push_return(take(after))?;
+            }
             let bits = self.leaf(word, [a.bits, b.bits, c.bits])?;
             if let Leaves::One(class) = signature.leaves {
                 self.push(Value::new(class, bits))?;
@@ -48,6 +52,16 @@ impl<B: Board> Vm<B> {
                 // As a frame, the caller counts as running code.
                 self.push_return(take(after))?;
                 return self.release(Addr(a.bits)).map(|()| None);
+            }
+            Save | Restore | Wipe => {
+                self.push_return(take(after))?;
+                return self.snapshot_word(word).map(|()| None);
+            }
+            OnEdge | CancelEdge | Every | CancelEvery | CancelEvents | LostEvents => {
+                if !Self::has(Part::Events) {
+                    return Err(Error::FEATURE);
+                }
+                return self.event_word(word, [a, b, c]).map(|()| None);
             }
             Catch => {
                 self.push_return(take(after))?;

@@ -22,6 +22,7 @@ const NARROW: Layout = Layout {
     aux_depth: 64,
     control_cells: 512,
     spare_slots: 1536,
+    handlers: 16,
     nesting: MAX_NESTING,
 };
 
@@ -33,6 +34,7 @@ const WIDE: Layout = Layout {
     aux_depth: 256,
     control_cells: 1024,
     spare_slots: 60_000,
+    handlers: 16,
     nesting: MAX_NESTING,
 };
 

@@ -40,6 +40,7 @@ const fn layout(width: Width) -> Layout {
             aux_depth: 256,
             control_cells: 1024,
             spare_slots: 4096,
+            handlers: 16,
             nesting: 64,
         },
         Width::Bits16 => Layout {
@@ -50,6 +51,7 @@ const fn layout(width: Width) -> Layout {
             aux_depth: 32,
             control_cells: 256,
             spare_slots: 256,
+            handlers: 16,
             nesting: 16,
         },
     }

@@ -32,6 +32,7 @@ pub const LAYOUT: Layout = Layout {
     aux_depth: 256,
     control_cells: 1024,
     spare_slots: 1024,
+    handlers: 16,
     nesting: 64,
 };
 
