@@ -82,17 +82,15 @@ impl Diagnostic {
     }
 
     fn render_quoting(&self, source: &Source, style: Style) -> Option<String> {
-        let spans: Vec<_> = self.labels.iter().map(|label| source.clamp(&label.span)).collect();
-        let is_long = |at| source.line_at(at).len() > LONGEST_QUOTED_LINE;
-        if spans.iter().any(|span| is_long(span.start) || is_long(span.end)) {
+        let spans: Vec<_> = self.labels.iter().map(|label| source.origin(&label.span)).collect();
+        let is_long = |file: &Source, at| file.line_at(at).len() > LONGEST_QUOTED_LINE;
+        if spans.iter().any(|(file, span)| is_long(file, span.start) || is_long(file, span.end)) {
             return None;
         }
         // `printable` keeps the number of characters but not of bytes, so count in characters.
-        let text = source.text();
-        let name = printable(source.name());
-        let place = |span: &Range<usize>| {
-            let start = text[..span.start].chars().count();
-            (&name, start..start + text[span.clone()].chars().count())
+        let place = |(file, span): &(&Source, Range<usize>)| {
+            let start = file.text()[..span.start].chars().count();
+            (printable(file.name()), start..start + file.text()[span.clone()].chars().count())
         };
         let (kind, colour) = match self.severity {
             Severity::Error => (ReportKind::Error, Color::Red),
@@ -109,10 +107,12 @@ impl Diagnostic {
             report.add_label(label.with_color(if index == 0 { colour } else { Color::Blue }));
         }
 
-        let lines: Vec<_> = text.split('\n').map(printable).collect();
-        let quoted = ariadne::Source::from(lines.join("\n") + "\n");
+        let quoted = ariadne::sources(spans.iter().map(|(file, _)| {
+            let lines = file.text().split('\n').map(|line| printable(line) + "\n");
+            (printable(file.name()), lines.collect::<String>())
+        }));
         let mut output = Vec::new();
-        report.finish().write((&name, quoted), &mut output).ok()?;
+        report.finish().write(quoted, &mut output).ok()?;
         String::from_utf8(output).ok()
     }
 
@@ -120,7 +120,8 @@ impl Diagnostic {
         let heading = if self.is_error() { "Error" } else { "Warning" };
         let mut lines = vec![format!("{heading}: {}", self.message)];
         lines.extend(self.labels.iter().map(|label| {
-            format!("  {}:{}: {}", source.name(), source.position(label.span.start), label.message)
+            let (file, span) = source.origin(&label.span);
+            format!("  {}:{}: {}", file.name(), file.position(span.start), label.message)
         }));
         let help = self.help.iter().flat_map(|help| help.lines());
         lines.extend(help.map(|line| format!("  Help: {line}")));
@@ -128,18 +129,20 @@ impl Diagnostic {
     }
 
     pub fn to_json(&self, source: &Source) -> serde_json::Value {
-        let point = |at| {
-            let position = source.position(at);
-            json!({ "line": position.line, "column": position.column })
-        };
         let labels = self.labels.iter().map(|Label { span, message }| {
-            json!({ "start": point(span.start), "end": point(span.end), "message": message })
+            let (file, span) = source.origin(span);
+            let [start, end] = [span.start, span.end].map(|at| {
+                let position = file.position(at);
+                json!({ "line": position.line, "column": position.column })
+            });
+            json!({ "file": file.name(), "start": start, "end": end, "message": message })
         });
+        let file = self.span().map_or(source, |span| source.origin(&span).0);
         json!({
             "type": "diagnostic",
             "severity": self.severity.to_string(),
             "message": self.message,
-            "file": source.name(),
+            "file": Some(file.name()).filter(|name| !name.is_empty()),
             "labels": labels.collect::<Vec<_>>(),
             "help": self.help,
         })

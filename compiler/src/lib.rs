@@ -1,6 +1,9 @@
 //! An ahead-of-time compiler from Froth to microcontroller firmware.
 
 mod arena;
+pub mod bench;
+pub mod cli;
+pub mod device;
 pub mod diagnostic;
 pub mod evaluate;
 pub mod firmware;

@@ -5,6 +5,8 @@ mod hex;
 mod uf2;
 
 use crate::firmware::Firmware;
+use froth_runtime::value::Width;
+use frothc_targets::Target;
 use std::io::{self, Write};
 use std::path::Path;
 use std::{fmt, fs};
@@ -38,6 +40,15 @@ impl Format {
             Self::Elf => "elf",
             Self::Hex => "hex",
             Self::Bin => "bin",
+        }
+    }
+
+    /// What a target's own tools take: the file for its boot loader, its programmer or its emulator.
+    pub fn usual_for(target: &Target) -> Self {
+        match target.layout.width {
+            _ if target.uf2_family.is_some() => Self::Uf2,
+            Width::Bits16 => Self::Hex,
+            Width::Bits32 => Self::Elf,
         }
     }
 

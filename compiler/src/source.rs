@@ -1,24 +1,40 @@
 //! A source file as people save it, decoded once to UTF-8 with LF line ends.
 
+mod import;
+mod library;
+
 use crate::diagnostic::Diagnostic;
 use crate::lexer;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// The largest file that is read.
 pub const MAX_BYTES: usize = 16 << 20;
 /// How many places with undecodable bytes are reported.
 const MAX_FLAWS: usize = 10;
 
+/// The text of one file, or of a program with its imports spliced in.
 #[derive(Clone, Debug)]
 pub struct Source {
     name: String,
     text: String,
     line_starts: Vec<usize>,
     flaws: Vec<Diagnostic>,
+    /// Where the text came from, in order. A single file has none.
+    parts: Vec<Part>,
+    paths: Vec<PathBuf>,
+}
+
+/// A run of text that was taken from a file.
+#[derive(Clone, Debug)]
+struct Part {
+    start: usize,
+    file: Arc<Source>,
+    span_in_file: Range<usize>,
 }
 
 /// A place as an editor shows it. Both count from 1, and columns count characters.
@@ -47,6 +63,18 @@ impl Source {
         Self::from_bytes(name, text.as_bytes())
     }
 
+    /// Reads a program and all that it imports. `target` is the name of the target, which chooses
+    /// between the versions of a bundled library. An import that fails is one of the flaws.
+    pub fn load(path: &Path, target: &str) -> io::Result<Self> {
+        Ok(import::resolve(Self::read(path)?, Some(path), target))
+    }
+
+    /// This text with the bundled libraries that it imports.
+    pub fn with_libraries(self, target: &str) -> Self {
+        import::resolve(self, None, target)
+    }
+
+    /// Reads one file, and follows no imports.
     pub fn read(path: &Path) -> io::Result<Self> {
         let mut bytes = Vec::new();
         File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
@@ -67,7 +95,7 @@ impl Source {
         let flaws = flaws(&text, &guesses);
         let later_lines = text.match_indices('\n').map(|(at, _)| at + 1);
         let line_starts = [0].into_iter().chain(later_lines).collect();
-        Self { name: name.to_owned(), text, line_starts, flaws }
+        Self { name: name.to_owned(), text, line_starts, flaws, parts: vec![], paths: vec![] }
     }
 
     /// What to call the file in messages.
@@ -79,22 +107,40 @@ impl Source {
         &self.text
     }
 
-    /// Errors for bytes that could not be decoded and that matter. A source with any must not be
-    /// compiled.
+    /// The files that [`Self::load`] read or looked for.
+    pub fn paths(&self) -> &[PathBuf] {
+        &self.paths
+    }
+
+    /// The file in which a span of the text starts, and the span in that file's own text.
+    pub fn origin(&self, span: &Range<usize>) -> (&Self, Range<usize>) {
+        let earlier = self.parts.partition_point(|part| part.start <= span.start);
+        let Some(Part { start, file, span_in_file }) = self.parts[..earlier].last() else {
+            return (self, self.clamp(span));
+        };
+        let moved =
+            |at: usize| (span_in_file.start + at.saturating_sub(*start)).min(span_in_file.end);
+        (file, file.clamp(&(moved(span.start)..moved(span.end))))
+    }
+
+    /// Errors for failed imports, and for bytes that could not be decoded and that matter. A source
+    /// with any must not be compiled.
     pub fn flaws(&self) -> &[Diagnostic] {
         &self.flaws
     }
 
+    /// Where the byte `at` is in its file.
     pub fn position(&self, at: usize) -> Position {
-        let at = self.text.floor_char_boundary(at);
-        let line = self.line_starts.partition_point(|&start| start <= at);
-        Position { line, column: 1 + self.text[self.line_starts[line - 1]..at].chars().count() }
+        let (file, Range { start: at, .. }) = self.origin(&(at..at));
+        let line = file.line_starts.partition_point(|&start| start <= at);
+        Position { line, column: 1 + file.text[file.line_starts[line - 1]..at].chars().count() }
     }
 
     /// The line that holds the byte `at`.
     pub fn line_at(&self, at: usize) -> &str {
-        let start = self.line_starts[self.position(at).line - 1];
-        self.text[start..].lines().next().unwrap_or_default()
+        let (file, _) = self.origin(&(at..at));
+        let start = file.line_starts[self.position(at).line - 1];
+        file.text[start..].lines().next().unwrap_or_default()
     }
 
     /// The nearest span that is whole characters of the text.

@@ -46,6 +46,11 @@ const IDIOMS: &[(&str, Extent, &str)] = &[
     ("+!", Extent::Word, "add to a variable with `name 1 + 'name set`"),
     ("create", Extent::Name, "reserve memory with `'name 16 buffer def` or `'name 16 array def`"),
     ("allot cells", Extent::Word, "reserve memory with `16 buffer` or `16 array`"),
+    (
+        "import include require needs use #include",
+        Extent::Line,
+        "load a file with `\"path\" import`, outside any definition",
+    ),
     ("recurse", Extent::Word, "a word calls itself by its name"),
     ("exit return", Extent::Word, "there is no early return: put the rest in a branch of `if`"),
     (

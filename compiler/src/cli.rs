@@ -1,0 +1,105 @@
+//! The command line. Each command has a file.
+
+mod bench;
+mod build;
+mod check;
+mod flash;
+mod keyboard;
+mod new;
+mod options;
+mod piped;
+mod repl;
+mod report;
+mod run;
+mod send;
+mod targets;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use report::{MessageFormat, Reporter};
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+/// Compiles Froth to microcontroller firmware that keeps a live prompt.
+#[derive(Parser)]
+#[command(name = "frothc", version)]
+#[command(
+    after_help = "Exit status: 0 for success, 1 for an error in the program or on the device, 2 for usage."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// How to print diagnostics and results
+    #[arg(long, global = true, value_name = "FORMAT", default_value = "human")]
+    message_format: MessageFormat,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Compile a program to firmware
+    Build(build::Args),
+    /// Look for errors in a program, and write nothing
+    Check(check::Args),
+    /// Give a program's console with no hardware: on the host, or in an emulator
+    Run(run::Args),
+    /// Time an expression interpreted, native without perm fusion, and native
+    Bench(bench::Args),
+    /// Compile a program and write it to a board
+    Flash(flash::Args),
+    /// Type at a board's prompt, with history and completion
+    Repl(repl::Args),
+    /// Evaluate a file on a running board
+    Send(send::Args),
+    /// Start a project in a new folder
+    New(new::Args),
+    /// List the targets
+    Targets,
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+/// The failures that are more than a message and exit status 1.
+#[derive(Debug, thiserror::Error)]
+enum Failure {
+    #[error("{0}")]
+    Usage(String),
+    #[error("the diagnostics have been shown")]
+    Reported,
+}
+
+pub fn main() -> ExitCode {
+    let Cli { command, message_format } = Cli::parse();
+    let reporter = Reporter::new(message_format);
+    let outcome = match command {
+        Command::Build(args) => build::run(&args, &reporter),
+        Command::Check(args) => check::run(&args, &reporter),
+        Command::Run(args) => run::run(&args, &reporter),
+        Command::Bench(args) => bench::run(&args, &reporter),
+        Command::Flash(args) => flash::run(&args, &reporter),
+        Command::Repl(args) => repl::run(&args, &reporter),
+        Command::Send(args) => send::run(&args, &reporter),
+        Command::New(args) => new::run(&args, &reporter),
+        Command::Targets => targets::run(&reporter),
+        Command::Completions { shell } => print_completions(shell),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    // Whoever read the output has seen enough, as `head` does.
+    if error
+        .downcast_ref()
+        .is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    reporter.failure(&error);
+    ExitCode::from(if let Some(Failure::Usage(_)) = error.downcast_ref() { 2 } else { 1 })
+}
+
+fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "frothc", &mut script);
+    Ok(io::stdout().write_all(&script)?)
+}
+
+#[test]
+fn the_arguments_are_consistent() {
+    Cli::command().debug_assert();
+}

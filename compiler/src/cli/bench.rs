@@ -1,0 +1,143 @@
+//! `frothc bench`
+
+use super::options::{Opt, ProgramArgs, RouteArgs, parse_seconds};
+use super::report::{MessageFormat, Reporter};
+use crate::Options;
+use crate::bench::{self, Expression, Footprint, Timing, Way};
+use crate::device::{self, Device};
+use crate::firmware::Firmware;
+use crate::native::Settings;
+use crate::source::Source;
+use anyhow::{Context, ensure};
+use serde_json::json;
+use std::io;
+use std::time::{Duration, Instant};
+
+#[derive(clap::Args)]
+#[command(mut_arg("port", |port| port.help("Flash and time the board at this port, and not the emulator")))]
+#[command(mut_arg("drive", |drive| drive.requires("port")))]
+pub struct Args {
+    #[command(flatten)]
+    program: ProgramArgs,
+    /// What to time, as typed at the prompt: '300 bench'
+    #[arg(long, value_name = "EXPRESSION", allow_hyphen_values = true)]
+    run: Expression,
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+    /// What native code is optimised for
+    #[arg(long, value_name = "GOAL", default_value = "speed")]
+    opt: Opt,
+    /// Give up on a run after this much of the device's time
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = parse_seconds)]
+    timeout: Duration,
+    #[command(flatten)]
+    board: RouteArgs,
+}
+
+struct Measurement {
+    way: Way,
+    timing: Timing,
+    footprint: Footprint,
+}
+
+pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
+    let json_reporter = Reporter::new(MessageFormat::Json);
+    let reporter = if args.json { &json_reporter } else { reporter };
+    let source = args.program.load()?;
+    let [interpreted, unfused, native] = Way::ALL;
+    let measure = |way| args.measure(&source, way, reporter);
+    let all = [measure(interpreted)?, measure(unfused)?, measure(native)?];
+    let agree = all.iter().all(|one| one.timing.answer == all[0].timing.answer);
+    reporter.result(&args.table(&all, agree), &args.json(&all, agree))?;
+    ensure!(agree, "the three runs gave different results");
+    Ok(())
+}
+
+impl Args {
+    fn measure(
+        &self,
+        source: &Source,
+        way: Way,
+        reporter: &Reporter,
+    ) -> anyhow::Result<Measurement> {
+        let target = self.program.target;
+        let native = way.settings(Settings { goal: self.opt.goal(), ..Settings::default() });
+        let build = crate::compile(source, &Options { native, ..Options::new(target) });
+        let build = reporter.accept(source, build)?;
+        if way == Way::ALL[0] {
+            reporter.diagnostics(source, &build.warnings);
+        }
+        let timing = bench::time(self.boot(&build.firmware)?, target, &self.run, self.timeout)
+            .with_context(|| format!("in the {} run", way.name()))?;
+        Ok(Measurement { way, timing, footprint: bench::footprint(&build, &self.run) })
+    }
+
+    fn boot(&self, firmware: &Firmware) -> io::Result<Box<dyn Device>> {
+        const RESTART_PATIENCE: Duration = Duration::from_secs(15);
+        let Some(port) = &self.board.console.port else { return device::emulate(firmware) };
+        device::flash(firmware, &self.board.route())?;
+        let start = Instant::now();
+        loop {
+            match port.open() {
+                Err(_) if start.elapsed() < RESTART_PATIENCE => {
+                    std::thread::sleep(Duration::from_millis(100))
+                }
+                opened => return Ok(Box::new(opened?)),
+            }
+        }
+    }
+
+    fn table(&self, all: &[Measurement; 3], agree: bool) -> Vec<String> {
+        let [interpreted, _, native] = all;
+        let place = match &self.board.console.port {
+            Some(port) => format!("timed on {port}"),
+            None => "in the emulator".to_owned(),
+        };
+        let mut lines = vec![
+            format!("`{}` on {}, {place}", self.run.as_str(), self.program.target.name),
+            format!(
+                "{:11} {:>12} {:>9} {:>11} {:>12}",
+                "", "cycles", "speed-up", "code bytes", "side tables"
+            ),
+        ];
+        lines.extend(all.iter().map(
+            |Measurement { way, timing: Timing { cycles, .. }, footprint }| {
+                let speed_up = interpreted.timing.cycles.max(1) as f64 / (*cycles).max(1) as f64;
+                let (code, tables) =
+                    (footprint.code_bytes + footprint.quotation_bytes, footprint.table_bytes);
+                format!("{:11} {cycles:>12} {speed_up:>8.1}x {code:>11} {tables:>12}", way.name())
+            },
+        ));
+        let Footprint { perms_written, perms_fused, .. } = native.footprint;
+        lines.push(format!("perms: {perms_written} as written, {perms_fused} after fusion"));
+        for one in &all[..if agree { 1 } else { all.len() }] {
+            let label = if agree { "all three" } else { one.way.name() };
+            lines.extend(
+                format!("result of {label}: {}", one.timing.answer).lines().map(str::to_owned),
+            );
+        }
+        lines
+    }
+
+    fn json(&self, all: &[Measurement; 3], agree: bool) -> serde_json::Value {
+        let Footprint { perms_written, perms_fused, .. } = all[2].footprint;
+        let mut json = json!({
+            "type": "benchmark",
+            "target": self.program.target.name,
+            "port": self.board.console.port.as_ref().map(ToString::to_string),
+            "expression": self.run.as_str(),
+            "perms": { "written": perms_written, "fused": perms_fused },
+            "same_result": agree,
+        });
+        for Measurement { way, timing, footprint } in all {
+            json[way.name()] = json!({
+                "cycles": timing.cycles,
+                "code_bytes": footprint.code_bytes + footprint.quotation_bytes,
+                "table_bytes": footprint.table_bytes,
+                "result": timing.answer,
+            });
+        }
+        json
+    }
+}

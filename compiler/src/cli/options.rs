@@ -1,0 +1,127 @@
+//! The arguments that several commands share.
+
+use super::Failure;
+use super::report::Reporter;
+use crate::device::{Port, Route};
+use crate::native::{Goal, Settings};
+use crate::source::Source;
+use crate::{Build, Options};
+use clap::ValueHint;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use frothc_targets::{RP2040, Target};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// A program, and the board that it is for.
+#[derive(clap::Args)]
+pub struct ProgramArgs {
+    /// The source file
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub file: PathBuf,
+    /// The board
+    #[arg(short, long, default_value = RP2040.name, value_parser = target_parser())]
+    pub target: &'static Target,
+}
+
+pub fn target_names() -> impl Iterator<Item = PossibleValue> {
+    Target::all().map(|target| PossibleValue::new(target.name).help(target.summary))
+}
+
+fn target_parser() -> impl TypedValueParser<Value = &'static Target> {
+    PossibleValuesParser::new(target_names())
+        .try_map(|name| Target::by_name(&name).ok_or("no such target"))
+}
+
+impl ProgramArgs {
+    pub fn load(&self) -> Result<Source, Failure> {
+        load(&self.file, self.target.name)
+    }
+}
+
+pub fn load(file: &Path, target: &str) -> Result<Source, Failure> {
+    Source::load(file, target)
+        .map_err(|cause| Failure::Usage(format!("cannot read {}: {cause}", file.display())))
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Opt {
+    Speed,
+    Size,
+}
+
+impl Opt {
+    pub fn goal(self) -> Goal {
+        match self {
+            Self::Speed => Goal::Speed,
+            Self::Size => Goal::Size,
+        }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Compilation")]
+pub struct CodeArgs {
+    /// What native code is optimised for
+    #[arg(long, value_name = "GOAL", default_value = "speed")]
+    opt: Opt,
+    /// Carry out each perm as written, on the data stack
+    #[arg(long)]
+    no_fuse: bool,
+    /// Make no native code: every word is interpreted
+    #[arg(long, conflicts_with_all = ["opt", "no_fuse"])]
+    no_native: bool,
+    /// Refuse allocation outside `mark` and `release` (FROTH-Region-Strict)
+    #[arg(long)]
+    pub region_strict: bool,
+}
+
+impl CodeArgs {
+    pub fn native(&self) -> Option<Settings> {
+        (!self.no_native).then_some(Settings { goal: self.opt.goal(), fuse: !self.no_fuse })
+    }
+
+    pub fn options(&self, target: &'static Target) -> Options {
+        Options { native: self.native(), region_strict: self.region_strict, ..Options::new(target) }
+    }
+
+    /// Builds firmware, and shows the diagnostics.
+    pub fn compile(
+        &self,
+        source: &Source,
+        target: &'static Target,
+        reporter: &Reporter,
+    ) -> anyhow::Result<Build> {
+        let build = reporter.accept(source, crate::compile(source, &self.options(target)))?;
+        reporter.diagnostics(source, &build.warnings);
+        Ok(build)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct PortArgs {
+    /// The board's console: a serial device or tcp://HOST:PORT [default: the only board on USB]
+    #[arg(short, long, value_hint = ValueHint::FilePath)]
+    pub port: Option<Port>,
+}
+
+#[derive(clap::Args)]
+pub struct RouteArgs {
+    #[command(flatten)]
+    pub console: PortArgs,
+    /// Where the board's UF2 drive gets mounted [default: search the mounted drives]
+    #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
+    drive: Option<PathBuf>,
+}
+
+impl RouteArgs {
+    pub fn route(&self) -> Route {
+        Route { port: self.console.port.clone(), drive: self.drive.clone() }
+    }
+}
+
+pub fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0);
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds above zero")
+}

@@ -1,0 +1,194 @@
+//! `frothc send`
+
+mod changes;
+
+use super::Failure;
+use super::options::{PortArgs, ProgramArgs, parse_seconds};
+use super::report::Reporter;
+use crate::device::{Link, Port, Reply};
+use crate::diagnostic::Diagnostic;
+use crate::lexer;
+use crate::source::Source;
+use changes::{Expression, Sent};
+use serde_json::json;
+use std::io::{self, Write};
+use std::ops::Range;
+use std::time::Duration;
+
+/// How often `--watch` reads the files.
+const WATCH_INTERVAL: Duration = Duration::from_millis(200);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    program: ProgramArgs,
+    #[command(flatten)]
+    console: PortArgs,
+    /// Keep running, and send the definitions that change
+    #[arg(short, long)]
+    watch: bool,
+    /// How long one expression may take
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = parse_seconds)]
+    timeout: Duration,
+}
+
+pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
+    let source = args.program.load()?;
+    if !args.watch {
+        reporter.accept(&source, check_sendable(&source))?;
+    }
+    let link = Link::new(Box::new(Port::or_find(args.console.port.as_ref())?.open()?));
+    let mut sender = Sender { args, reporter, link, sent: Sent::default(), left_running: false };
+    if args.watch {
+        return sender.watch(source);
+    }
+    let outcome = sender.update(&source);
+    if !sender.left_running {
+        _ = sender.link.disconnect();
+    }
+    outcome
+}
+
+struct Sender<'a> {
+    args: &'a Args,
+    reporter: &'a Reporter,
+    link: Link,
+    sent: Sent,
+    /// Whether the last frame has had no reply.
+    left_running: bool,
+}
+
+impl Sender<'_> {
+    fn watch(&mut self, mut source: Source) -> anyhow::Result<()> {
+        loop {
+            match self.update(&source) {
+                Err(error) if !error.is::<Failure>() => return Err(error),
+                _ => self.reporter.note("Watching for changes. Ctrl-C leaves."),
+            }
+            source = self.await_change(&source)?;
+        }
+    }
+
+    /// Shows the device's output until the program is different.
+    fn await_change(&mut self, old: &Source) -> io::Result<Source> {
+        let mut last_seen: Option<Source> = None;
+        loop {
+            let reply = self.link.await_reply(WATCH_INTERVAL, &mut self.output())?;
+            self.left_running &= reply.is_none();
+            if let Some(Reply::Nak { code, detail }) = reply {
+                self.reporter.note(&format!("The program ended with error {code} {detail}"));
+            }
+            // While an editor saves, a file may be missing or half written. So it must hold still.
+            let same = |a: &Source, b: &Source| a.text() == b.text() && a.flaws() == b.flaws();
+            match (self.args.program.load().ok().filter(|new| !same(new, old)), last_seen) {
+                (Some(new), Some(seen)) if same(&new, &seen) => return Ok(new),
+                (new, _) => last_seen = new,
+            }
+        }
+    }
+
+    /// Sends what the device lacks of `source`, up to the first expression that fails.
+    fn update(&mut self, source: &Source) -> anyhow::Result<()> {
+        self.reporter.accept(source, check_sendable(source))?;
+        let program = Expression::all_in(source.text());
+        let changes = self.sent.changes(&program);
+        if self.link.connect()? {
+            self.reporter.note("Interrupted the running program");
+        }
+
+        let mut stack = None;
+        for (index, change) in changes.iter().enumerate() {
+            let text = &source.text()[change.span.clone()];
+            let reply = self.link.evaluate(text, self.args.timeout, &mut self.output())?;
+            self.left_running = reply.is_none();
+            let diagnostic = match reply {
+                Some(Reply::Ack { stack: now }) => {
+                    stack = Some(now);
+                    continue;
+                }
+                Some(Reply::Nak { code, detail }) => refused(source, change, &code, &detail),
+                None => self.unanswered(
+                    change,
+                    program.last().is_some_and(|last| last.span == change.span),
+                ),
+            };
+            // A main loop counts as unsent too, so the next change starts it again.
+            self.sent.update(&program, &changes[index..]);
+            self.reporter.diagnostics(source, std::slice::from_ref(&diagnostic));
+            if diagnostic.is_error() {
+                return Err(Failure::Reported.into());
+            }
+            return Ok(self.summarise(&changes, None)?);
+        }
+        self.sent.update(&program, &[]);
+        Ok(self.summarise(&changes, stack.as_deref())?)
+    }
+
+    fn unanswered(&self, expression: &Expression, is_last: bool) -> Diagnostic {
+        let timeout = self.args.timeout;
+        let diagnostic = if is_last && expression.names.is_empty() {
+            Diagnostic::warning(format!(
+                "the last expression has not ended after {timeout:?}, and is left running"
+            ))
+        } else {
+            Diagnostic::error(format!("the device gave no answer in {timeout:?}"))
+                .with_help("what follows was not sent. If this takes longer, raise --timeout")
+        };
+        diagnostic.with_label(expression.span.clone(), "this was sent")
+    }
+
+    fn summarise(&self, changes: &[&Expression], stack: Option<&str>) -> io::Result<()> {
+        const MOST_NAMED: usize = 8;
+        let names: Vec<_> =
+            changes.iter().flat_map(|change| &change.names).map(String::as_str).collect();
+        let mut line = format!(
+            "Sent {} expression{}",
+            changes.len(),
+            if changes.len() == 1 { "" } else { "s" }
+        );
+        if (1..=MOST_NAMED).contains(&names.len()) {
+            line += &format!(", defining {}", names.join(" "));
+        }
+        if let Some(stack) = stack.filter(|&stack| stack != "[]") {
+            line += &format!(". The stack is {stack}");
+        }
+        let json = json!({ "type": "sent", "expressions": changes.len(), "defined": names, "stack": stack });
+        self.reporter.result(&[line], &json)
+    }
+
+    /// Where the program's own output goes: never among lines of JSON.
+    fn output(&self) -> Box<dyn Write> {
+        if self.reporter.is_json() { Box::new(io::stderr()) } else { Box::new(io::stdout()) }
+    }
+}
+
+fn check_sendable(source: &Source) -> Result<(), Vec<Diagnostic>> {
+    let mut errors = source.flaws().to_vec();
+    if let Some(at) = source.text().bytes().position(Link::is_reserved) {
+        let error = Diagnostic::error("this control character cannot be sent to a console");
+        errors.push(error.with_label(at..at + 1, "the device would obey it"));
+    }
+    if errors.is_empty() { Ok(()) } else { Err(errors) }
+}
+
+fn refused(source: &Source, expression: &Expression, code: &str, detail: &str) -> Diagnostic {
+    let place = culprit(source, &expression.span, detail).unwrap_or(expression.span.clone());
+    let error = Diagnostic::error(format!("the device answered: error {code} {detail}"))
+        .with_label(place.clone(), "it stopped here");
+    // The lints cannot know the device's own words, so only their advice for this place is used.
+    let mut lints = crate::lint::lint(source);
+    lints.retain(|lint| lint.span().is_some_and(|span| span.start == place.start));
+    crate::lint::merge(vec![error], lints).remove(0)
+}
+
+/// A detail ends with the word that failed, and perhaps with `in` and the word that called it.
+/// This finds one of the two that the expression has exactly once.
+fn culprit(source: &Source, span: &Range<usize>, detail: &str) -> Option<Range<usize>> {
+    let (cause, caller) = detail.rsplit_once(" in ").unwrap_or((detail, ""));
+    [cause, caller].into_iter().find_map(|phrase| {
+        let name = phrase.rsplit(' ').next()?;
+        let mut found = lexer::lex(&source.text()[span.clone()]).filter(|word| word.text == name);
+        let only = found.next().filter(|_| found.next().is_none())?;
+        Some(span.start + only.span.start..span.start + only.span.end)
+    })
+}

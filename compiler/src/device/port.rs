@@ -1,0 +1,149 @@
+//! Where a board's console is: what `--port` takes, and how it is found without that.
+
+use super::{Stream, while_doing};
+use serialport::{SerialPort, SerialPortInfo, SerialPortType};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::str::FromStr;
+use std::time::Duration;
+use std::{fmt, io};
+
+const BAUD: u32 = 115_200;
+/// Closing a USB console at this rate restarts the board in its boot loader.
+const BOOT_LOADER_BAUD: u32 = 1200;
+/// The product name of the firmware's own USB console.
+const PRODUCT: &str = "Froth";
+const READ_TIMEOUT: Duration = Duration::from_millis(50);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Port {
+    Serial(String),
+    /// `HOST:PORT`
+    Tcp(String),
+}
+
+impl FromStr for Port {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let is_address = |address: &str| {
+            let parts = address.rsplit_once(':');
+            parts.is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok())
+        };
+        match text.split_once("://") {
+            None if !text.is_empty() => Ok(Self::Serial(text.to_owned())),
+            Some(("tcp", address)) if is_address(address) => Ok(Self::Tcp(address.to_owned())),
+            _ => Err("a port is a serial device, or tcp://HOST:PORT"),
+        }
+    }
+}
+
+impl fmt::Display for Port {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Serial(path) => f.write_str(path),
+            Self::Tcp(address) => write!(f, "tcp://{address}"),
+        }
+    }
+}
+
+impl Port {
+    /// The port that the user named, or else that of the only board on USB.
+    pub fn or_find(named: Option<&Self>) -> io::Result<Self> {
+        if let Some(port) = named {
+            return Ok(port.clone());
+        }
+        let ports = serialport::available_ports();
+        only_board(ports.map_err(|cause| while_doing("cannot list the serial ports", cause))?)
+    }
+
+    pub fn open(&self) -> io::Result<Stream> {
+        let opened = match self {
+            Self::Serial(path) => open_serial(path, BAUD)
+                .and_then(|port| Ok(Stream::new(self.to_string(), port.try_clone()?, port))),
+            Self::Tcp(address) => connect(address)
+                .and_then(|socket| Ok(Stream::new(self.to_string(), socket.try_clone()?, socket))),
+        };
+        opened.map_err(|cause| while_doing(format!("cannot open {self}"), cause))
+    }
+
+    /// Asks whatever firmware is behind a USB port to restart in its boot loader.
+    pub(super) fn touch(&self) -> io::Result<()> {
+        if let Self::Serial(path) = self {
+            open_serial(path, BOOT_LOADER_BAUD)?.write_data_terminal_ready(false)?;
+        }
+        Ok(())
+    }
+}
+
+fn open_serial(path: &str, baud: u32) -> io::Result<Box<dyn SerialPort>> {
+    let mut port = serialport::new(path, baud).timeout(READ_TIMEOUT).open()?;
+    // The USB console speaks only while DTR is up. A pseudo-terminal has no such line.
+    _ = port.write_data_terminal_ready(true);
+    Ok(port)
+}
+
+fn connect(address: &str) -> io::Result<TcpStream> {
+    let mut outcome = Err(io::ErrorKind::AddrNotAvailable.into());
+    for address in address.to_socket_addrs()? {
+        outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, CONNECT_TIMEOUT));
+    }
+    let socket = outcome?;
+    socket.set_nodelay(true)?;
+    socket.set_read_timeout(Some(READ_TIMEOUT))?;
+    socket.set_write_timeout(Some(READ_TIMEOUT))?;
+    Ok(socket)
+}
+
+/// A board that says it runs Froth wins over other USB ports, which may be adapters on its UART.
+fn only_board(ports: Vec<SerialPortInfo>) -> io::Result<Port> {
+    let on_usb = ports.into_iter().filter_map(|port| match port.port_type {
+        // macOS lists each port twice, as /dev/cu.NAME and /dev/tty.NAME.
+        SerialPortType::UsbPort(usb) if !port.port_name.starts_with("/dev/tty.") => {
+            Some((port.port_name, usb.product.is_some_and(|product| product == PRODUCT)))
+        }
+        _ => None,
+    });
+    let (froth, others): (Vec<_>, Vec<_>) = on_usb.partition(|&(_, runs_froth)| runs_froth);
+    let candidates = if froth.is_empty() { others } else { froth };
+    let names: Vec<_> = candidates.into_iter().map(|(name, _)| name).collect();
+    let message = match &names[..] {
+        [name] => return Ok(Port::Serial(name.clone())),
+        [] => "found no board on USB: plug one in, or name its port with --port".to_owned(),
+        _ => format!("found several boards ({}): choose one with --port", names.join(", ")),
+    };
+    Err(io::Error::new(io::ErrorKind::NotFound, message))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use serialport::UsbPortInfo;
+
+    fn usb(name: &str, product: &str) -> SerialPortInfo {
+        let product = Some(product.to_owned());
+        let info = UsbPortInfo { vid: 1, pid: 2, serial_number: None, manufacturer: None, product };
+        SerialPortInfo { port_name: name.to_owned(), port_type: SerialPortType::UsbPort(info) }
+    }
+
+    #[test]
+    fn a_port_is_a_device_or_a_tcp_address() {
+        assert_eq!("COM3".parse(), Ok(Port::Serial("COM3".to_owned())));
+        assert_eq!("tcp://[::1]:23".parse(), Ok(Port::Tcp("[::1]:23".to_owned())));
+        for bad in ["", "tcp://board", "tcp://:1", "tcp://board:99999", "udp://board:1"] {
+            assert!(bad.parse::<Port>().is_err(), "{bad}");
+        }
+    }
+
+    #[test]
+    fn a_board_is_chosen_only_when_it_is_the_only_one() {
+        let built_in =
+            SerialPortInfo { port_name: "S0".into(), port_type: SerialPortType::PciPort };
+        let chosen =
+            |ports| only_board(ports).map_or_else(|e| e.to_string(), |port| port.to_string());
+        assert_eq!(chosen(vec![built_in.clone(), usb("A", "Adapter")]), "A");
+        assert_eq!(chosen(vec![usb("A", "Adapter"), usb("B", "Froth")]), "B");
+        assert!(chosen(vec![usb("A", "Froth"), usb("B", "Froth")]).contains("(A, B)"));
+        assert!(chosen(vec![built_in]).contains("no board"));
+    }
+}

@@ -1,0 +1,133 @@
+//! A console at the far end of a byte stream: a serial port, a socket or another program.
+
+use super::{Activity, Device, while_doing};
+use std::io::{self, ErrorKind, Read, Write};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::{Arc, Weak};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+const SLICE: Duration = Duration::from_millis(5);
+/// How many reads may wait to be received, before the far end is made to wait.
+const BACKLOG: usize = 1024;
+
+pub struct Stream {
+    name: String,
+    writer: Box<dyn Write>,
+    opened: Instant,
+    process: Option<Child>,
+    // These three are dropped in this order, which ends the thread and then waits for it.
+    chunks: Receiver<Vec<u8>>,
+    _alive: Arc<()>,
+    _reader: Joined,
+}
+
+struct Joined(Option<JoinHandle<()>>);
+
+impl Drop for Joined {
+    fn drop(&mut self) {
+        _ = self.0.take().map(JoinHandle::join);
+    }
+}
+
+impl Stream {
+    /// `reader` must time out now and then, so that dropping the stream can close it.
+    pub fn new(
+        name: String,
+        reader: impl Read + Send + 'static,
+        writer: impl Write + 'static,
+    ) -> Self {
+        let (sender, chunks) = mpsc::sync_channel(BACKLOG);
+        let alive = Arc::new(());
+        let wanted = Arc::downgrade(&alive);
+        let reader = thread::spawn(move || forward(reader, &sender, &wanted));
+        Self {
+            name,
+            writer: Box::new(writer),
+            opened: Instant::now(),
+            process: None,
+            chunks,
+            _alive: alive,
+            _reader: Joined(Some(reader)),
+        }
+    }
+
+    /// Starts an emulator whose console is its standard input and output. It is killed on drop.
+    pub fn spawn(command: &mut Command) -> io::Result<Self> {
+        let name = command.get_program().display().to_string();
+        let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+        let mut process =
+            started.map_err(|cause| while_doing(format!("cannot start {name}"), cause))?;
+        let pipes = process.stdout.take().zip(process.stdin.take());
+        let (reader, writer) = pipes.ok_or(ErrorKind::BrokenPipe)?;
+        let mut stream = Self::new(name, reader, writer);
+        stream.process = Some(process);
+        Ok(stream)
+    }
+
+    fn lost(&self) -> io::Error {
+        let message = match self.process {
+            Some(_) => format!("{} has ended", self.name),
+            None => {
+                format!("lost the connection to {}: was the board unplugged or reset?", self.name)
+            }
+        };
+        io::Error::new(ErrorKind::ConnectionAborted, message)
+    }
+}
+
+fn is_timeout(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted)
+}
+
+fn forward(mut reader: impl Read, chunks: &SyncSender<Vec<u8>>, wanted: &Weak<()>) {
+    let mut buffer = [0; 4096];
+    while wanted.strong_count() > 0 {
+        match reader.read(&mut buffer) {
+            Ok(length @ 1..) if chunks.send(buffer[..length].to_vec()).is_ok() => {}
+            Err(error) if is_timeout(&error) => {}
+            _ => return,
+        }
+    }
+}
+
+impl Device for Stream {
+    fn send(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+        const PATIENCE: Duration = Duration::from_secs(5);
+        let mut progress = Instant::now();
+        while !bytes.is_empty() {
+            match self.writer.write(bytes) {
+                Ok(length @ 1..) => (bytes, progress) = (&bytes[length..], Instant::now()),
+                Err(error) if is_timeout(&error) && progress.elapsed() < PATIENCE => {}
+                Err(error) if is_timeout(&error) => {
+                    return Err(while_doing(format!("{} takes no input", self.name), error));
+                }
+                _ => return Err(self.lost()),
+            }
+        }
+        Ok(())
+    }
+
+    fn receive(&mut self, output: &mut Vec<u8>) -> io::Result<Activity> {
+        match self.chunks.recv_timeout(SLICE) {
+            Ok(chunk) => output.extend(chunk),
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return Err(self.lost()),
+        }
+        Ok(Activity::Running)
+    }
+
+    fn elapsed(&self) -> Duration {
+        self.opened.elapsed()
+    }
+}
+
+impl Drop for Stream {
+    fn drop(&mut self) {
+        if let Some(process) = &mut self.process {
+            _ = process.kill();
+            _ = process.wait();
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! The libraries in `lib/`, which come with the compiler.
+
+pub struct Library {
+    /// `NAME`, or `PREFIX/NAME` for the targets whose names start with `PREFIX`.
+    pub path: &'static str,
+    pub text: &'static str,
+}
+
+macro_rules! bundle {
+    ($($path:literal),* $(,)?) => {
+        &[$(Library { path: $path, text: include_str!(concat!("../../lib/", $path, ".froth")) }),*]
+    };
+}
+
+static ALL: &[Library] = bundle!["math"];
+
+impl Library {
+    pub fn name(&self) -> &'static str {
+        self.path.split_once('/').map_or(self.path, |(_, name)| name)
+    }
+
+    fn serves(&self, target: &str) -> bool {
+        self.path.split_once('/').is_none_or(|(prefix, _)| target.starts_with(prefix))
+    }
+
+    pub fn all_for(target: &str) -> impl Iterator<Item = &'static Self> {
+        ALL.iter().filter(|library| library.serves(target))
+    }
+
+    /// The version of a library that is most specific to the target.
+    pub fn find(name: &str, target: &str) -> Option<&'static Self> {
+        let versions = Self::all_for(target).filter(|library| library.name() == name);
+        versions.max_by_key(|library| library.path.len())
+    }
+
+    pub fn exists_for_some_target(name: &str) -> bool {
+        ALL.iter().any(|library| library.name() == name)
+    }
+}
