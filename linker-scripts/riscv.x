@@ -28,6 +28,10 @@ SECTIONS {
         __bss_end = .;
     } > RAM AT > RAM
 
+    .uninit (NOLOAD) : ALIGN(4) {
+        *(.uninit .uninit.*)
+    } > RAM AT > RAM
+
     /DISCARD/ : { *(.eh_frame .eh_frame_hdr) }
 }
 

@@ -120,6 +120,9 @@ pub trait Board: Memory + Sized {
         false
     }
 
+    /// While `alone` holds, output goes only to the terminal that connected last.
+    fn address_newcomer(&mut self, _alone: bool) {}
+
     /// Asked once, at boot. A board that answers gets a moment in which to ask for a safe boot.
     fn last_run(&mut self) -> Option<LastRun> {
         None

@@ -146,6 +146,9 @@ reasons! {
     BadAddress = BOUNDS, "no memory at this address";
     HandlersFull = HEAP, "too many event handlers";
     HandlerEffect = STACK, "a handler must leave the depths unchanged";
+    InputLost = IO, "input was lost";
+    NotLinked = IO, "a frame came before FROTH-LINK";
+    BadFrame = SYNTAX, "a frame starts with a number and a colon";
 }
 
 /// A range of bytes in the text being read.

@@ -27,7 +27,7 @@ impl<B: Board> Vm<B> {
                     continue;
                 }
             };
-            if B::FAST {
+            if B::FAST && !self.is_tracing() {
                 position = self.run_fast(position);
             }
             outcome = match position.non_null() {
@@ -64,6 +64,9 @@ impl<B: Board> Vm<B> {
         self.state.detail.word = None;
         self.ask(Action::Step)?;
         self.poll()?;
+        if self.is_tracing() {
+            self.trace_token(at);
+        }
         let next = at + Self::VALUE;
         match self.token_at(at) {
             None => Ok(Addr::NULL),
@@ -99,7 +102,10 @@ impl<B: Board> Vm<B> {
                 }
                 Class::Quote => {
                     self.push_return(after)?;
-                    let ran = self.try_native(callee.addr())?;
+                    if self.is_tracing() {
+                        self.trace_entry(callee.addr());
+                    }
+                    let ran = !self.is_tracing() && self.try_native(callee.addr())?;
                     return Ok(if ran {
                         Addr::NULL
                     } else {
@@ -198,8 +204,11 @@ impl<B: Board> Vm<B> {
 
     /// Counts an interrupt as delivered. Only the first since the prompt can be caught.
     pub(crate) fn can_catch(&mut self, error: Error) -> bool {
+        self.record_error(error);
         if error == Error::INTERRUPT && self.board.interrupt_pending() {
             self.board.clear_interrupt();
+            // A terminal's interrupt discards all unread input.
+            self.state.console.lookahead.take_if(|_| self.board.is_interactive());
             self.state.interrupts = self.state.interrupts.saturating_add(1);
             self.state.aborting |= self.state.interrupts > 1;
         }

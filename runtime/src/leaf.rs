@@ -52,9 +52,9 @@ impl<B: Board> Vm<B> {
             Mark => self.mark()?.0,
             Free => self.free_bytes(),
             Used => self.used_bytes(),
-            Fetch => self.board.peek(Addr(a), Access::Cell)?,
-            FetchHalf => self.board.peek(Addr(a), Access::Half)?,
-            FetchByte => self.board.peek(Addr(a), Access::Byte)?,
+            Fetch => self.fetch(Addr(a), Access::Cell)?,
+            FetchHalf => self.fetch(Addr(a), Access::Half)?,
+            FetchByte => self.fetch(Addr(a), Access::Byte)?,
             Key => self.key()? as usize,
             KeyReady => Self::WIDTH.flag(matches!(self.peek_input(), Some(Input::Byte(_)))),
             Millis => self.board.millis() as usize,
@@ -78,9 +78,9 @@ impl<B: Board> Vm<B> {
     fn act(&mut self, word: Primitive, a: usize, b: usize) -> Result {
         use Primitive as P;
         match word {
-            P::Store => self.board.poke(Addr(b), Access::Cell, a)?,
-            P::StoreHalf => self.board.poke(Addr(b), Access::Half, a)?,
-            P::StoreByte => self.board.poke(Addr(b), Access::Byte, a)?,
+            P::Store => self.put_at(Addr(b), Access::Cell, a)?,
+            P::StoreHalf => self.put_at(Addr(b), Access::Half, a)?,
+            P::StoreByte => self.put_at(Addr(b), Access::Byte, a)?,
             P::Emit => self.put(a as u8),
             P::StringEmit => self.put_object(Addr(a)),
             P::WaitMillis => self.wait(a, 1000)?,
@@ -107,6 +107,16 @@ impl<B: Board> Vm<B> {
         }
         // Native code that spends its time here is seldom where an interrupt can stop it.
         self.poll()
+    }
+
+    #[inline(never)]
+    fn fetch(&mut self, at: Addr, size: Access) -> Result<usize> {
+        self.board.peek(at, size).inspect_err(|_| _ = self.fail(Reason::BadAddress))
+    }
+
+    #[inline(never)]
+    fn put_at(&mut self, at: Addr, size: Access, cell: usize) -> Result {
+        self.board.poke(at, size, cell).inspect_err(|_| _ = self.fail(Reason::BadAddress))
     }
 
     fn size(bits: usize) -> Result<usize> {
@@ -146,14 +156,14 @@ impl<B: Board> Vm<B> {
     fn pack_string(&mut self, source: Addr, length: usize) -> Result<Addr> {
         let string = self.allocate_in_region(Class::String, length)?;
         for index in 0..length {
-            let byte = self.board.peek(source + index, Access::Byte)?;
+            let byte = self.fetch(source + index, Access::Byte)?;
             self.board.store_byte(string + index, byte as u8);
         }
         Ok(string)
     }
 
     /// Waits for `count` times `unit` microseconds, in spans that a 32-bit clock can measure.
-    fn wait(&mut self, count: usize, unit: u32) -> Result {
+    pub(crate) fn wait(&mut self, count: usize, unit: u32) -> Result {
         const LONGEST_SPAN: u32 = 1 << 20;
         let mut left = Self::WIDTH.signed(count).max(0) as u32;
         let mut start = self.board.micros();

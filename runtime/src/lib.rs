@@ -33,6 +33,7 @@ pub mod repl;
 pub mod slot;
 pub mod snapshot;
 mod stack;
+mod startup;
 pub mod stdlib;
 pub mod value;
 pub mod vm;

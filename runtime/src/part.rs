@@ -13,8 +13,10 @@ pub enum Part {
     Events,
     /// Link mode.
     Link,
-    /// Cursor keys, history and completion. Backspace is always there.
+    /// Cursor keys and history. Backspace is always there.
     Editor,
+    /// `verbose`, `step`, `desugar`, the lines for tools, and `last-error`.
+    Trace,
     /// `info` and `slot-info`.
     Reports,
     /// The sentence that explains an error. Its name, and the word at fault, are always there.
@@ -33,6 +35,7 @@ impl Part {
         Self::Events,
         Self::Link,
         Self::Editor,
+        Self::Trace,
         Self::Reports,
         Self::Explanations,
         Self::Prompt,
@@ -48,6 +51,7 @@ impl Part {
             Self::Events => "events",
             Self::Link => "link mode",
             Self::Editor => "line history",
+            Self::Trace => "tracing and last-error",
             Self::Reports => "info and slot-info",
             Self::Explanations => "explanations of errors",
             Self::Prompt => "the prompt",

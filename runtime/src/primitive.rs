@@ -219,6 +219,9 @@ primitives! {
     See "see" [SLOT] Nothing, DeviceMachine;
     Info "info" [] Nothing, DeviceMachine;
     SlotInfo "slot-info" [SLOT] Nothing, DeviceMachine;
+    LastError "last-error" [] Nothing, DeviceMachine;
+    Reset "dangerous-reset" [] Nothing, DeviceMachine;
+    BootLoader "bootsel" [] Nothing, DeviceMachine;
 }
 
 impl Primitive {

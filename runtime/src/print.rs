@@ -2,7 +2,6 @@
 
 use crate::board::Board;
 use crate::error::{Detail, Error};
-use crate::object::Token;
 use crate::part::Part;
 use crate::primitive::Primitive;
 use crate::reader::ESCAPES;
@@ -17,7 +16,8 @@ impl<B: Board> Vm<B> {
             self.board.send(b'\r');
         }
         self.board.send(byte);
-        self.state.console.mid_line = byte != b'\n';
+        let column = &mut self.state.console.column;
+        *column = if byte == b'\n' { 0 } else { column.saturating_add(1) };
     }
 
     pub fn put_bytes(&mut self, bytes: &[u8]) {
@@ -44,7 +44,7 @@ impl<B: Board> Vm<B> {
 
     /// Ends the line of output, if one is unfinished.
     pub fn end_line(&mut self) {
-        if self.state.console.mid_line {
+        if self.state.console.column > 0 {
             self.put(b'\n');
         }
     }
@@ -167,16 +167,26 @@ impl<B: Board> Vm<B> {
 
     /// The word whose definition holds the token at `at`.
     pub fn owner_of(&self, at: Addr) -> Option<SlotId> {
-        self.slots().rfind(|&slot| self.holds_token(self.value(slot), at, B::LAYOUT.nesting.min(6)))
+        self.place_of(at).map(|(owner, _)| owner)
     }
 
-    fn holds_token(&self, value: Value, at: Addr, levels: usize) -> bool {
+    /// As `owner_of`, with the index of the token in its own quotation.
+    #[inline(never)]
+    pub(crate) fn place_of(&self, at: Addr) -> Option<(SlotId, usize)> {
+        let levels = B::LAYOUT.nesting.min(6);
+        self.slots()
+            .rev()
+            .find_map(|slot| Some((slot, self.index_in(self.value(slot), at, levels)?)))
+    }
+
+    fn index_in(&self, value: Value, at: Addr, levels: usize) -> Option<usize> {
         if !value.is(Class::Quote) || levels == 0 {
-            return false;
+            return None;
         }
-        let quote = value.addr();
-        let nested = |token| matches!(token, Token::Literal(inner) if self.holds_token(inner, at, levels - 1));
-        (quote..=Self::token_address(quote, self.length(quote))).contains(&at)
-            || self.tokens(quote).any(nested)
+        let index = at.since(Self::token_address(value.addr(), 0)) / Self::VALUE;
+        if index <= self.length(value.addr()) {
+            return Some(index);
+        }
+        self.tokens(value.addr()).find_map(|token| self.index_in(token.as_value(), at, levels - 1))
     }
 }

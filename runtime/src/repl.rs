@@ -1,80 +1,67 @@
-//! The prompt, and what runs before it.
+//! The prompt.
 
 use crate::board::{Board, Input};
-use crate::error::{Error, Reason, Result};
-use crate::image::Header;
-use crate::object::Token;
-use crate::value::{Addr, Value};
+use crate::console::Session;
+use crate::error::{Error, Reason};
+use crate::part::Part;
+use crate::value::Addr;
 use crate::vm::Vm;
 
+/// After a loss, a silence this long means that the end of the line was lost too.
+const SILENCE_MICROS: u32 = 100_000;
+/// A terminal that has just opened the port may still be flushing it, or echoing.
+const SETTLE_MILLIS: usize = 50;
+
 /// Runs the boot script and `autorun`, then answers the console until it closes.
-/// `buffer` holds the expression being typed.
+/// `buffer` holds the expression being typed, and the history.
 pub fn run<B: Board>(vm: &mut Vm<B>, buffer: &mut [u8]) {
-    if vm.board.is_interactive() {
+    vm.start_up();
+    let mut session = Session::new::<B>(buffer);
+    session.prompt(vm);
+    let mut last_input = 0;
+    loop {
+        if vm.poll().is_err() {
+            _ = vm.guarded(|vm| vm.poll()).map_err(|error| vm.report(error, &[]));
+            session.abandon();
+            session.prompt(vm);
+        }
+        match vm.take_input() {
+            Some(Input::Byte(byte)) => {
+                vm.state.console.after_cr = byte == b'\r';
+                session.feed(vm, if byte == b'\r' { b'\n' } else { byte });
+            }
+            Some(Input::Lost) => session.mark_loss(),
+            Some(Input::Closed) => return session.flush(vm),
+            None => {
+                wait_for_input(vm, &mut session, last_input);
+                continue;
+            }
+        }
+        if session.has_loss() {
+            last_input = vm.board.micros();
+        }
+    }
+}
+
+fn wait_for_input<B: Board>(vm: &mut Vm<B>, session: &mut Session, last_input: u32) {
+    if vm.board.take_attached() {
+        greet(vm, session);
+    } else if !session.has_loss() {
+        vm.board.idle(u32::MAX);
+    } else if vm.board.micros().wrapping_sub(last_input) < SILENCE_MICROS {
+        vm.board.idle(SILENCE_MICROS);
+    } else {
+        session.flush(vm);
+    }
+}
+
+/// Shows a terminal that has connected late what it has missed, unless it is already talking.
+fn greet<B: Board>(vm: &mut Vm<B>, session: &mut Session) {
+    if vm.wait(SETTLE_MILLIS, 1000).is_ok() && vm.peek_input().is_none() {
+        vm.board.address_newcomer(true);
         vm.print_banner();
-    }
-    start_program(vm);
-    loop {
-        match read_expression(vm, buffer) {
-            Ok(Some(length)) => answer(vm, buffer.get(..length).unwrap_or_default()),
-            Ok(None) => return,
-            Err(error) => report(vm, error, &[]),
-        }
-    }
-}
-
-fn start_program<B: Board>(vm: &mut Vm<B>) {
-    let script = Addr(vm.header(Header::BootScript)).non_null();
-    let mut index = 0;
-    while let Some(Token::Literal(expression)) = script.and_then(|script| vm.token(script, index)) {
-        if run_unattended(vm, expression) == Err(Error::INTERRUPT) {
-            return;
-        }
-        index += 1;
-    }
-    if let Some(autorun) = vm.find(b"autorun").filter(|&slot| vm.is_bound(slot)) {
-        let _reported = run_unattended(vm, Value::slot(autorun));
-    }
-    vm.end_line();
-}
-
-fn run_unattended<B: Board>(vm: &mut Vm<B>, callee: Value) -> Result {
-    vm.guarded(|vm| vm.run(callee)).inspect_err(|&error| report(vm, error, &[]))
-}
-
-/// Reads lines until they make a complete expression, and gives its length.
-fn read_expression<B: Board>(vm: &mut Vm<B>, buffer: &mut [u8]) -> Result<Option<usize>> {
-    let interactive = vm.board.is_interactive();
-    let (mut length, mut too_long) = (0, false);
-    loop {
-        if interactive {
-            vm.put_str(if length == 0 { "> " } else { ".. " });
-        }
-        loop {
-            let byte = match vm.key() {
-                Ok(byte) => byte,
-                Err(Error::INTERRUPT) => return vm.guarded(|vm| vm.poll()).map(|()| Some(0)),
-                Err(_) => return Ok((length > 0).then_some(length)),
-            };
-            vm.state.console.after_cr = byte == b'\r';
-            let byte = if byte == b'\r' { b'\n' } else { byte };
-            if interactive {
-                vm.put(byte);
-            }
-            match buffer.get_mut(length) {
-                Some(place) => (*place, length) = (byte, length + 1),
-                None => too_long = true,
-            }
-            if byte == b'\n' {
-                break;
-            }
-        }
-        if too_long {
-            return vm.guarded(|vm| Err(vm.fail(Reason::TooLong))).map(|()| None);
-        }
-        if vm.scan(buffer.get(..length).unwrap_or_default()).complete {
-            return Ok(Some(length));
-        }
+        session.prompt(vm);
+        vm.board.address_newcomer(false);
     }
 }
 
@@ -84,44 +71,40 @@ pub fn answer<B: Board>(vm: &mut Vm<B>, text: &[u8]) {
     let outcome = vm.guarded(|vm| vm.evaluate(text));
     vm.end_line();
     match outcome {
-        Ok(()) if vm.scan(text).ends_with_definition => vm.put_str("ok\n"),
+        Err(error) => vm.report(error, text),
+        Ok(()) if vm.speaks_to_machine() => {
+            vm.put_text(text!("#STACK "));
+            vm.print_stack_line();
+        }
+        Ok(()) if vm.scan(text).ends_with_definition => vm.put_text(text!("ok\n")),
         Ok(()) => vm.print_stack_line(),
-        Err(error) => report(vm, error, text),
     }
-    vm.reclaim(start, outcome.is_err());
-}
-
-fn report<B: Board>(vm: &mut Vm<B>, error: Error, text: &[u8]) {
-    vm.end_line();
-    vm.put_str("error ");
-    vm.put_error(error, text);
-    vm.put(b'\n');
+    vm.tidy_up(start, outcome.is_err());
 }
 
 impl<B: Board> Vm<B> {
-    /// The next input, which stays there to be read.
-    pub(crate) fn peek_input(&mut self) -> Option<Input> {
-        while self.state.console.lookahead.is_none() {
-            let input = self.board.receive()?;
-            let ends_crlf =
-                core::mem::take(&mut self.state.console.after_cr) && input == Input::Byte(b'\n');
-            self.state.console.lookahead = (!ends_crlf).then_some(input);
+    /// Prints the line for an error that nothing caught. `text` is what was being read.
+    pub(crate) fn report(&mut self, error: Error, text: &[u8]) {
+        if self.speaks_to_machine() {
+            return self.print_last_error();
         }
-        self.state.console.lookahead
+        self.end_line();
+        self.put_text(text!("error "));
+        self.put_error(error, text);
+        self.put(b'\n');
     }
 
-    /// Waits for a byte of input.
-    pub(crate) fn key(&mut self) -> Result<u8> {
-        loop {
-            self.poll()?;
-            match self.peek_input() {
-                Some(Input::Byte(byte)) => {
-                    self.state.console.lookahead = None;
-                    return Ok(byte);
-                }
-                Some(Input::Closed | Input::Lost) => return Err(Error::IO),
-                None => self.board.idle(u32::MAX),
-            }
+    /// Reports input that is not going to run.
+    pub(crate) fn refuse(&mut self, reason: Reason) {
+        _ = self.guarded(|vm| Err(vm.fail(reason)));
+        self.report(reason.error(), &[]);
+    }
+
+    /// Ends an evaluation that began with the top of the heap at `start`.
+    pub(crate) fn tidy_up(&mut self, start: Addr, failed: bool) {
+        if Self::has(Part::Trace) {
+            self.settle_last_error();
         }
+        self.reclaim(start, failed);
     }
 }

@@ -1,6 +1,7 @@
 //! The machine and its registers.
 
 use crate::board::{Action, Board, Input};
+use crate::console::{LastError, Modes};
 use crate::error::{Detail, Error, Reason, Result};
 use crate::event::Events;
 use crate::fast::FastPath;
@@ -49,18 +50,22 @@ pub struct State {
     pub(crate) aborting: bool,
     pub detail: Detail,
     pub console: Console,
+    pub(crate) last_error: Option<LastError>,
     pub(crate) fast: FastPath,
 }
 
 /// The state of the console, which outlives a return to the base layer.
 #[derive(Clone, Copy, Default)]
 pub struct Console {
-    /// Whether the last line of output is unfinished.
-    pub mid_line: bool,
+    /// How many bytes the last line of output has, up to 255.
+    pub column: u8,
     /// Whether the last line of input ended with CR, so that an LF after it means nothing.
     pub after_cr: bool,
     /// Input that `key?` has seen and nothing has taken.
     pub lookahead: Option<Input>,
+    /// Whether link frames are accepted.
+    pub(crate) linked: bool,
+    pub(crate) modes: Modes,
 }
 
 impl State {
@@ -88,6 +93,7 @@ impl State {
             aborting: false,
             detail: Detail::default(),
             console: Console::default(),
+            last_error: None,
             fast: FastPath::new(),
         }
     }

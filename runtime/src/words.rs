@@ -1,7 +1,7 @@
 //! The primitives that work on the stacks, the slots and the flow of control.
 
 use crate::arithmetic::divide;
-use crate::board::{Action, Board};
+use crate::board::{Action, Board, Restart};
 use crate::control::Marker;
 use crate::error::{Error, Reason, Result};
 use crate::object::Token;
@@ -131,6 +131,10 @@ impl<B: Board> Vm<B> {
             NewKind => return self.define_kind(a.slot_id()),
             See => return self.see(a.slot_id()),
             PrintStack => self.print_stack_line(),
+            LastError if !Self::has(Part::Trace) => return Err(Error::FEATURE),
+            LastError => self.print_last_error(),
+            Reset => return self.board.restart(Restart::Firmware),
+            BootLoader => return self.board.restart(Restart::BootLoader),
             Words => self.list_words(),
             Info => self.print_info(),
             SlotInfo => self.print_slot_info(a.slot_id()),

@@ -146,8 +146,13 @@ impl<B: Board> Vm<B> {
             let mut lexer =
                 Lexer::new(Span { start: 0, end: start + scan.length }.of(text), Self::WIDTH);
             lexer.offset = start;
-            while let Some(item) = self.read_item(&mut lexer)? {
+            loop {
+                while Self::has(Part::Trace) && self.take_switch(&mut lexer) {}
+                let Some(item) = self.read_item(&mut lexer)? else { break };
                 self.perform(item)?;
+                if Self::has(Part::Trace) {
+                    self.trace_item(item)?;
+                }
             }
             start += scan.length;
         }

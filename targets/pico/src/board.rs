@@ -34,10 +34,15 @@ impl Board for Pico {
 
     fn clear_interrupt(&mut self) {
         console::clear_interrupt();
+        restart::note_attended();
     }
 
     fn take_attached(&mut self) -> bool {
         usb::take_attached()
+    }
+
+    fn address_newcomer(&mut self, alone: bool) {
+        console::address_newcomer(alone);
     }
 
     fn last_run(&mut self) -> Option<LastRun> {

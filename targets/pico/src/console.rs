@@ -10,10 +10,18 @@ use froth_runtime::console::queue::InputQueue;
 /// Holds a 16 KB paste even if nothing reads it.
 static QUEUE: Shared<InputQueue<{ 17 << 10 }>> = Shared::new(InputQueue::new());
 static INTERRUPT: AtomicBool = AtomicBool::new(false);
+static USB_ALONE: AtomicBool = AtomicBool::new(false);
 
 pub fn send(byte: u8) {
-    uart::send(byte);
+    if !USB_ALONE.load(Relaxed) {
+        uart::send(byte);
+    }
     usb::send(byte);
+}
+
+/// Only USB can tell that a terminal has connected.
+pub fn address_newcomer(alone: bool) {
+    USB_ALONE.store(alone, Relaxed);
 }
 
 pub fn receive() -> Option<Input> {

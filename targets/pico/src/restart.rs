@@ -1,28 +1,33 @@
 //! Resets, and the notes that one run of the firmware leaves for the next.
 //!
-//! The watchdog's scratch registers hold the notes: they survive a reset, but not a loss of power.
+//! The notes lie in RAM that start-up leaves alone, so they also survive the RUN pin.
 
 use crate::arch::{Frame, fault, interrupt};
 use crate::{family, peripherals};
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use froth_runtime::board::LastRun;
 use froth_runtime::value::Addr;
 
-const UNATTENDED: u32 = u32::from_le_bytes(*b"solo");
-const CRASHED: u32 = u32::from_le_bytes(*b"fail");
+const UNATTENDED: usize = u32::from_le_bytes(*b"solo") as usize;
+const CRASHED: usize = u32::from_le_bytes(*b"fail") as usize;
 
-fn leave_note(note: u32) {
-    // SAFETY: a scratch register takes any value, and the boot ROM uses only the last four.
-    peripherals().WATCHDOG.scratch0().write(|w| unsafe { w.bits(note) });
+#[unsafe(link_section = ".uninit.note")]
+static NOTE: AtomicUsize = AtomicUsize::new(0);
+#[unsafe(link_section = ".uninit.crash")]
+static CRASH_ADDRESS: AtomicUsize = AtomicUsize::new(0);
+
+fn leave_note(note: usize) {
+    NOTE.store(note, Relaxed);
 }
 
 /// How the run before this one ended. From now on this one counts as unattended.
 pub fn last_run() -> LastRun {
-    let watchdog = peripherals().WATCHDOG;
-    let note = watchdog.scratch0().read().bits();
+    // SAFETY: the read is volatile because the value is whatever the RAM held at the reset.
+    let note = unsafe { NOTE.as_ptr().read_volatile() };
     leave_note(UNATTENDED);
     match note {
         UNATTENDED => LastRun::Unattended,
-        CRASHED => LastRun::Crashed(Addr(watchdog.scratch1().read().bits() as usize)),
+        CRASHED => LastRun::Crashed(Addr(CRASH_ADDRESS.load(Relaxed))),
         _ => LastRun::Ordinary,
     }
 }
@@ -52,8 +57,7 @@ pub fn into_boot_loader() -> ! {
 pub extern "C" fn on_fault(frame: &mut Frame) {
     if !fault::recover(frame) {
         leave_note(CRASHED);
-        // SAFETY: as in `leave_note`.
-        peripherals().WATCHDOG.scratch1().write(|w| unsafe { w.bits(frame.pc as u32) });
+        CRASH_ADDRESS.store(frame.pc, Relaxed);
         into_firmware();
     }
 }

@@ -8,6 +8,8 @@ use crate::time::{self, Alarm};
 use crate::{console, family, restart};
 use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use froth_runtime::console::ascii::{ETX, STX};
+use froth_runtime::console::link::UNLINK;
 use usb_device::bus::UsbBusAllocator;
 use usb_device::prelude::*;
 use usbd_serial::CdcAcmClass;
@@ -15,7 +17,7 @@ use usbd_serial::CdcAcmClass;
 /// The identity that Raspberry Pi gives to a Pico's CDC serial port.
 const IDENTITY: UsbVidPid = UsbVidPid(0x2E8A, 0x000A);
 const PACKET_BYTES: usize = 64;
-/// Closing the port at this rate asks for the boot loader.
+/// Setting the port to this rate asks for the boot loader.
 const TOUCH_BAUD: u32 = 1200;
 /// How long a full queue that nobody reads holds the host back. After that input is let in and
 /// lost, since an interrupt may be waiting behind it.
@@ -26,6 +28,8 @@ struct Port {
     serial: CdcAcmClass<'static, UsbBus>,
     /// Whether a terminal has the port open.
     open: bool,
+    /// Whether it has started a link frame.
+    sent_frame: bool,
     /// Output for the next packet. A short packet ends a transfer, so the host never sits on it.
     output: [u8; PACKET_BYTES - 1],
     output_len: usize,
@@ -53,8 +57,15 @@ pub fn start(bus: UsbBus) {
         .unwrap()
         .device_class(usbd_serial::USB_CLASS_CDC)
         .build();
-    let port =
-        Port { device, serial, open: false, output: [0; _], output_len: 0, held_since: None };
+    let port = Port {
+        device,
+        serial,
+        open: false,
+        sent_frame: false,
+        output: [0; _],
+        output_len: 0,
+        held_since: None,
+    };
     PORT.with(|slot| _ = slot.write(port));
     enable_interrupt(Interrupt::USBCTRL_IRQ);
 }
@@ -102,7 +113,7 @@ impl Port {
 
     fn serve(&mut self) {
         self.device.poll(&mut [&mut self.serial]);
-        if self.serial.line_coding().data_rate() == TOUCH_BAUD && !self.serial.dtr() {
+        if self.serial.line_coding().data_rate() == TOUCH_BAUD {
             restart::into_boot_loader();
         }
         let open = self.serial.dtr() && self.device.state() == UsbDeviceState::Configured;
@@ -110,6 +121,10 @@ impl Port {
             self.open = open;
             self.output_len = 0;
             ATTACHED.store(open, Relaxed);
+            if !open && core::mem::take(&mut self.sent_frame) {
+                // A lost connection ends link mode, and with it any half-sent frame.
+                [STX].into_iter().chain(UNLINK.bytes()).chain([ETX]).for_each(console::arrive);
+            }
         }
         self.flush();
         if self.must_hold_input() {
@@ -117,7 +132,10 @@ impl Port {
         } else {
             let mut packet = [0; PACKET_BYTES];
             let len = self.serial.read_packet(&mut packet).unwrap_or(0);
-            packet.iter().take(len).copied().for_each(console::arrive);
+            for &byte in packet.iter().take(len) {
+                self.sent_frame |= byte == STX;
+                console::arrive(byte);
+            }
         }
     }
 

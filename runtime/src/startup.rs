@@ -1,0 +1,65 @@
+//! What happens between power-on and the first prompt.
+
+use crate::board::{Board, LastRun};
+use crate::error::{Error, Result};
+use crate::image::Header;
+use crate::object::Token;
+use crate::value::{Addr, Value};
+use crate::vm::Vm;
+
+/// How long an interrupt means a safe boot.
+const WINDOW_MILLIS: usize = 100;
+/// The same when the firmware may be resetting again and again. It lets a USB terminal connect.
+const RESCUE_WINDOW_MILLIS: usize = 2000;
+
+impl<B: Board> Vm<B> {
+    pub(crate) fn start_up(&mut self) {
+        let last_run = self.board.last_run();
+        let safe_boot = last_run.is_some_and(|last_run| self.offer_safe_boot(last_run));
+        if self.board.is_interactive() {
+            self.print_banner();
+        }
+        if safe_boot {
+            return self
+                .put_text(text!("safe boot: skipped the snapshot, boot script and autorun\n"));
+        }
+        if let Some(LastRun::Crashed(at)) = last_run {
+            self.put_text(text!("restarted after a hard fault at "));
+            self.put_hex(at.0);
+            return self.put_text(text!(": skipped the boot script and autorun\n"));
+        }
+        self.start_program();
+    }
+
+    /// Waits a moment, and tells whether an interrupt came.
+    fn offer_safe_boot(&mut self, last_run: LastRun) -> bool {
+        let window =
+            if last_run == LastRun::Ordinary { WINDOW_MILLIS } else { RESCUE_WINDOW_MILLIS };
+        let interrupted = self.wait(window, 1000).is_err();
+        if interrupted {
+            self.board.clear_interrupt();
+        }
+        interrupted
+    }
+
+    fn start_program(&mut self) {
+        let script = Addr(self.header(Header::BootScript)).non_null();
+        let mut index = 0;
+        while let Some(Token::Literal(expression)) =
+            script.and_then(|script| self.token(script, index))
+        {
+            if self.run_unattended(expression) == Err(Error::INTERRUPT) {
+                return;
+            }
+            index += 1;
+        }
+        if let Some(autorun) = self.find(b"autorun").filter(|&slot| self.is_bound(slot)) {
+            let _reported = self.run_unattended(Value::slot(autorun));
+        }
+        self.end_line();
+    }
+
+    fn run_unattended(&mut self, callee: Value) -> Result {
+        self.guarded(|vm| vm.run(callee)).inspect_err(|&error| self.report(error, &[]))
+    }
+}
