@@ -1,10 +1,10 @@
 //! A Raspberry Pi Pico in rp2040js, booting through the real boot ROM, with real flash timing.
 
-use crate::cli;
 use crate::node::{CACHE, RP2040_BOOT_ROM, Server};
 use crate::terminal::Terminal;
 use froth_runtime::board::Pin;
 use froth_runtime::value::Addr;
+use frothc::{Options, output::Format, source::Source};
 use frothc_targets::RP2040;
 use serde_json::{Value, json};
 use std::sync::{LazyLock, Mutex};
@@ -19,7 +19,8 @@ static IDLE_SERVERS: Mutex<Vec<Server>> = Mutex::new(Vec::new());
 pub static BARE_UF2: LazyLock<Vec<u8>> = LazyLock::new(|| uf2(""));
 
 pub fn uf2(source: &str) -> Vec<u8> {
-    cli::build(source, RP2040.name, "uf2")
+    let build = frothc::compile(&Source::new("program.froth", source), &Options::new(&RP2040));
+    Format::Uf2.encode(&build.unwrap().firmware).unwrap()
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,7 +107,11 @@ impl Pico {
 
     /// At the UART prompt of an empty program.
     pub fn bare() -> Self {
-        Self::at_prompt(&BARE_UF2, Port::Uart)
+        Self::bare_on(Port::Uart)
+    }
+
+    pub fn bare_on(port: Port) -> Self {
+        Self::at_prompt(&BARE_UF2, port)
     }
 
     /// At the UART prompt, with `source` compiled in.

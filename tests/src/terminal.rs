@@ -32,6 +32,27 @@ pub trait Terminal {
         }
     }
 
+    /// Enters link mode.
+    fn link(&mut self) {
+        self.send(b"\x02FROTH-LINK\x03");
+        assert!(self.read_until(&["\x03"]).ends_with("\x02FROTH-LINK:OK:0.5\x03"));
+    }
+
+    /// Sends a link frame, and returns the line that answers it.
+    fn frame(&mut self, id: u32, expression: &str) -> String {
+        self.send(format!("\x02{id}:{expression}\x03").as_bytes());
+        let mut output = String::new();
+        loop {
+            output += &self.read_until(&["\n"]);
+            let is_reply = |line: &&str| line.starts_with("#ACK ") || line.starts_with("#NAK ");
+            if let Some(reply) =
+                output.split_inclusive('\n').find(is_reply).and_then(|line| line.strip_suffix('\n'))
+            {
+                return reply.to_owned();
+            }
+        }
+    }
+
     /// Presses Ctrl-C, and returns the output up to the prompt.
     fn interrupt(&mut self) -> String {
         self.send(b"\x03");

@@ -1,3 +1,4 @@
 //! The integration tests.
 
 mod host;
+mod pico;
