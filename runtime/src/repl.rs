@@ -2,7 +2,7 @@
 
 use crate::board::{Board, Input};
 use crate::console::Session;
-use crate::error::{Error, Reason};
+use crate::error::{Error, Reason, Result};
 use crate::part::Part;
 use crate::value::Addr;
 use crate::vm::Vm;
@@ -20,12 +20,8 @@ pub fn run<B: Board>(vm: &mut Vm<B>, buffer: &mut [u8]) {
     session.prompt(vm);
     let mut last_input = 0;
     loop {
-        if vm.poll().is_err() {
-            _ = vm.guarded(|vm| vm.poll()).map_err(|error| vm.report(error, &[]));
-            session.abandon();
-            session.prompt(vm);
-        }
-        match vm.take_input() {
+        let input = if vm.poll().is_ok() { vm.take_input() } else { None };
+        match input {
             Some(Input::Byte(byte)) => {
                 vm.state.console.after_cr = byte == b'\r';
                 session.feed(vm, if byte == b'\r' { b'\n' } else { byte });
@@ -33,7 +29,11 @@ pub fn run<B: Board>(vm: &mut Vm<B>, buffer: &mut [u8]) {
             Some(Input::Lost) => session.mark_loss(),
             Some(Input::Closed) => return session.flush(vm),
             None => {
-                wait_for_input(vm, &mut session, last_input);
+                if let Err(error) = vm.guarded(|vm| wait_for_input(vm, &mut session, last_input)) {
+                    vm.report(error, &[]);
+                    session.abandon();
+                    session.prompt(vm);
+                }
                 continue;
             }
         }
@@ -43,26 +43,31 @@ pub fn run<B: Board>(vm: &mut Vm<B>, buffer: &mut [u8]) {
     }
 }
 
-fn wait_for_input<B: Board>(vm: &mut Vm<B>, session: &mut Session, last_input: u32) {
+/// The only error is an interrupt.
+fn wait_for_input<B: Board>(vm: &mut Vm<B>, session: &mut Session, last_input: u32) -> Result {
+    vm.poll()?;
     if vm.board.take_attached() {
-        greet(vm, session);
+        greet(vm, session)
     } else if !session.has_loss() {
-        vm.board.idle(u32::MAX);
+        vm.pause(u32::MAX)
     } else if vm.board.micros().wrapping_sub(last_input) < SILENCE_MICROS {
-        vm.board.idle(SILENCE_MICROS);
+        vm.pause(SILENCE_MICROS)
     } else {
         session.flush(vm);
+        Ok(())
     }
 }
 
 /// Shows a terminal that has connected late what it has missed, unless it is already talking.
-fn greet<B: Board>(vm: &mut Vm<B>, session: &mut Session) {
-    if vm.wait(SETTLE_MILLIS, 1000).is_ok() && vm.peek_input().is_none() {
+fn greet<B: Board>(vm: &mut Vm<B>, session: &mut Session) -> Result {
+    vm.wait(SETTLE_MILLIS, 1000)?;
+    if vm.peek_input().is_none() {
         vm.board.address_newcomer(true);
         vm.print_banner();
         session.prompt(vm);
         vm.board.address_newcomer(false);
     }
+    Ok(())
 }
 
 /// Evaluates a complete expression, and prints the one line that answers it.

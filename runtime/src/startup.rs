@@ -23,6 +23,9 @@ impl<B: Board> Vm<B> {
             return self
                 .put_text(text!("safe boot: skipped the snapshot, boot script and autorun\n"));
         }
+        if let Err(error) = self.guarded(Self::restore_at_boot) {
+            self.report(error, &[]);
+        }
         if let Some(LastRun::Crashed(at)) = last_run {
             self.put_text(text!("restarted after a hard fault at "));
             self.put_hex(at.0);

@@ -23,7 +23,10 @@ fn both_ports_reach_one_console() {
     pico.port = Port::Usb;
     pico.run_ms(100);
     let missed = pico.take();
-    assert!(missed.starts_with("Froth ") && missed.ends_with("free\r\n> 20\r\n[20]\r\n> "), "{missed}");
+    assert!(
+        missed.starts_with("Froth ") && missed.ends_with("free\r\n> 20\r\n[20]\r\n> "),
+        "{missed}"
+    );
     assert_eq!(pico.ask("1 +"), "[21]");
 }
 
@@ -159,9 +162,14 @@ fn only_the_first_interrupt_can_be_caught() {
 fn a_hard_fault_is_one_error_that_names_the_word() {
     on_both_ports(": probe @ ;", |pico| {
         pico.deliver_hard_faults();
-        for (line, word) in [("1 @", "@"), ("0x30000000 @", "@"), ("0 2 !", "!"), ("1 probe", "probe")] {
+        for (line, word) in
+            [("1 @", "@"), ("0x30000000 @", "@"), ("0 2 !", "!"), ("1 probe", "probe")]
+        {
             let answer = pico.ask(line);
-            assert!(answer.starts_with("error 5 ERR.BOUNDS: no memory at this address"), "{answer}");
+            assert!(
+                answer.starts_with("error 5 ERR.BOUNDS: no memory at this address"),
+                "{answer}"
+            );
             assert!(answer.contains(word) && answer.lines().count() == 1, "{answer}");
         }
         assert_eq!(pico.ask("[ 1 probe ] catch"), "[5]");
@@ -212,7 +220,9 @@ fn bootsel_and_the_1200_baud_touch_start_the_uf2_drive() {
 
 #[test]
 fn a_program_that_loops_at_boot_can_be_interrupted_or_skipped() {
-    for source in [": autorun 42 . [ true ] [ ] while ;", "42 . [ true ] [ ] while : autorun 43 . ;"] {
+    for source in
+        [": autorun 42 . [ true ] [ ] while ;", "42 . [ true ] [ ] while : autorun 43 . ;"]
+    {
         let mut pico = Pico::flashed(&uf2(source));
         for port in Port::BOTH {
             pico.port = port;
@@ -224,7 +234,10 @@ fn a_program_that_loops_at_boot_can_be_interrupted_or_skipped() {
             pico.boot();
             pico.run_ms(50);
             let output = pico.interrupt();
-            assert!(output.ends_with("safe boot: skipped the snapshot, boot script and autorun"), "{output}");
+            assert!(
+                output.ends_with("safe boot: skipped the snapshot, boot script and autorun"),
+                "{output}"
+            );
         }
     }
 }

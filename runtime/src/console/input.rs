@@ -31,7 +31,7 @@ impl<B: Board> Vm<B> {
                 Some(Input::Byte(byte)) => return Ok(byte),
                 Some(Input::Lost) => return Err(self.fail(Reason::InputLost)),
                 Some(Input::Closed) => return Err(Error::IO),
-                None => self.board.idle(u32::MAX),
+                None => self.pause(u32::MAX)?,
             }
         }
     }
