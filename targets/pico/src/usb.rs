@@ -164,6 +164,8 @@ impl Port {
 
 /// Handles the controller's interrupt, and [`Alarm::UsbPatience`].
 pub fn serve() {
-    with_port(Port::serve);
+    // rp2040js enters a handler with an odd program counter, which spoils jump tables until an
+    // indirect branch has cleared it.
+    with_port(core::hint::black_box(Port::serve as fn(&mut Port)));
     time::wake();
 }
