@@ -57,7 +57,7 @@ fn a_late_terminal_alone_gets_a_prompt() {
     assert_eq!(pico.ask("50 [ 12345 . ] times").len(), 50 * 6 + 3, "nothing blocks");
     pico.set_usb_terminal(UsbTerminal::Reading);
     pico.port = Port::Usb;
-    assert!(pico.read_to_prompt().starts_with("\nFroth "));
+    assert!(pico.read_to_prompt().starts_with("Froth "));
     pico.port = Port::Uart;
     assert_eq!(pico.take(), "");
 }
@@ -91,8 +91,10 @@ fn assert_paste_arrives(pico: &mut Pico, bytes: usize) {
     let (text, sum) = paste(bytes);
     pico.patience *= 4;
     pico.send(format!("0 1800 ms\n{text}negate\n").as_bytes());
-    let output = pico.read_until(&["[-", "error"]) + &pico.read_to_prompt();
-    assert!(output.ends_with(&format!("[-{sum}]")), "{output}");
+    pico.run_until(&["[-", "error"]);
+    pico.run_ms(5);
+    let output = pico.take();
+    assert!(output.ends_with(&format!("[-{sum}]\r\n> ")), "{output}");
 }
 
 #[test]
