@@ -5,7 +5,7 @@ use frothc::host::{self, Options};
 use frothc::source::Source;
 use frothc_tests::cases;
 
-const INTERPRETED: Options = Options { native: None, region_strict: false };
+pub const INTERPRETED: Options = Options { native: None, region_strict: false };
 
 pub fn answers(width: Width, options: &Options, source: &str, input: &str) -> String {
     let image = host::build_with_width(width, &Source::new("test", source), options).unwrap();

@@ -178,17 +178,19 @@ impl<B: Board> Vm<B> {
 
     /// Reads the next item of a scanned expression. Gives `None` at a closer, and at the end.
     pub fn read_item(&mut self, lexer: &mut Lexer) -> Result<Option<Item>> {
-        let Some((lexeme, span)) = lexer.significant() else { return Ok(None) };
+        let (lexeme, span) = loop {
+            match lexer.significant() {
+                None => return Ok(None),
+                Some((Lexeme::Profile, _)) => _ = lexer.next(),
+                Some(next) => break next,
+            }
+        };
         let text = span.of(lexer.text);
         let literal = match lexeme {
             Lexeme::Word => return Ok(Some(Item::Token(Token::Call(self.intern(text)?)))),
             Lexeme::Colon => {
                 let slot = self.read_name(lexer)?;
                 return Ok(Some(Item::Definition(slot, self.read_definition(slot, span, lexer)?)));
-            }
-            Lexeme::Profile => {
-                lexer.next();
-                return self.read_item(lexer);
             }
             Lexeme::Number(bits) => Value::number(bits),
             Lexeme::Tick => Value::slot(self.read_name(lexer)?),

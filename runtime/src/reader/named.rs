@@ -95,6 +95,9 @@ impl<B: Board> Vm<B> {
         declared: Effect,
         lexer: &mut Lexer,
     ) -> Result<(Addr, Outcome)> {
+        if declared.inputs + declared.outputs > MAX_FRAME {
+            return Err(self.fail_at(Reason::FrameTooDeep, head));
+        }
         let mentions = self.count_mentions(signature, lexer)?;
         if mentions == 0 {
             let (body, heap_top) = (lexer.clone(), self.state.heap_top);
@@ -104,9 +107,6 @@ impl<B: Board> Vm<B> {
                 return Ok((quote, inference.outcome()));
             }
             (*lexer, self.state.heap_top) = (body, heap_top);
-        }
-        if declared.inputs + declared.outputs > MAX_FRAME {
-            return Err(self.fail_at(Reason::FrameTooDeep, head));
         }
         let quote = self.allocate(Class::Quote, body_length(lexer) + 2 * mentions + 3, FRAME)?;
         let mut frame = Frame { quote, length: 0, inference: Inference::new(slot, Some(declared)) };

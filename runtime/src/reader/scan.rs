@@ -10,6 +10,9 @@ use crate::part::Part;
 use crate::rom::Text;
 use crate::vm::Vm;
 
+/// Further into an expression than this, an unknown kind is found only as it is read.
+const LONGEST_SEARCH: usize = 1024;
+
 /// What the first pass found out about the first expression in a text.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Scan {
@@ -139,7 +142,10 @@ impl<B: Board> Vm<B> {
             // The expression may make the kind before it gets here, so any mention will do.
             let mut earlier =
                 Lexer::new(Span { start: 0, end: span.start }.of(lexer.text), Self::WIDTH);
-            let mut mentioned = || earlier.any(|(_, other)| other.of(lexer.text) == name);
+            let mut mentioned = || {
+                span.start > LONGEST_SEARCH
+                    || earlier.any(|(_, other)| other.of(lexer.text) == name)
+            };
             let built_in = name == b"--" || built_in_kind(name).is_some();
             if lexeme != Lexeme::Word || !(built_in || self.find(name).is_some() || mentioned()) {
                 return Some((Reason::UnknownKind, span));

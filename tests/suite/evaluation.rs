@@ -1,0 +1,161 @@
+//! What runs at build time, what is left for boot, and that no program can tell.
+
+use crate::host::{INTERPRETED, answers};
+use froth_runtime::value::Width;
+use frothc::diagnostic::Diagnostic;
+use frothc::host;
+use frothc::program::Contents;
+use frothc::source::Source;
+use frothc_tests::check_all;
+
+/// The text of each expression of the boot script. Values pushed for it show as `...`.
+fn boot_script(text: &str) -> Vec<&str> {
+    let program = host::build(&Source::new("test", text), &INTERPRETED).unwrap().program;
+    let source_of = |&quote| match program.contents(quote) {
+        Some(Contents::Quote(quote)) => quote.span.clone().map_or("...", |span| &text[span]),
+        _ => panic!("the boot script holds quotations"),
+    };
+    program.boot_script.iter().map(source_of).collect()
+}
+
+/// Each error as the text that it points at, and its message.
+fn errors(text: &str) -> Vec<(&str, String)> {
+    let diagnostics = host::build(&Source::new("test", text), &INTERPRETED).err().unwrap();
+    let errors = diagnostics.into_iter().filter(Diagnostic::is_error);
+    errors.map(|error| (&text[error.span().unwrap()], error.message)).collect()
+}
+
+#[test]
+fn only_what_needs_the_device_is_left_for_boot() {
+    let blink = std::fs::read_to_string(frothc_tests::repository("examples/blink.froth")).unwrap();
+    assert_eq!(boot_script(&blink), ["LED_BUILTIN 1 gpio.mode", "blink-forever"]);
+    assert_eq!(boot_script("'t 4 array def 7 t 1 a! : f t 1 a@ ; 'x f def"), [""; 0]);
+    assert_eq!(boot_script("'x 1 def x 1 + . 'y 2 def\n'z 3 def"), ["x 1 + . 'y 2 def"]);
+}
+
+#[test]
+fn a_statement_waits_for_boot_code_that_could_tell() {
+    for (source, late) in [
+        (": f 1 ;\nf .\n", ": f 2 ;"),
+        (": f g ; : g 1 ;\nf .\n", ": g 2 ;"),
+        ("'x 0 def\nkey 'x set\n", "'y x def"),
+        ("'b 1 buffer def\nb 0 b@ .\n", "1 b 0 b!"),
+        ("'b 1 buffer def 'alias b def\nkey b 0 b!\n", "'y alias 0 b@ def"),
+        ("'x 0 def\nkey [ x ] 0 q@ set\n", "'y x def"),
+        ("key\n", "'y set"),
+        ("key\n", "[ drop ] catch 'y set"),
+        ("key >r\n", "r> 'y set"),
+        ("cr 'a kind\n", "'b kind"),
+        ("words\n", ": f ;"),
+        ("mark\n", "'b 1 buffer def"),
+    ] {
+        let text = format!("{source}{late}\n");
+        assert_eq!(boot_script(&text).last(), Some(&late), "{text}");
+    }
+    assert_eq!(boot_script("'x 1 def\nx .\n'y x def"), ["x ."]);
+}
+
+#[test]
+fn values_left_on_the_stack_are_pushed_at_boot() {
+    let text = "1 [ 2 ]\n: f 3 ;\ncall . f\n\"s\"\n";
+    assert_eq!(boot_script(text), ["...", "call . f", "..."]);
+    assert_eq!(answers(Width::Bits32, &INTERPRETED, text, "\n"), "2 \n[1 3 \"s\"]\n");
+}
+
+#[test]
+fn a_frame_can_use_what_the_boot_script_defines() {
+    for source in [
+        "cr : k 2 ;",
+        "'k ticks.ms 0 * 2 + def",
+        ": start ticks.ms 0 * 2 + 'k set ;\nstart",
+        "cr 'k [ 2 ] def",
+    ] {
+        let text = format!("{source}\n: f ( x -- y ) x k * ;\n");
+        assert!(!boot_script(&text).concat().contains(": f"), "{text}");
+        assert_eq!(answers(Width::Bits32, &INTERPRETED, &text, "4 f\n").trim(), "[8]");
+    }
+}
+
+#[test]
+fn a_full_heap_is_caught_as_the_target_would_catch_it() {
+    let text = "[ 20000 array drop ] catch";
+    assert_eq!(answers(Width::Bits16, &INTERPRETED, text, "\n"), "[12]\n");
+}
+
+#[test]
+fn each_error_has_a_place_and_does_not_cause_others() {
+    let text = ": bad ( a -- b ) 1 2 ;\n1 bad\n: g ( x -- y ) x bad ;\n: f 0 / ;\n1 f\n\
+        \"\\q\"\n7 42 throw\ncr : h ( x -- y ) [ x ] ;\n";
+    let found = errors(text);
+    let places: Vec<_> = found.iter().map(|&(place, _)| place).collect();
+    assert_eq!(places, [": bad", "f", "\"\\q\"", "throw", "x"]);
+    assert_eq!(found[1].1, "division by zero at / in f");
+}
+
+/// Lines that read, write and redefine a few shared things, with and without the device.
+const LINES: &[&str] = &[
+    ": f 1 ;",
+    ": f x ;",
+    ": f g 1 + ;",
+    ": g 5 ;",
+    ": g x 1 + dup 'x set ;",
+    ": g b 0 b@ ;",
+    ": g y . 3 ;",
+    ": h ( n -- m ) n f + ;",
+    "'x f def",
+    "'y x def",
+    "'x 9 def",
+    "g 'y set",
+    "f .",
+    "x . y .",
+    "2 h .",
+    "'y 2 h def",
+    "cr 4 'x set",
+    "x . 30 throw 6 'y set",
+    "x b 0 b!",
+    "space y b 0 b!",
+    "b 0 b@ 'x set",
+    "'b 1 buffer def",
+    "'p 'x def",
+    "'p 'y def",
+    "space 8 p set",
+    "p call 'y set",
+    "1 2",
+    "space 3",
+    "[ + ] catch 'y set",
+    "[ . ] try drop",
+    "7 >r",
+    "[ r> ] catch 'x set",
+    "'f k[number] sig 0",
+    "space 'k kind k 'x set",
+    "'j kind j 'y set",
+];
+
+#[test]
+fn random_files_behave_as_if_typed() {
+    const START: &str = "'x 0 def 'y 0 def 'p 'x def 'b 1 buffer def : f 0 ; : g 0 ; : h ;\n";
+    const PROBE: &str = "x . y . b 0 b@ . p\n[ 0 f 0 g 0 h ] catch\n[ r> ] catch\n";
+    // What the program printed, whether or not stack lines came between.
+    let printed = |transcript: &str| -> String {
+        let lines = transcript.lines().filter(|line| !line.starts_with('[') && *line != "ok");
+        lines.flat_map(|line| line.split(':').next().unwrap().split_whitespace()).collect()
+    };
+    let seeds: Vec<u64> = (0..400).collect();
+    check_all(&seeds, u64::to_string, |&seed| {
+        let mut state = seed;
+        let mut line = |_| {
+            state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+            format!("{}\n", LINES[(state >> 33) as usize % LINES.len()])
+        };
+        let text = START.to_owned() + &(0..10).map(&mut line).collect::<String>();
+        let typed = answers(Width::Bits16, &INTERPRETED, "", &format!("{text}{PROBE}"));
+        match host::build_with_width(Width::Bits16, &Source::new("test", &text), &INTERPRETED) {
+            Ok(image) => {
+                let built = String::from_utf8(image.converse(PROBE.as_bytes())).unwrap();
+                assert_eq!(printed(&built), printed(&typed), "{text}");
+                assert_eq!(built.lines().last(), typed.lines().last(), "{text}");
+            }
+            Err(_) => assert!(typed.contains("error"), "{text}"),
+        }
+    });
+}
