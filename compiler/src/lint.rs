@@ -6,6 +6,7 @@ use crate::diagnostic::Diagnostic;
 use crate::lexer::{Lexeme, Token, lex};
 use crate::source::Source;
 use froth_runtime::primitive::Primitive;
+use froth_runtime::stdlib;
 use habits::Extent;
 use std::collections::BTreeSet;
 
@@ -17,7 +18,8 @@ const LONGEST_SUGGESTED: usize = 64;
 /// The names that a program can use without defining them.
 pub fn builtin_names() -> BTreeSet<&'static str> {
     let primitives = Primitive::ALL.iter().map(|primitive| primitive.name());
-    primitives.chain(given_names(froth_runtime::stdlib::SOURCE)).chain(["LED_BUILTIN"]).collect()
+    let library = [stdlib::SOURCE, stdlib::CONVENIENCES].into_iter().flat_map(given_names);
+    primitives.chain(library).chain(["LED_BUILTIN"]).collect()
 }
 
 /// The warnings about `source`, in source order.

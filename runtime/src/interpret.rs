@@ -46,6 +46,7 @@ impl<B: Board> Vm<B> {
         self.state.detail = Default::default();
         self.state.interrupts = 0;
         self.state.aborting = false;
+        self.state.lowest_top = self.state.heap_top;
         let (checkpoint, marks) = (self.checkpoint(), self.state.marks);
         let outcome = action(self);
         match outcome {
@@ -207,6 +208,7 @@ impl<B: Board> Vm<B> {
         self.record_error(error);
         if error == Error::INTERRUPT && self.board.interrupt_pending() {
             self.board.clear_interrupt();
+            self.pause_events(false);
             // A terminal's interrupt discards all unread input.
             self.state.console.lookahead.take_if(|_| self.board.is_interactive());
             self.state.interrupts = self.state.interrupts.saturating_add(1);

@@ -47,6 +47,13 @@ impl<B: Board> Vm<B> {
             }
             MakePattern => self.pattern_from(Addr(a))?.0,
             StringPack => self.pack_string(Addr(a), Self::size(b)?)?.0,
+            DecimalString | HexString | Concatenate | CopyString => {
+                if !Self::has(Part::Strings) {
+                    return Err(Error::FEATURE);
+                }
+                self.make_string(word, a, b)?.0
+            }
+            HoldEvents => Self::WIDTH.flag(self.pause_events(a != 0)),
             BufferAddress => a,
             Mark if !Self::has(Part::Region) => return Err(Error::FEATURE),
             Mark => self.mark()?.0,
@@ -83,7 +90,7 @@ impl<B: Board> Vm<B> {
             P::StoreByte => self.put_at(Addr(b), Access::Byte, a)?,
             P::Emit => self.put(a as u8),
             P::StringEmit => self.put_object(Addr(a)),
-            P::WaitMillis => self.wait(a, 1000)?,
+            P::WaitMillis => self.wait(a, 1000).and_then(|()| self.safe_point())?,
             P::WaitMicros => self.wait(a, 1)?,
             P::PinMode => {
                 use PinMode::{Input, Output, PullDown, PullUp};

@@ -35,6 +35,7 @@ pub mod snapshot;
 mod stack;
 mod startup;
 pub mod stdlib;
+mod strings;
 pub mod value;
 pub mod vm;
 mod words;

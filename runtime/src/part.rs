@@ -11,6 +11,8 @@ pub enum Part {
     Region,
     /// `gpio.on` and `every`, and the safe points at which anything else runs.
     Events,
+    /// `n>s`, `n>hexs`, `s.concat` and `s.keep`.
+    Strings,
     /// Link mode.
     Link,
     /// Cursor keys and history. Backspace is always there.
@@ -33,6 +35,7 @@ impl Part {
         Self::Checked,
         Self::Region,
         Self::Events,
+        Self::Strings,
         Self::Link,
         Self::Editor,
         Self::Trace,
@@ -49,6 +52,7 @@ impl Part {
             Self::Checked => "FROTH-Checked",
             Self::Region => "FROTH-Region",
             Self::Events => "events",
+            Self::Strings => "n>s and s.concat",
             Self::Link => "link mode",
             Self::Editor => "line history",
             Self::Trace => "tracing and last-error",

@@ -165,6 +165,10 @@ primitives! {
     StringEqual "s.=" [STRING STRING] NUMBER, Leaf;
     StringEmit "s.emit" [STRING] Nothing, DeviceLeaf;
     StringPack "s.pack" [N N] One(Class::String), DeviceLeaf;
+    DecimalString "n>s" [N] One(Class::String), Leaf;
+    HexString "n>hexs" [N] One(Class::String), Leaf;
+    Concatenate "s.concat" [STRING STRING] One(Class::String), Leaf;
+    CopyString "s.keep" [STRING] One(Class::String), Leaf;
 
     NewBuffer "buffer" [N] One(Class::Buffer), Leaf;
     BufferLength "b.len" [BUFFER] NUMBER, Leaf;
@@ -208,6 +212,7 @@ primitives! {
     Every "every" [N X] Nothing, DeviceMachine;
     CancelEvery "every.off" [X] Nothing, DeviceMachine;
     CancelEvents "events.off" [] Nothing, DeviceMachine;
+    HoldEvents "events.hold" [N] NUMBER, DeviceLeaf;
     LostEvents "events.lost" [] NUMBER, DeviceMachine;
 
     Save "save" [] Nothing, DeviceMachine;

@@ -7,6 +7,7 @@ use crate::primitive::Primitive;
 use crate::reader::ESCAPES;
 use crate::rom::Text;
 use crate::slot::Field;
+use crate::strings::digit;
 use crate::value::{Addr, Class, SlotId, Value};
 use crate::vm::Vm;
 
@@ -53,8 +54,7 @@ impl<B: Board> Vm<B> {
         if number >= radix {
             self.put_digits(number / radix, radix);
         }
-        let digit = (number % radix) as u8;
-        self.put(if digit < 10 { b'0' + digit } else { b'A' + digit - 10 });
+        self.put(digit((number % radix) as u8));
     }
 
     pub fn put_unsigned(&mut self, number: usize) {

@@ -64,6 +64,7 @@ impl<B: Board> Vm<B> {
         }
         self.state.marks.count = self.state.marks.count.saturating_sub(1);
         self.state.heap_top = mark;
+        self.state.lowest_top = self.state.lowest_top.min(mark);
         self.pin_heap();
         Ok(())
     }
@@ -88,6 +89,8 @@ impl<B: Board> Vm<B> {
     /// Frees what a line that began at `start` left on the heap, if nothing refers to it. What a
     /// successful line allocated on purpose stays, since its address may be in use.
     pub fn reclaim(&mut self, start: Addr, failed: bool) {
+        // If the line freed heap, `start` may now lie between an object and its parts.
+        let start = start.min(self.state.lowest_top).max(self.state.settled);
         let from = if failed { start } else { start.max(self.state.pinned) };
         let on_stacks = self.value_addresses().any(|at| self.lies_above(self.load_value(at), from));
         if from < self.state.heap_top

@@ -8,6 +8,9 @@ use crate::value::SlotId;
 use crate::vm::Vm;
 
 pub const SOURCE: &str = include_str!("stdlib.froth");
+pub const CONVENIENCES: &str = include_str!("conveniences.froth");
+/// The RAM that a chip must have for the conveniences to be in every base layer.
+pub const RAM_FOR_CONVENIENCES: usize = 4096;
 
 /// The library words that the interpreter's fast path knows by heart.
 #[derive(Clone, Copy)]
@@ -41,7 +44,7 @@ pub(crate) const FIXED_SLOTS: usize = Primitive::ALL.len() + Shortcut::NAMES.len
 
 impl<B: Board> Vm<B> {
     /// Gives a blank machine the primitives and the standard library.
-    pub fn install_builtins(&mut self) -> Result {
+    pub fn install_builtins(&mut self, conveniences: bool) -> Result {
         for &primitive in Primitive::ALL {
             let slot = self.intern(primitive.name().as_bytes())?;
             self.define(slot, primitive.value())?;
@@ -50,6 +53,9 @@ impl<B: Board> Vm<B> {
             self.intern(name.as_bytes())?;
         }
         self.evaluate(SOURCE.as_bytes())?;
+        if conveniences {
+            self.evaluate(CONVENIENCES.as_bytes())?;
+        }
         for slot in self.slots() {
             self.set_flag(slot, Flags::BUILTIN, true)?;
         }

@@ -43,6 +43,8 @@ pub struct State {
     pub(crate) pinned: Addr,
     /// The heap below this came from a snapshot, and is never given back.
     pub(crate) settled: Addr,
+    /// The lowest that the top of the heap has been during this line.
+    pub(crate) lowest_top: Addr,
     pub(crate) events: Events,
     /// Interrupts delivered since the prompt.
     pub(crate) interrupts: u8,
@@ -88,6 +90,7 @@ impl State {
             marks: OpenMarks::default(),
             pinned: Addr::NULL,
             settled: Addr::NULL,
+            lowest_top: layout.ram_end,
             events: Events::default(),
             interrupts: 0,
             aborting: false,

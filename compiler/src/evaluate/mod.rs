@@ -20,6 +20,7 @@ use froth_runtime::object::Token;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::reader::{Item, Lexer};
 use froth_runtime::slot::Flags;
+use froth_runtime::stdlib::RAM_FOR_CONVENIENCES;
 use froth_runtime::value::{Addr, Kind, Value, Width};
 use froth_runtime::vm::{State, Vm};
 use report::Report;
@@ -122,7 +123,8 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
     }
 
     fn install_builtins(&mut self) -> Result {
-        self.vm.install_builtins()?;
+        let ram = self.platform.layout.ram_end.since(self.platform.layout.ram);
+        self.vm.install_builtins(ram >= RAM_FOR_CONVENIENCES)?;
         let led = self.vm.intern(b"LED_BUILTIN")?;
         self.vm.define(led, Value::number(self.platform.led.0.into()))?;
         self.vm.set_flag(led, Flags::BUILTIN, true)

@@ -18,6 +18,8 @@ pub(crate) struct Events {
     /// Whether safe points do nothing now, and whether one had reason to.
     held: bool,
     put_off: bool,
+    /// Whether `events.hold` has them do nothing.
+    paused: bool,
     /// Whether a safe point has been attended to since native code last asked.
     attended: bool,
     /// How many places of the handler table have ever been used.
@@ -52,7 +54,7 @@ impl<B: Board> Vm<B> {
     #[inline(never)]
     fn attend(&mut self) -> Result {
         self.set_attention(false);
-        if self.state.events.held {
+        if self.state.events.held || self.state.events.paused {
             self.state.events.put_off = true;
             return Ok(());
         }
@@ -81,10 +83,25 @@ impl<B: Board> Vm<B> {
         let outer = core::mem::replace(&mut self.state.events.held, true);
         let outcome = action(self);
         self.state.events.held = outer;
-        if !outer && core::mem::take(&mut self.state.events.put_off) {
+        self.catch_up();
+        outcome
+    }
+
+    /// `events.hold`. Gives whether they were held before.
+    pub(crate) fn pause_events(&mut self, paused: bool) -> bool {
+        Self::has(Part::Events) && {
+            let before = core::mem::replace(&mut self.state.events.paused, paused);
+            self.catch_up();
+            before
+        }
+    }
+
+    /// Asks again for the attention that was put off, once it can be given.
+    fn catch_up(&mut self) {
+        let events = &mut self.state.events;
+        if !events.held && !events.paused && core::mem::take(&mut events.put_off) {
             self.set_attention(true);
         }
-        outcome
     }
 
     /// Runs a wait for native code. If that attends to anything, the cell is left set, so that
