@@ -2,9 +2,11 @@
 
 mod console;
 mod evaluation;
+mod events;
 mod host;
 mod language;
 mod limits;
 mod link;
 mod pico;
+mod snapshots;
 mod trace;

@@ -26,11 +26,11 @@ pub const NAME: &str = "host";
 const PINS: usize = 30;
 const LED: Pin = Pin(25);
 /// Where the base layer lies. It may reach up to RAM.
-const IMAGE: Addr = Addr(0x100);
+pub const IMAGE: Addr = Addr(0x100);
 /// The longest expression that can be typed, in bytes.
 const LONGEST_EXPRESSION: usize = 64 << 10;
 
-const fn layout(width: Width) -> Layout {
+pub const fn layout(width: Width) -> Layout {
     match width {
         Width::Bits32 => Layout {
             width,
