@@ -9,4 +9,5 @@ mod limits;
 mod link;
 mod pico;
 mod snapshots;
+mod snapshots_on_pico;
 mod trace;

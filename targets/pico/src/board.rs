@@ -1,13 +1,27 @@
 //! The Pico, as the Froth machine sees it.
 
 use crate::arch::{self, fault, native};
-use crate::{STACK_TOP, chip, console, gpio, restart, time, usb};
-use froth_runtime::board::{Access, Board, Input, LastRun, Pin, PinMode, Restart};
+use crate::{STACK_TOP, chip, console, events, gpio, restart, time, usb};
+use froth_runtime::board::{Access, Board, Edges, Input, LastRun, Pin, PinMode, Restart};
 use froth_runtime::error::Result;
+#[cfg(feature = "rp2040")]
+use froth_runtime::snapshot::storage::{Paged, Storage};
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 
-pub struct Pico;
+pub struct Pico {
+    #[cfg(feature = "rp2040")]
+    banks: Paged<crate::flash::Banks, { crate::flash::PAGE }>,
+}
+
+impl Pico {
+    pub const fn new() -> Self {
+        Self {
+            #[cfg(feature = "rp2040")]
+            banks: Paged::new(crate::flash::Banks),
+        }
+    }
+}
 
 arch::direct_memory!(Pico, chip::LAYOUT);
 
@@ -75,6 +89,29 @@ impl Board for Pico {
 
     fn pin_read(&mut self, pin: Pin) -> bool {
         gpio::read(pin)
+    }
+
+    fn watch_pin(&mut self, pin: Pin, edges: Edges) -> Result {
+        events::watch(pin, edges);
+        Ok(())
+    }
+
+    fn take_edge(&mut self) -> Option<Pin> {
+        events::EDGES.with(|edges| edges.take())
+    }
+
+    fn take_lost_edges(&mut self) -> usize {
+        events::EDGES.with(|edges| edges.take_lost())
+    }
+
+    fn attend_at(&mut self, millis: u32) -> Result {
+        events::attend_at(millis);
+        Ok(())
+    }
+
+    #[cfg(feature = "rp2040")]
+    fn storage(&mut self) -> impl Storage {
+        &mut self.banks
     }
 
     fn peek(&mut self, at: Addr, size: Access) -> Result<usize> {

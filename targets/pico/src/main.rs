@@ -13,9 +13,12 @@ mod console;
 #[cfg_attr(target_arch = "arm", path = "cpu/cortex_m.rs")]
 #[cfg_attr(target_arch = "riscv32", path = "cpu/hazard3.rs")]
 mod cpu;
+mod events;
 #[cfg_attr(feature = "rp2040", path = "family/rp2040.rs")]
 #[cfg_attr(feature = "rp2350", path = "family/rp2350.rs")]
 mod family;
+#[cfg(feature = "rp2040")]
+mod flash;
 mod gpio;
 mod restart;
 mod time;
@@ -46,7 +49,7 @@ fn main() -> ! {
     static mut LINE: [u8; LINE_BYTES] = [0; LINE_BYTES];
 
     start_peripherals();
-    let Some(mut vm) = Vm::boot(Pico, native::image()) else {
+    let Some(mut vm) = Vm::boot(Pico::new(), native::image()) else {
         b"No base layer: build firmware with frothc.\r\n".iter().copied().for_each(console::send);
         restart::into_boot_loader();
     };

@@ -5,7 +5,7 @@ use crate::cpu::enable_interrupt;
 use crate::family::{ALARMS, timer};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// The timer's alarms. The fourth is free for programs.
+/// The timer's alarms.
 #[derive(Clone, Copy)]
 pub enum Alarm {
     /// Tries again to interrupt native code.
@@ -14,6 +14,8 @@ pub enum Alarm {
     Wake = 1,
     /// Ends the wait for room in the input queue.
     UsbPatience = 2,
+    /// Starts the next handler of `every`.
+    Event = 3,
 }
 
 impl Alarm {
@@ -57,7 +59,8 @@ impl Alarm {
 static WOKEN: AtomicBool = AtomicBool::new(false);
 
 pub fn start() {
-    timer().inte().write(|w| w.alarm_0().set_bit().alarm_1().set_bit().alarm_2().set_bit());
+    // SAFETY: each bit enables one of the four alarms.
+    timer().inte().write(|w| unsafe { w.bits(0b1111) });
     ALARMS.into_iter().for_each(enable_interrupt);
 }
 

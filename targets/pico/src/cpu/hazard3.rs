@@ -3,7 +3,7 @@
 use crate::pac::Interrupt;
 use crate::time::Alarm;
 use crate::uart::{self, Stash};
-use crate::{console, family, restart, usb};
+use crate::{console, events, family, restart, usb};
 use arch::Frame;
 use arch::interrupt::{self, Source};
 use core::arch::asm;
@@ -60,6 +60,8 @@ extern "C" fn froth_trap(frame: &mut Frame) {
         Some(Interrupt::TIMER0_IRQ_0) => console::pursue_interrupt(frame),
         Some(Interrupt::TIMER0_IRQ_1) => Alarm::Wake.clear(),
         Some(Interrupt::TIMER0_IRQ_2 | Interrupt::USBCTRL_IRQ) => usb::serve(),
+        Some(Interrupt::TIMER0_IRQ_3) => events::serve_alarm(),
+        Some(Interrupt::IO_IRQ_BANK0) => events::serve_pins(),
         Some(Interrupt::UART0_IRQ) => uart::serve(),
         _ => {}
     }

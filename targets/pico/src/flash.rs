@@ -1,0 +1,88 @@
+//! The snapshot banks at the end of flash, written through the boot ROM.
+
+use crate::hal::rom_data;
+use crate::{chip, uart};
+use froth_runtime::snapshot::storage::{Flash, Offset};
+
+pub const PAGE: usize = 256;
+const SECTOR: usize = 4096;
+/// The second-stage boot loader, which sets the flash up for fast execution in place.
+const BOOT2_WORDS: usize = 64;
+
+pub struct Banks;
+
+impl Flash<PAGE> for Banks {
+    const BANK_BYTES: usize = chip::SNAPSHOT_BANK_BYTES;
+    const BLOCK_BYTES: usize = SECTOR;
+
+    fn read(&self, at: Offset) -> u8 {
+        // SAFETY: the machine keeps to the banks, which are mapped whenever it runs.
+        unsafe { (chip::SNAPSHOT_BANKS.plus(at.0).0 as *const u8).read_volatile() }
+    }
+
+    fn erase(&mut self, block: Offset) {
+        write(block, None);
+    }
+
+    fn program(&mut self, page: Offset, bytes: &[u8; PAGE]) {
+        write(page, Some(bytes));
+    }
+}
+
+/// All that is called while flash is away. Finding a ROM function takes code in flash.
+struct Routines {
+    connect: unsafe extern "C" fn(),
+    leave_xip: unsafe extern "C" fn(),
+    erase: unsafe extern "C" fn(u32, usize, u32, u8),
+    program: unsafe extern "C" fn(u32, *const u8, usize),
+    flush_cache: unsafe extern "C" fn(),
+    enter_xip: unsafe extern "C" fn(),
+}
+
+/// Programs a page, or with no bytes erases a sector.
+#[inline(never)]
+fn write(at: Offset, bytes: Option<&[u8; PAGE]>) {
+    let mut boot2 = [0_u32; BOOT2_WORDS];
+    for (index, word) in boot2.iter_mut().enumerate() {
+        // SAFETY: the boot loader is the first 256 bytes of flash.
+        *word = unsafe { (chip::FLASH.0 as *const u32).add(index).read_volatile() };
+    }
+    let thumb_entry = boot2.as_ptr().cast::<u8>().wrapping_add(1);
+    let routines = Routines {
+        connect: rom_data::connect_internal_flash::ptr(),
+        leave_xip: rom_data::flash_exit_xip::ptr(),
+        erase: rom_data::flash_range_erase::ptr(),
+        program: rom_data::flash_range_program::ptr(),
+        flush_cache: rom_data::flash_flush_cache::ptr(),
+        // SAFETY: the boot loader runs from any address, and returns when it is called.
+        enter_xip: unsafe {
+            core::mem::transmute::<*const u8, unsafe extern "C" fn()>(thumb_entry)
+        },
+    };
+    let address = (chip::SNAPSHOT_BANKS.since(chip::FLASH) + at.0) as u32;
+    let bytes = bytes.map_or(core::ptr::null(), |bytes| bytes.as_ptr());
+    // SAFETY: the one handler left enabled is in RAM, as are the page and the boot loader's copy.
+    uart::keep_receiving(|| unsafe { write_from_ram(&routines, address, bytes) });
+    core::hint::black_box(&boot2);
+}
+
+/// # Safety
+/// Nothing reads flash until this returns.
+#[inline(never)]
+#[unsafe(link_section = ".data.write_from_ram")]
+unsafe fn write_from_ram(routines: &Routines, address: u32, bytes: *const u8) {
+    /// A block size that no range reaches, so that the ROM erases by the sector.
+    const NO_BLOCKS: u32 = 1 << 31;
+    // SAFETY: this is the sequence that the datasheet gives, on an aligned part of the banks.
+    unsafe {
+        (routines.connect)();
+        (routines.leave_xip)();
+        if bytes.is_null() {
+            (routines.erase)(address, SECTOR, NO_BLOCKS, 0);
+        } else {
+            (routines.program)(address, bytes, PAGE);
+        }
+        (routines.flush_cache)();
+        (routines.enter_xip)();
+    }
+}
