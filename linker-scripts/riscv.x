@@ -32,7 +32,8 @@ SECTIONS {
         *(.uninit .uninit.*)
     } > RAM AT > RAM
 
-    /DISCARD/ : { *(.eh_frame .eh_frame_hdr) }
+    /* .init and .trap are riscv-rt's start-up code, which a HAL may bring along. */
+    /DISCARD/ : { *(.init .init.* .trap .trap.* .eh_frame .eh_frame_hdr) }
 }
 
 __data_source = LOADADDR(.data);

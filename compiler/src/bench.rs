@@ -129,7 +129,7 @@ struct Stopwatch {
 impl Stopwatch {
     fn time(&mut self, code: &str) -> Result<Timing, TimingError> {
         let Some(lap) = self.dialogue.device().lap_code() else {
-            return self.time_in_microseconds(code);
+            return self.time_on_device(code);
         };
         self.dialogue.device().take_laps();
         let answer = self.ask(&format!("[ {lap} {code} {lap} ] call"))?;
@@ -139,13 +139,16 @@ impl Stopwatch {
         }
     }
 
-    fn time_in_microseconds(&mut self, code: &str) -> Result<Timing, TimingError> {
-        let (start, stop) = ("ticks.us 'bench.us def", "ticks.us bench.us - 'bench.us def");
+    fn time_on_device(&mut self, code: &str) -> Result<Timing, TimingError> {
+        let counter = self.dialogue.device().cycle_counter();
+        let (now, hz) = counter.map_or(("ticks.us", 1_000_000), |counter| (counter, self.clock_hz));
+        let (start, stop) =
+            (format!("{now} 'bench.ticks def"), format!("{now} bench.ticks - 'bench.ticks def"));
         let answer = self.ask(&format!("[ {start} {code} {stop} ] call"))?;
-        let reading = self.ask("bench.us u.")?;
-        let micros =
-            reading.split_whitespace().next().and_then(|number| number.parse::<u64>().ok());
-        let cycles = micros.ok_or(TimingError::NoReading)? * u64::from(self.clock_hz) / 1_000_000;
+        let reading = self.ask("bench.ticks u.")?;
+        let ticks = reading.split_whitespace().next().and_then(|number| number.parse::<u64>().ok());
+        let cycles =
+            ticks.ok_or(TimingError::NoReading)? * u64::from(self.clock_hz) / u64::from(hz);
         Ok(Timing { cycles, answer })
     }
 

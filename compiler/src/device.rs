@@ -6,13 +6,16 @@
 mod dialogue;
 mod link;
 mod pico;
+mod pico2;
 mod port;
+mod qemu;
 mod stream;
 mod uf2_drive;
 
 pub use dialogue::{Dialogue, Status};
 pub use link::{Link, Reply};
 pub use port::Port;
+pub use qemu::Qemu;
 pub use stream::Stream;
 
 use crate::firmware::Firmware;
@@ -43,6 +46,11 @@ pub trait Device {
     fn take_laps(&mut self) -> Vec<u64> {
         Vec::new()
     }
+
+    /// Froth code that pushes the low 32 bits of a count of cycles. It stands in for `ticks.us`.
+    fn cycle_counter(&self) -> Option<&'static str> {
+        None
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,6 +65,8 @@ pub enum Activity {
 pub fn emulate(firmware: &Firmware) -> io::Result<Box<dyn Device>> {
     match firmware.target.name {
         "rp2040" => Ok(Box::new(pico::Pico::boot(&firmware.image().bytes))),
+        "rp2350" | "rp2350-riscv" => Ok(Box::new(pico2::boot(&firmware.image().bytes)?)),
+        "rv32-virt" => Ok(Box::new(Qemu::boot(firmware, None)?)),
         name => Err(unsupported(format!("frothc has no emulator for {name}"))),
     }
 }

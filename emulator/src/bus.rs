@@ -1,16 +1,16 @@
 //! The address map: memories and our own peripherals first, then those of `rp2040-emu`.
 
-use crate::gpio::Gpio;
+use crate::flash::ERASED;
+use crate::gpio::{Gpio, PAD_PULL_UP};
 use crate::timer::Timer;
 use crate::uart::Uart;
-use crate::{Cycles, cost, rom};
+use crate::{CLOCK_HZ, Cycles, cost, rom};
 use rp2040_emu::bus::ppb::Ppb;
 use rp2040_emu::bus::{SIO_BASE, SSI_BASE, TIMER_BASE, UART0_BASE, WATCHDOG_BASE};
 use rp2040_emu::core::{CoreBus, Nvic};
 
 pub const FLASH: u32 = 0x1000_0000;
 pub const RAM: u32 = 0x2000_0000;
-pub const ERASED: u8 = 0xFF;
 const FLASH_BYTES: usize = 2 << 20;
 const RAM_BYTES: usize = 264 << 10;
 /// RAM does not power up as zeros.
@@ -36,6 +36,10 @@ pub struct Write {
 }
 
 impl Write {
+    pub fn new(address: u32, value: u32) -> Self {
+        Self { offset: address & 0xFFC, value, alias: address >> 12 & 3 }
+    }
+
     pub fn apply(self, register: &mut u32) {
         *register = match self.alias {
             0 => self.value,
@@ -79,7 +83,7 @@ impl Bus {
             reset_requested: false,
             flash_changed: false,
             flash,
-            uart: Uart::default(),
+            uart: Uart::new(CLOCK_HZ),
             gpio: Gpio::default(),
             watched: None,
             watched_reads: Vec::new(),
@@ -97,7 +101,7 @@ impl Bus {
         self.chip = rp2040_emu::Bus::new();
         self.timer = Timer::new(self.now);
         self.uart.reset();
-        self.gpio.follow_outputs(&self.chip, self.now);
+        self.follow_outputs();
         self.update_interrupts();
     }
 
@@ -140,6 +144,15 @@ impl Bus {
         }
     }
 
+    fn follow_outputs(&mut self) {
+        self.gpio.follow_outputs(self.chip.sio.gpio_out & self.chip.sio.gpio_oe, self.now);
+    }
+
+    fn pulled_up(&self) -> u32 {
+        let pads = self.chip.pads_bank0.pads.iter();
+        pads.rfold(0, |mask, pad| mask << 1 | u32::from(pad & PAD_PULL_UP != 0))
+    }
+
     fn read_device(&mut self, address: u32) -> u32 {
         if self.watched == Some(address) {
             self.watched_reads.push(self.now);
@@ -150,7 +163,7 @@ impl Bus {
             (TIMER_BASE, _) => self.timer.read(offset, self.now),
             (UART0_BASE, _) => self.uart.read(offset),
             (WATCHDOG_BASE, _) if WATCHDOG_SCRATCH.contains(&offset) => *self.scratch(offset),
-            (_, GPIO_IN) => self.gpio.levels(&self.chip),
+            (_, GPIO_IN) => self.gpio.levels(self.pulled_up(), self.chip.sio.gpio_oe),
             // What lets a copy of the second-stage boot loader finish: the FIFOs are ready, and
             // the flash is idle and in quad mode.
             (_, SSI_STATUS) => 0b1110,
@@ -164,7 +177,7 @@ impl Bus {
         self.charge(address, cost::APB_WRITE);
         // A narrow write to a register is repeated across it.
         let value = u32::from_le_bytes(std::array::from_fn(|lane| bytes[lane % bytes.len()]));
-        let write = Write { offset: address & 0xFFC, value, alias: address >> 12 & 3 };
+        let write = Write::new(address, value);
         match (address & !0x3FFF, bytes.len()) {
             (TIMER_BASE, _) => self.timer.write(write, self.now),
             (UART0_BASE, _) => self.uart.write(write),
@@ -179,7 +192,7 @@ impl Bus {
             (_, 2) => self.chip_at(address).write16(address, value as u16),
             _ => self.chip_at(address).write32(address, value),
         }
-        self.gpio.follow_outputs(&self.chip, self.now);
+        self.follow_outputs();
         self.next_event = 0;
     }
 

@@ -2,7 +2,7 @@
 
 use crate::Cycles;
 
-const PAD_PULL_UP: u32 = 1 << 3;
+pub const PAD_PULL_UP: u32 = 1 << 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PinChange {
@@ -28,15 +28,13 @@ impl Gpio {
     }
 
     /// An output reads as its own level, and an input that nothing drives follows its pull.
-    pub fn levels(&self, chip: &rp2040_emu::Bus) -> u32 {
-        let pads = chip.pads_bank0.pads.iter();
-        let pulled_up = pads.rfold(0, |mask, pad| mask << 1 | u32::from(pad & PAD_PULL_UP != 0));
+    pub fn levels(&self, pulled_up: u32, outputs: u32) -> u32 {
         let inputs = self.driven_high | pulled_up & !self.driven;
-        self.high_outputs | inputs & !chip.sio.gpio_oe
+        self.high_outputs | inputs & !outputs
     }
 
-    pub fn follow_outputs(&mut self, chip: &rp2040_emu::Bus, at: Cycles) {
-        let outputs = chip.sio.gpio_out & chip.sio.gpio_oe;
+    /// `outputs` has the pins that the chip drives high.
+    pub fn follow_outputs(&mut self, outputs: u32, at: Cycles) {
         let changed = outputs ^ std::mem::replace(&mut self.high_outputs, outputs);
         if let Some(changes) = &mut self.changes {
             let pins = (0..32).filter(|pin| changed >> pin & 1 == 1);

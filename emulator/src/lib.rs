@@ -7,7 +7,9 @@
 
 mod bus;
 mod cost;
+mod flash;
 mod gpio;
+pub mod pico2;
 mod rom;
 mod timer;
 mod uart;
@@ -45,6 +47,10 @@ pub enum Halt {
     UnknownRomCall(u32),
     #[error("the firmware asked for a flash write that is misaligned or outside the flash")]
     BadFlashWrite,
+    #[error("the firmware ran from flash at {0:#010x} while the flash was being written")]
+    FlashAway(u32),
+    #[error("the boot ROM finds no image definition in the firmware")]
+    NoImage,
 }
 
 /// What the chip was doing when a run ended.

@@ -3,8 +3,8 @@
 //! Firmware finds ROM functions through a look-up function named in the ROM's header. Here each
 //! is one `bx lr`, and its work is done on the host as the processor reaches it.
 
-use crate::bus::{Bus, ERASED};
-use crate::{CLOCK_HZ, Cycles, Halt};
+use crate::bus::Bus;
+use crate::{Cycles, Halt, cycles_in, flash};
 use rp2040_emu::core::{CoreBus, Registers};
 
 pub const BYTES: u32 = 0x4000;
@@ -18,12 +18,6 @@ const WAIT: u32 = 0x104;
 /// Where a function that is not emulated appears to be.
 const UNKNOWN: u32 = 0x106;
 const FUNCTIONS: u32 = 0x108;
-
-const SECTOR: usize = 4096;
-const PAGE: usize = 256;
-/// Typical times of the Pico's W25Q16JV.
-const ERASE_SECTOR: Cycles = CLOCK_HZ * 45 / 1000;
-const PROGRAM_PAGE: Cycles = CLOCK_HZ * 400 / 1_000_000;
 
 #[derive(Clone, Copy)]
 enum Function {
@@ -92,30 +86,19 @@ impl Rom {
 /// Returns how long the function takes.
 fn call(function: Function, regs: &Registers, bus: &mut Bus) -> Result<Cycles, Halt> {
     let [offset, second, third, ..] = regs.r;
-    match function {
-        Function::Reconnect => Ok(0),
-        Function::BootLoader => Err(Halt::BootLoader),
-        Function::Erase => {
-            let sectors = flash_range(bus, offset, second, SECTOR)?;
-            sectors.fill(ERASED);
-            Ok((sectors.len() / SECTOR) as Cycles * ERASE_SECTOR)
-        }
+    let time = match function {
+        Function::Reconnect => return Ok(0),
+        Function::BootLoader => return Err(Halt::BootLoader),
+        Function::Erase => flash::erase(&mut bus.flash, offset, second)?,
         Function::Program => {
-            flash_range(bus, offset, third, PAGE)?;
-            for index in 0..third {
-                // Programming only clears bits.
-                let byte = bus.read8(second.wrapping_add(index));
-                bus.flash[(offset + index) as usize] &= byte;
-            }
-            Ok((third as usize / PAGE) as Cycles * PROGRAM_PAGE)
+            let mut chip = std::mem::take(&mut bus.flash);
+            let time = flash::program(&mut chip, offset, third, |index| {
+                bus.read8(second.wrapping_add(index))
+            });
+            bus.flash = chip;
+            time?
         }
-    }
-}
-
-/// The flash that a write will change, which must be whole `unit`s.
-fn flash_range(bus: &mut Bus, offset: u32, count: u32, unit: usize) -> Result<&mut [u8], Halt> {
-    let (offset, count) = (offset as usize, count as usize);
+    };
     bus.flash_changed = true;
-    let range = bus.flash.get_mut(offset..offset + count);
-    range.filter(|_| (offset | count).is_multiple_of(unit)).ok_or(Halt::BadFlashWrite)
+    Ok(cycles_in(time))
 }

@@ -1,10 +1,9 @@
 //! UART0, and the far end of its cable. Output leaves at once; input comes at the baud rate.
 
 use crate::bus::Write;
-use crate::{CLOCK_HZ, Cycles, NEVER};
+use crate::{Cycles, NEVER};
 use std::collections::VecDeque;
 
-const CYCLES_PER_BYTE: Cycles = 10 * CLOCK_HZ / 115_200;
 const FIFO_BYTES: usize = 32;
 
 const DATA: u32 = 0x00;
@@ -24,6 +23,7 @@ const INTERRUPT_TRANSMIT: u32 = 1 << 5;
 #[derive(Default)]
 pub struct Uart {
     pub output: Vec<u8>,
+    cycles_per_byte: Cycles,
     unsent: VecDeque<u8>,
     next_arrival: Cycles,
     fifo: VecDeque<u32>,
@@ -32,6 +32,10 @@ pub struct Uart {
 }
 
 impl Uart {
+    pub fn new(clock_hz: Cycles) -> Self {
+        Self { cycles_per_byte: 10 * clock_hz / 115_200, ..Self::default() }
+    }
+
     /// Resets the chip's end.
     pub fn reset(&mut self) {
         self.fifo.clear();
@@ -41,7 +45,7 @@ impl Uart {
 
     pub fn queue(&mut self, bytes: &[u8], now: Cycles) {
         if self.unsent.is_empty() {
-            self.next_arrival = now + CYCLES_PER_BYTE;
+            self.next_arrival = now + self.cycles_per_byte;
         }
         self.unsent.extend(bytes);
     }
@@ -57,7 +61,7 @@ impl Uart {
             return NEVER;
         }
         if let Some(byte) = self.unsent.pop_front_if(|_| self.next_arrival <= now) {
-            self.next_arrival = now + CYCLES_PER_BYTE;
+            self.next_arrival = now + self.cycles_per_byte;
             if self.fifo.len() < FIFO_BYTES {
                 let overrun = if std::mem::take(&mut self.overrun) { DATA_OVERRUN } else { 0 };
                 self.fifo.push_back(u32::from(byte) | overrun);

@@ -3,7 +3,7 @@
 pub mod chips;
 pub mod symbols;
 
-use chips::{rp2040, rv32_virt};
+use chips::{rp2040, rp2350, rv32_virt};
 use froth_runtime::board::Pin;
 use froth_runtime::layout::Layout;
 use froth_runtime::value::Addr;
@@ -68,6 +68,36 @@ pub static RP2040: Target = Target {
     runtime: include_bytes!("../prebuilt/rp2040.elf"),
 };
 
+/// The Raspberry Pi Pico 2, on its Arm cores.
+pub static RP2350: Target = Target {
+    name: rp2350::ARM_NAME,
+    summary: "Raspberry Pi Pico 2 (RP2350, Cortex-M33)",
+    architecture: Architecture::Thumb,
+    layout: rp2350::LAYOUT,
+    uf2_family: Some(Uf2Family(0xE48B_FF59)),
+    flash_base: rp2350::FLASH,
+    flash_bytes: rp2350::FLASH_BYTES,
+    led: Pin(25),
+    pins: rp2350::PINS,
+    clock_hz: rp2350::CLOCK_HZ,
+    gpio: Some(GpioRegisters {
+        input: rp2350::GPIO_IN,
+        set: rp2350::GPIO_OUT_SET,
+        clear: rp2350::GPIO_OUT_CLEAR,
+    }),
+    runtime: include_bytes!("../prebuilt/rp2350.elf"),
+};
+
+/// The Raspberry Pi Pico 2, on its RISC-V cores.
+pub static RP2350_RISCV: Target = Target {
+    name: rp2350::RISCV_NAME,
+    summary: "Raspberry Pi Pico 2 (RP2350, Hazard3 RV32IMAC)",
+    architecture: Architecture::Rv32,
+    uf2_family: Some(Uf2Family(0xE48B_FF5A)),
+    runtime: include_bytes!("../prebuilt/rp2350-riscv.elf"),
+    ..RP2350
+};
+
 /// QEMU's RISC-V `virt` machine.
 pub static RV32_VIRT: Target = Target {
     name: rv32_virt::NAME,
@@ -84,7 +114,7 @@ pub static RV32_VIRT: Target = Target {
     runtime: include_bytes!("../prebuilt/rv32-virt.elf"),
 };
 
-static ALL: &[&Target] = &[&RP2040, &RV32_VIRT];
+static ALL: &[&Target] = &[&RP2040, &RP2350, &RP2350_RISCV, &RV32_VIRT];
 
 impl Target {
     pub fn all() -> impl Iterator<Item = &'static Self> {

@@ -38,6 +38,36 @@ pub const ALL: &[Runtime] = &[
         ],
     },
     Runtime {
+        name: "rp2350",
+        folder: "targets/pico",
+        binary: "froth-pico",
+        triple: "thumbv8m.main-none-eabihf",
+        options: &["--features=rp2350"],
+        // The firmware makes misaligned accesses fault, as they do on the other chips.
+        rustflags: &["-Ctarget-feature=+strict-align"],
+        sources: &[
+            "targets/glue",
+            "targets/arm",
+            "targets/src/chips/rp2350.rs",
+            "linker-scripts/rp2350.x",
+        ],
+    },
+    Runtime {
+        name: "rp2350-riscv",
+        folder: "targets/pico",
+        binary: "froth-pico",
+        triple: "riscv32imac-unknown-none-elf",
+        options: &["--features=rp2350"],
+        rustflags: &[],
+        sources: &[
+            "targets/glue",
+            "targets/riscv",
+            "targets/src/chips/rp2350.rs",
+            "linker-scripts/riscv.x",
+            "linker-scripts/rp2350-riscv.x",
+        ],
+    },
+    Runtime {
         name: "rv32-virt",
         folder: "targets/rv32-virt",
         binary: "froth-rv32-virt",

@@ -1,7 +1,7 @@
 //! The in-process Raspberry Pi Pico.
 
 use super::{Activity, Device};
-use frothc_emulator::{CLOCK_HZ, Cycles, State};
+use frothc_emulator::{CLOCK_HZ, Cycles, Halt, State};
 use std::io;
 use std::time::Duration;
 
@@ -20,6 +20,22 @@ impl Pico {
     }
 }
 
+/// What `Device::receive` gives after a run that ended in `state`.
+pub fn activity(
+    state: Result<State, Halt>,
+    sent: &[u8],
+    output: &mut Vec<u8>,
+) -> io::Result<Activity> {
+    output.extend(sent);
+    match state {
+        Ok(State::Idle) => Ok(Activity::Waiting),
+        Ok(State::Busy) => Ok(Activity::Running),
+        // Its last words come first. It will halt again at once.
+        Err(_) if !sent.is_empty() => Ok(Activity::Running),
+        Err(halt) => Err(io::Error::other(halt)),
+    }
+}
+
 impl Device for Pico {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.0.send(bytes);
@@ -28,15 +44,7 @@ impl Device for Pico {
 
     fn receive(&mut self, output: &mut Vec<u8>) -> io::Result<Activity> {
         let state = self.0.run_until_idle(SLICE);
-        let sent = self.0.take_output();
-        output.extend(&sent);
-        match state {
-            Ok(State::Idle) => Ok(Activity::Waiting),
-            Ok(State::Busy) => Ok(Activity::Running),
-            // Its last words come first. It will halt again at once.
-            Err(_) if !sent.is_empty() => Ok(Activity::Running),
-            Err(halt) => Err(io::Error::other(halt)),
-        }
+        activity(state, &self.0.take_output(), output)
     }
 
     fn elapsed(&self) -> Duration {

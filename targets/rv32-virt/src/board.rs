@@ -1,22 +1,24 @@
 //! The `virt` machine, as the Froth machine sees it.
 
+use crate::pflash::{Banks, PAGE};
+use crate::pins::Pins;
 use crate::{STACK_TOP, chip, console, power, time};
 use froth_riscv::{fault, native};
-use froth_runtime::board::{Access, Board, Input, Pin, PinMode, Restart};
+use froth_runtime::board::{Access, Board, Edges, Input, Pin, PinMode, Restart};
 use froth_runtime::error::{Error, Result};
+use froth_runtime::snapshot::storage::{Paged, Storage};
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 
-/// The simulated pins, one bit for each. Nothing is wired to them.
-#[derive(Default)]
 pub struct Virt {
-    outputs: u32,
-    pulled_up: u32,
-    written: u32,
+    pins: Pins,
+    banks: Paged<Banks, PAGE>,
 }
 
-fn assign(bits: &mut u32, pin: Pin, set: bool) {
-    *bits = *bits & !(1 << pin.0) | u32::from(set) << pin.0;
+impl Virt {
+    pub fn new() -> Self {
+        Self { pins: Pins::default(), banks: Paged::new(Banks) }
+    }
 }
 
 froth_riscv::direct_memory!(Virt, chip::LAYOUT);
@@ -62,17 +64,38 @@ impl Board for Virt {
     }
 
     fn pin_mode(&mut self, pin: Pin, mode: PinMode) -> Result {
-        assign(&mut self.outputs, pin, mode == PinMode::Output);
-        assign(&mut self.pulled_up, pin, mode == PinMode::PullUp);
+        self.pins.set_mode(pin, mode);
         Ok(())
     }
 
     fn pin_write(&mut self, pin: Pin, high: bool) {
-        assign(&mut self.written, pin, high);
+        self.pins.write(pin, high);
     }
 
     fn pin_read(&mut self, pin: Pin) -> bool {
-        (self.written & self.outputs | self.pulled_up) >> pin.0 & 1 != 0
+        self.pins.read(pin)
+    }
+
+    fn watch_pin(&mut self, pin: Pin, edges: Edges) -> Result {
+        self.pins.watch(pin, edges);
+        Ok(())
+    }
+
+    fn take_edge(&mut self) -> Option<Pin> {
+        self.pins.edges.take()
+    }
+
+    fn take_lost_edges(&mut self) -> usize {
+        self.pins.edges.take_lost()
+    }
+
+    fn attend_at(&mut self, millis: u32) -> Result {
+        time::attend_at(millis);
+        Ok(())
+    }
+
+    fn storage(&mut self) -> impl Storage {
+        &mut self.banks
     }
 
     fn peek(&mut self, at: Addr, size: Access) -> Result<usize> {

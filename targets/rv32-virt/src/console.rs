@@ -5,7 +5,7 @@
 
 use crate::register::Register;
 use crate::{chip, time};
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use froth_riscv::Shared;
 use froth_riscv::interrupt::Source;
 use froth_runtime::board::Input;
@@ -25,6 +25,15 @@ const CLAIM: Register<u32> = Register::at(0x0C20_0004);
 
 static QUEUE: Shared<InputQueue<{ 64 << 10 }>> = Shared::new(InputQueue::new());
 static INTERRUPT: AtomicBool = AtomicBool::new(false);
+/// Bytes that have arrived since the last report.
+static UNREPORTED: AtomicUsize = AtomicUsize::new(0);
+
+/// Without a supervisor, Ctrl-D ends the input, and with it QEMU.
+const END_OF_INPUT: Input = Input::Byte(4);
+
+fn is_supervised() -> bool {
+    Register::<u32>::at(chip::SUPERVISED.0).read() != 0
+}
 
 pub fn start() {
     PRIORITY.write(1);
@@ -33,9 +42,36 @@ pub fn start() {
     Source::External.enable();
 }
 
-pub fn send(byte: u8) {
+fn transmit(byte: u8) {
     while STATUS.read() & CAN_SEND == 0 {}
     DATA.write(byte);
+}
+
+pub fn send(byte: u8) {
+    transmit(byte);
+    if byte == chip::REPORT && is_supervised() {
+        transmit(byte);
+    }
+}
+
+pub fn report(what: u8) {
+    if is_supervised() {
+        transmit(chip::REPORT);
+        transmit(what);
+    }
+}
+
+/// Tells a supervisor that all the input so far has been dealt with.
+pub fn report_waiting() {
+    let mut count = UNREPORTED.swap(0, Relaxed);
+    loop {
+        let part = count.min(usize::from(chip::RESETTING - 1));
+        report(part as u8);
+        count -= part;
+        if count == 0 {
+            break;
+        }
+    }
 }
 
 pub fn receive() -> Option<Input> {
@@ -46,7 +82,7 @@ pub fn receive() -> Option<Input> {
         // What follows an interrupt waits until it has been delivered.
         if interrupt_pending() { None } else { queue.take() }
     })?;
-    Some(if input == Input::Byte(chip::END_OF_INPUT) { Input::Closed } else { input })
+    Some(if input == END_OF_INPUT && !is_supervised() { Input::Closed } else { input })
 }
 
 /// Handles the UART's interrupt.
@@ -54,6 +90,7 @@ pub fn serve() {
     let line = CLAIM.read();
     QUEUE.with(|queue| {
         while queue.room() > 0 && STATUS.read() & HAS_INPUT != 0 {
+            UNREPORTED.fetch_add(1, Relaxed);
             INTERRUPT.fetch_or(queue.arrive(DATA.read()), Relaxed);
         }
         if queue.room() == 0 {

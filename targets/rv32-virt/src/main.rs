@@ -7,6 +7,8 @@ mod board;
 #[path = "../../src/chips/rv32_virt.rs"]
 mod chip;
 mod console;
+mod pflash;
+mod pins;
 mod power;
 mod register;
 mod time;
@@ -34,7 +36,7 @@ extern "C" fn froth_main() -> ! {
     protect_flash();
     time::start();
     console::start();
-    let Some(mut vm) = Vm::boot(Virt::default(), native::image()) else {
+    let Some(mut vm) = Vm::boot(Virt::new(), native::image()) else {
         power::fail("No base layer: build firmware with frothc.\r\n");
     };
     native::register(vm.native_code());
@@ -63,7 +65,7 @@ fn protect_flash() {
 extern "C" fn froth_trap(frame: &mut Frame) {
     match Source::current() {
         Some(Source::External) => console::serve(),
-        Some(Source::Timer) => time::clear_alarm(),
+        Some(Source::Timer) => time::serve(),
         None if fault::recover(frame) => {}
         None => power::fail("\r\nThe runtime crashed.\r\n"),
     }

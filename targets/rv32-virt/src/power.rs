@@ -1,7 +1,7 @@
 //! The SiFive test device, which resets the machine or ends QEMU.
 
-use crate::console;
 use crate::register::Register;
+use crate::{chip, console};
 
 fn request(command: u32) -> ! {
     Register::at(0x10_0000).write(command);
@@ -15,6 +15,7 @@ pub fn off() -> ! {
 }
 
 pub fn reset() -> ! {
+    console::report(chip::RESETTING);
     request(0x7777)
 }
 

@@ -6,7 +6,7 @@ use core::marker::PhantomData;
 pub struct Register<T>(usize, PhantomData<T>);
 
 impl<T> Register<T> {
-    /// `address` is that of a device, where Rust has nothing.
+    /// `address` is that of a device, or other memory where Rust has nothing.
     pub const fn at(address: usize) -> Self {
         Self(address, PhantomData)
     }

@@ -36,5 +36,10 @@ pub const LAYOUT: Layout = Layout {
     nesting: 64,
 };
 
-/// The byte that ends the console's input, and with it the run: Ctrl-D.
-pub const END_OF_INPUT: u8 = 4;
+/// A word that frothc makes non-zero when it runs QEMU. The firmware then says when it waits for
+/// input: it sends [`REPORT`], and the number of bytes that it has read since the last report.
+pub const SUPERVISED: Addr = RAM.plus(RAM_BYTES);
+/// Sent twice, it stands for itself.
+pub const REPORT: u8 = 0xFF;
+/// In place of a number: a reset is about to drop all input.
+pub const RESETTING: u8 = 0xFE;

@@ -10,6 +10,13 @@ pub use froth_arm as arch;
 
 #[cortex_m_rt::entry]
 fn reset() -> ! {
+    // A misaligned `@` or `!` in native code must fault. The Cortex-M0+ knows no other way.
+    // SAFETY: the firmware itself is compiled to make none.
+    #[cfg(feature = "rp2350")]
+    unsafe {
+        const UNALIGN_TRP: u32 = 1 << 3;
+        (*SCB::PTR).ccr.modify(|bits| bits | UNALIGN_TRP);
+    }
     crate::main()
 }
 

@@ -1,7 +1,7 @@
 //! What the RP2350 does differently from the RP2040.
 
 use crate::peripherals;
-use hal::block::ImageDef;
+use hal::block::{ImageDef, Security};
 use hal::pac::{self, Interrupt};
 
 pub use rp235x_hal as hal;
@@ -17,7 +17,8 @@ pub const ALL_BUT_OSCILLATORS: u32 = 0x1FF_FFF3;
 /// The boot ROM looks for this in the first 4 KB of flash, and picks the cores that it names.
 #[unsafe(link_section = ".start_block")]
 #[used]
-static IMAGE_DEF: ImageDef = ImageDef::secure_exe();
+static IMAGE_DEF: ImageDef =
+    ImageDef::exe(if cfg!(target_arch = "arm") { Security::Secure } else { Security::Unspecified });
 
 pub fn timer() -> pac::TIMER0 {
     peripherals().TIMER0
