@@ -2,6 +2,7 @@
 // Bytes travel as strings of one character per byte, and whole images as files.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
+import { devices } from './devices.mjs';
 import { Pico } from './pico.mjs';
 
 /** A W25Q16's typical times. */
@@ -49,6 +50,7 @@ const operations = {
   },
   takeGpio: () => gpioEvents.splice(0),
   driveGpio: ({ pin, high }) => pico.mcu.gpio[pin].setInputValue(high),
+  device: ({ name, settings }) => devices[name](pico.mcu, settings),
   status() {
     const { cycles, resets, powered, flashBytesWritten, uartOverruns } = pico;
     const unsent = pico.uart.pending.length + pico.usb.pending.length;

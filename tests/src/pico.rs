@@ -19,7 +19,10 @@ static IDLE_SERVERS: Mutex<Vec<Server>> = Mutex::new(Vec::new());
 pub static BARE_UF2: LazyLock<Vec<u8>> = LazyLock::new(|| uf2(""));
 
 pub fn uf2(source: &str) -> Vec<u8> {
-    let build = frothc::compile(&Source::new("program.froth", source), &Options::new(&RP2040));
+    let build = frothc::compile(
+        &Source::new("program.froth", source).with_libraries(RP2040.name),
+        &Options::new(&RP2040),
+    );
     Format::Uf2.encode(&build.unwrap().firmware).unwrap()
 }
 
@@ -220,6 +223,11 @@ impl Pico {
     /// Drives a pin from outside.
     pub fn drive_gpio(&mut self, pin: Pin, high: bool) {
         self.call(json!({"op": "driveGpio", "pin": pin.0, "high": high}));
+    }
+
+    /// Calls an operation of `tests/emulation/devices.mjs`.
+    pub fn device(&mut self, name: &str, settings: Value) -> Value {
+        self.call(json!({"op": "device", "name": name, "settings": settings}))
     }
 
     pub fn status(&mut self) -> Status {

@@ -8,11 +8,29 @@ pub struct Library {
 
 macro_rules! bundle {
     ($($path:literal),* $(,)?) => {
-        &[$(Library { path: $path, text: include_str!(concat!("../../lib/", $path, ".froth")) }),*]
+        &[
+            Library { path: "conveniences", text: froth_runtime::stdlib::CONVENIENCES },
+            $(Library { path: $path, text: include_str!(concat!("../../lib/", $path, ".froth")) }),*
+        ]
     };
 }
 
-static ALL: &[Library] = bundle!["math"];
+static ALL: &[Library] = bundle![
+    "i2c",
+    "math",
+    "servo",
+    "spi",
+    "uart",
+    "rp/adc",
+    "rp/i2c-port",
+    "rp/pwm",
+    "rp/registers",
+    "rp/spi-port",
+    "rp/uart-port",
+    "rp/watchdog",
+    "rp2040/chip",
+    "rp2350/chip",
+];
 
 impl Library {
     pub fn name(&self) -> &'static str {
