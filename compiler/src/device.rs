@@ -14,6 +14,7 @@ mod uf2_drive;
 
 pub use dialogue::{Dialogue, Status};
 pub use link::{Link, Reply};
+pub use pico::Pico;
 pub use port::Port;
 pub use qemu::Qemu;
 pub use stream::Stream;
@@ -64,7 +65,7 @@ pub enum Activity {
 /// Boots firmware in the emulator of its target.
 pub fn emulate(firmware: &Firmware) -> io::Result<Box<dyn Device>> {
     match firmware.target.name {
-        "rp2040" => Ok(Box::new(pico::Pico::boot(&firmware.image().bytes))),
+        "rp2040" => Ok(Box::new(Pico::boot(&firmware.image().bytes))),
         "rp2350" | "rp2350-riscv" => Ok(Box::new(pico2::boot(&firmware.image().bytes)?)),
         "rv32-virt" => Ok(Box::new(Qemu::boot(firmware, None)?)),
         name => Err(unsupported(format!("frothc has no emulator for {name}"))),

@@ -2,7 +2,7 @@
 
 mod elf;
 mod hex;
-mod uf2;
+pub mod uf2;
 
 use crate::firmware::Firmware;
 use froth_runtime::value::Width;

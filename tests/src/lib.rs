@@ -2,6 +2,7 @@
 
 pub mod cases;
 pub mod cli;
+pub mod device;
 pub mod mock;
 pub mod node;
 pub mod pico;

@@ -1,9 +1,12 @@
 //! The integration tests.
 
+mod benchmarks;
+mod command_line;
 mod console;
 mod evaluation;
 mod events;
 mod host;
+mod host_tools;
 mod language;
 mod limits;
 mod link;
