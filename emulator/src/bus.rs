@@ -1,12 +1,13 @@
 //! The address map: memories and our own peripherals first, then those of `rp2040-emu`.
 
+use crate::edges::{self, Edges};
 use crate::flash::ERASED;
 use crate::gpio::{Gpio, PAD_PULL_UP};
 use crate::timer::Timer;
 use crate::uart::Uart;
 use crate::{CLOCK_HZ, Cycles, cost, rom};
 use rp2040_emu::bus::ppb::Ppb;
-use rp2040_emu::bus::{SIO_BASE, SSI_BASE, TIMER_BASE, UART0_BASE, WATCHDOG_BASE};
+use rp2040_emu::bus::{IO_BANK0_BASE, SIO_BASE, SSI_BASE, TIMER_BASE, UART0_BASE, WATCHDOG_BASE};
 use rp2040_emu::core::{CoreBus, Nvic};
 
 pub const FLASH: u32 = 0x1000_0000;
@@ -16,6 +17,7 @@ const RAM_BYTES: usize = 264 << 10;
 /// RAM does not power up as zeros.
 const RAM_AT_POWER_ON: u8 = 0xA5;
 
+const PINS_INTERRUPT: u32 = 1 << 13;
 const UART0_INTERRUPT: u32 = 1 << 20;
 const GPIO_IN: u32 = SIO_BASE + 4;
 const SSI_STATUS: u32 = SSI_BASE + 0x28;
@@ -65,6 +67,7 @@ pub struct Bus {
     pub watched_reads: Vec<Cycles>,
     ram: Vec<u8>,
     rom: Vec<u8>,
+    edges: Edges,
     timer: Timer,
     scratch: [u32; 8],
     chip: rp2040_emu::Bus,
@@ -89,6 +92,7 @@ impl Bus {
             watched_reads: Vec::new(),
             ram: vec![RAM_AT_POWER_ON; RAM_BYTES],
             rom: rom::image(),
+            edges: Edges::default(),
             timer: Timer::default(),
             scratch: [0; 8],
             chip: rp2040_emu::Bus::new(),
@@ -100,6 +104,7 @@ impl Bus {
     pub fn reset(&mut self) {
         self.chip = rp2040_emu::Bus::new();
         self.timer = Timer::new(self.now);
+        self.edges = Edges::default();
         self.uart.reset();
         self.follow_outputs();
         self.update_interrupts();
@@ -114,8 +119,12 @@ impl Bus {
     pub fn update_interrupts(&mut self) {
         self.next_event = self.timer.advance(self.now).min(self.uart.advance(self.now));
         let uart = if self.uart.interrupts() == 0 { 0 } else { UART0_INTERRUPT };
+        if self.edges.is_watching() {
+            self.edges.follow(self.levels());
+        }
+        let pins = if self.edges.interrupts() { PINS_INTERRUPT } else { 0 };
         let being_served = (self.chip.ppb[0].active >> 16) as u32;
-        self.chip.nvics[0].pending |= (self.timer.interrupts() | uart) & !being_served;
+        self.chip.nvics[0].pending |= (self.timer.interrupts() | uart | pins) & !being_served;
     }
 
     /// The first halfword of an instruction, read without side effects.
@@ -163,7 +172,8 @@ impl Bus {
             (TIMER_BASE, _) => self.timer.read(offset, self.now),
             (UART0_BASE, _) => self.uart.read(offset),
             (WATCHDOG_BASE, _) if WATCHDOG_SCRATCH.contains(&offset) => *self.scratch(offset),
-            (_, GPIO_IN) => self.gpio.levels(self.pulled_up(), self.chip.sio.gpio_oe),
+            (IO_BANK0_BASE, _) if edges::REGISTERS.contains(&offset) => self.edges.read(offset),
+            (_, GPIO_IN) => self.levels(),
             // What lets a copy of the second-stage boot loader finish: the FIFOs are ready, and
             // the flash is idle and in quad mode.
             (_, SSI_STATUS) => 0b1110,
@@ -181,6 +191,10 @@ impl Bus {
         match (address & !0x3FFF, bytes.len()) {
             (TIMER_BASE, _) => self.timer.write(write, self.now),
             (UART0_BASE, _) => self.uart.write(write),
+            (IO_BANK0_BASE, _) if edges::REGISTERS.contains(&write.offset) => {
+                self.edges.follow(self.levels());
+                self.edges.write(write);
+            }
             (WATCHDOG_BASE, _) if write.offset == 0 && value & WATCHDOG_TRIGGER != 0 => {
                 self.reset_requested = write.alias != 3;
             }
@@ -194,6 +208,10 @@ impl Bus {
         }
         self.follow_outputs();
         self.next_event = 0;
+    }
+
+    fn levels(&self) -> u32 {
+        self.gpio.levels(self.pulled_up(), self.chip.sio.gpio_oe)
     }
 
     fn scratch(&mut self, offset: u32) -> &mut u32 {

@@ -1,12 +1,13 @@
 //! A Raspberry Pi Pico that runs real firmware in this process.
 //!
 //! The processor and most peripherals are `rp2040-emu`'s. This crate adds what that lacks: UART
-//! input, flash writes, resets, sleep that takes no time, and the documented cycle costs. There is
-//! one core, no USB host, and no flash cache to miss. It is a crate of its own so that it can be
-//! optimised in development builds.
+//! input, flash writes, pin interrupts, resets, sleep that takes no time, and the documented cycle
+//! costs. There is one core, no USB host, and no flash cache to miss. It is a crate of its own so
+//! that it can be optimised in development builds.
 
 mod bus;
 mod cost;
+mod edges;
 mod flash;
 mod gpio;
 pub mod pico2;
@@ -99,6 +100,7 @@ impl Pico {
     /// Holds an input pin at a level, or lets it go.
     pub fn drive_pin(&mut self, pin: u8, high: Option<bool>) {
         self.bus.gpio.drive(pin, high);
+        self.bus.update_interrupts();
     }
 
     /// Starts to record the changes of output pins.

@@ -5,7 +5,7 @@ use frothc::Options;
 use frothc::source::Source;
 use frothc_targets::Target;
 use frothc_tests::pico::{CYCLES_PER_MS, uf2};
-use frothc_tests::{Pico, Terminal, repository};
+use frothc_tests::{Pico, Terminal, cli, repository};
 use serde_json::json;
 use std::sync::LazyLock;
 
@@ -172,6 +172,14 @@ fn handlers_run_while_compiled_code_loops_and_waits() {
     pico.run_ms(30);
     assert!(pico.interrupt().contains("ERR.INTERRUPT"));
     assert_eq!(pico.ask("n 25 > events.lost"), "[-1 0]");
+}
+
+#[test]
+fn the_emulator_of_frothc_run_has_events_and_snapshots() {
+    let input = "2 1 gpio.mode 2 2 [ . ] gpio.on 3 [ 2 1 gpio.write 2 0 gpio.write ] times 1 ms
+        10 [ 7 . ] every 25 ms events.off
+        : v 5 ; save : v 6 ; save save : v 7 ; restore v\n";
+    assert_eq!(cli::run("", &["--target", "rp2040"], input), "2 2 2 \n[]\n7 7 \n[]\n[6]\n");
 }
 
 #[test]
