@@ -5,6 +5,7 @@
 
 pub mod fault;
 pub mod interrupt;
+mod memory;
 pub mod native;
 
 pub use froth_glue::{direct_memory, link};

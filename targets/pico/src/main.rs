@@ -30,7 +30,7 @@ use cpu::arch::{self, native};
 use family::hal;
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
-use hal::{Clock, pac};
+use hal::pac;
 
 const CRYSTAL_HZ: u32 = 12_000_000;
 /// The longest expression that can be typed, and the history behind it.
@@ -63,26 +63,11 @@ fn main() -> ! {
 
 #[inline(never)]
 fn start_peripherals() {
-    // SAFETY: this runs once, before anything else uses a peripheral.
-    let mut p = unsafe { pac::Peripherals::steal() };
-    let mut watchdog = hal::Watchdog::new(p.WATCHDOG);
-    let Ok(clocks) = hal::clocks::init_clocks_and_plls(
-        CRYSTAL_HZ,
-        p.XOSC,
-        p.CLOCKS,
-        p.PLL_SYS,
-        p.PLL_USB,
-        &mut p.RESETS,
-        &mut watchdog,
-    ) else {
-        restart::into_boot_loader();
-    };
-    debug_assert_eq!(clocks.peripheral_clock.freq().to_Hz(), chip::CLOCK_HZ);
-
+    let usb_clock = family::start_clocks();
     reset(family::RESET_AT_BOOT);
     time::start();
     uart::start();
-    usb::start(family::usb_bus(clocks.usb_clock));
+    usb::start(family::usb_bus(usb_clock));
 }
 
 /// The peripherals, for modules that each keep to their own.

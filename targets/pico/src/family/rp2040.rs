@@ -1,5 +1,8 @@
 //! What the RP2040 does differently from the RP2350.
 
+#[path = "rp2040_clocks.rs"]
+mod clocks;
+
 use crate::peripherals;
 use hal::pac::{self, Interrupt};
 
@@ -16,6 +19,11 @@ pub const ALL_BUT_OSCILLATORS: u32 = 0x1_FFFC;
 #[unsafe(link_section = ".boot2")]
 #[unsafe(no_mangle)]
 static BOOT2: [u8; 256] = rp2040_boot2::BOOT_LOADER_W25Q080;
+
+pub fn start_clocks() -> hal::clocks::UsbClock {
+    clocks::start();
+    hal::clocks::ClocksManager::new(peripherals().CLOCKS).usb_clock
+}
 
 pub fn timer() -> pac::TIMER {
     peripherals().TIMER

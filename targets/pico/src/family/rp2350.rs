@@ -20,6 +20,20 @@ pub const ALL_BUT_OSCILLATORS: u32 = 0x1FF_FFF3;
 static IMAGE_DEF: ImageDef =
     ImageDef::exe(if cfg!(target_arch = "arm") { Security::Secure } else { Security::Unspecified });
 
+pub fn start_clocks() -> hal::clocks::UsbClock {
+    let mut p = peripherals();
+    let clocks = hal::clocks::init_clocks_and_plls(
+        crate::CRYSTAL_HZ,
+        p.XOSC,
+        p.CLOCKS,
+        p.PLL_SYS,
+        p.PLL_USB,
+        &mut p.RESETS,
+        &mut hal::Watchdog::new(p.WATCHDOG),
+    );
+    clocks.unwrap_or_else(|_| crate::restart::into_boot_loader()).usb_clock
+}
+
 pub fn timer() -> pac::TIMER0 {
     peripherals().TIMER0
 }

@@ -1,22 +1,23 @@
 //! A USB CDC serial port, served from its interrupt.
 
+mod control;
+mod descriptors;
+
 use crate::arch::Shared;
 use crate::cpu::enable_interrupt;
 use crate::hal::usb::UsbBus;
 use crate::pac::Interrupt;
 use crate::time::{self, Alarm};
 use crate::{console, family, restart};
+use control::Control;
 use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use descriptors::{DATA_IN, DATA_OUT, NOTIFY_IN, PACKET_BYTES};
 use froth_runtime::console::ascii::{ETX, STX};
 use froth_runtime::console::link::UNLINK;
-use usb_device::bus::UsbBusAllocator;
-use usb_device::prelude::*;
-use usbd_serial::CdcAcmClass;
+use usb_device::bus::{PollResult, UsbBus as _};
+use usb_device::endpoint::{EndpointAddress, EndpointType};
 
-/// The identity that Raspberry Pi gives to a Pico's CDC serial port.
-const IDENTITY: UsbVidPid = UsbVidPid(0x2E8A, 0x000A);
-const PACKET_BYTES: usize = 64;
 /// Setting the port to this rate asks for the boot loader.
 const TOUCH_BAUD: u32 = 1200;
 /// How long a full queue that nobody reads holds the host back. After that input is let in and
@@ -24,8 +25,9 @@ const TOUCH_BAUD: u32 = 1200;
 const PATIENCE_MICROS: u32 = 2_000_000;
 
 struct Port {
-    device: UsbDevice<'static, UsbBus>,
-    serial: CdcAcmClass<'static, UsbBus>,
+    bus: UsbBus,
+    control: Control,
+    suspended: bool,
     /// Whether a terminal has the port open.
     open: bool,
     /// Whether it has started a link frame.
@@ -45,21 +47,19 @@ fn with_port<R>(action: impl FnOnce(&mut Port) -> R) -> R {
     PORT.with(|port| action(unsafe { port.assume_init_mut() }))
 }
 
-pub fn start(bus: UsbBus) {
-    static mut ALLOCATOR: MaybeUninit<UsbBusAllocator<UsbBus>> = MaybeUninit::uninit();
-    let allocator = &raw mut ALLOCATOR;
-    // SAFETY: there is one `UsbBus`, so this runs once.
-    let bus = unsafe { &mut *allocator }.write(UsbBusAllocator::new(bus));
-    let serial = CdcAcmClass::new(bus, PACKET_BYTES as u16);
-    let device = UsbDeviceBuilder::new(bus, IDENTITY)
-        .strings(&[StringDescriptors::default().manufacturer("frothc").product("Froth")])
-        .and_then(|builder| builder.max_packet_size_0(PACKET_BYTES as u8))
-        .unwrap()
-        .device_class(usbd_serial::USB_CLASS_CDC)
-        .build();
+pub fn start(mut bus: UsbBus) {
+    use EndpointType::{Bulk, Control as Zero, Interrupt as Polled};
+    static ENDPOINTS: [(u8, EndpointType); 5] =
+        [(0x00, Zero), (0x80, Zero), (NOTIFY_IN, Polled), (DATA_OUT, Bulk), (DATA_IN, Bulk)];
+    for &(address, kind) in &ENDPOINTS {
+        let address = EndpointAddress::from(address);
+        _ = bus.alloc_ep(address.direction(), Some(address), kind, PACKET_BYTES as u16, 0);
+    }
+    bus.enable();
     let port = Port {
-        device,
-        serial,
+        bus,
+        control: Control::AFTER_RESET,
+        suspended: false,
         open: false,
         sent_frame: false,
         output: [0; _],
@@ -105,18 +105,19 @@ impl Port {
     }
 
     fn flush(&mut self) {
-        if self.output_len > 0 && self.serial.write_packet(&self.output[..self.output_len]).is_ok()
+        if self.output_len > 0
+            && self.bus.write(DATA_IN.into(), &self.output[..self.output_len]).is_ok()
         {
             self.output_len = 0;
         }
     }
 
     fn serve(&mut self) {
-        self.device.poll(&mut [&mut self.serial]);
-        if self.serial.line_coding().data_rate() == TOUCH_BAUD {
+        self.suspended = self.poll_bus();
+        if self.control.baud() == TOUCH_BAUD {
             restart::into_boot_loader();
         }
-        let open = self.serial.dtr() && self.device.state() == UsbDeviceState::Configured;
+        let open = self.control.terminal_ready && !self.suspended;
         if open != self.open {
             self.open = open;
             self.output_len = 0;
@@ -131,12 +132,35 @@ impl Port {
             self.silence_unread_packet();
         } else {
             let mut packet = [0; PACKET_BYTES];
-            let len = self.serial.read_packet(&mut packet).unwrap_or(0);
+            let len = self.bus.read(DATA_OUT.into(), &mut packet).unwrap_or(0);
             for &byte in packet.iter().take(len) {
                 self.sent_frame |= byte == STX;
                 console::arrive(byte);
             }
         }
+    }
+
+    /// Serves endpoint zero, and tells whether the bus is suspended, as it is when unplugged.
+    fn poll_bus(&mut self) -> bool {
+        match self.bus.poll() {
+            PollResult::None => return self.suspended,
+            PollResult::Suspend => return true,
+            PollResult::Reset => {
+                self.bus.reset();
+                self.control = Control::AFTER_RESET;
+            }
+            PollResult::Data { ep_setup: 1, .. } => self.control.on_setup(&self.bus),
+            PollResult::Data { ep_out, ep_in_complete, .. } => {
+                if ep_in_complete & 1 == 1 {
+                    self.control.on_sent(&self.bus);
+                }
+                if ep_out & 1 == 1 {
+                    self.control.on_received(&self.bus);
+                }
+            }
+            PollResult::Resume => {}
+        }
+        false
     }
 
     fn must_hold_input(&mut self) -> bool {
@@ -156,7 +180,7 @@ impl Port {
 
     /// The HAL acknowledges a packet's interrupt only when it reads the packet.
     fn silence_unread_packet(&self) {
-        let buffer = 2 * self.serial.read_ep().address().index() + 1;
+        let buffer = 2 * DATA_OUT + 1;
         // SAFETY: a one clears that buffer's status bit, and the packet stays where it is.
         family::usb_registers().buff_status().write(|w| unsafe { w.bits(1 << buffer) });
     }
