@@ -6,6 +6,7 @@ use crate::error::{Reason, Result};
 use crate::slot::Field;
 use crate::value::{Addr, Class, Tag, Value};
 use crate::vm::Vm;
+use core::ops::Range;
 
 const MAX_OPEN_MARKS: usize = 8;
 
@@ -23,6 +24,25 @@ impl OpenMarks {
 
     pub fn close_newer_than(&mut self, earlier: &Self) {
         self.count = self.count.min(earlier.count);
+    }
+}
+
+/// Steps through runs of values that lie in rising order. Adapters would take far more flash.
+struct ValueAddresses {
+    next: Addr,
+    runs: [Range<Addr>; 5],
+    step: usize,
+}
+
+impl Iterator for ValueAddresses {
+    type Item = Addr;
+
+    #[inline(never)]
+    fn next(&mut self) -> Option<Addr> {
+        let run = self.runs.iter().find(|run| self.next.max(run.start) < run.end)?;
+        let at = self.next.max(run.start);
+        self.next = at + self.step;
+        Some(at)
     }
 }
 
@@ -122,11 +142,18 @@ impl<B: Board> Vm<B> {
 
     /// Every value on the two stacks, in their undo logs, and in the table of event handlers.
     pub(crate) fn value_addresses(&self) -> impl Iterator<Item = Addr> + use<B> {
-        let (data, aux) = (self.state.data, self.state.aux);
-        [data.base..data.top, data.limit..data.log_top, aux.base..aux.top, aux.limit..aux.log_top]
-            .into_iter()
-            .chain([self.handler_addresses()])
-            .flat_map(|range| (range.start.0..range.end.0).step_by(Self::VALUE).map(Addr))
+        let (data, aux, handlers) = (self.state.data, self.state.aux, self.handler_addresses());
+        ValueAddresses {
+            next: handlers.start,
+            runs: [
+                handlers,
+                data.base..data.top,
+                data.limit..data.log_top,
+                aux.base..aux.top,
+                aux.limit..aux.log_top,
+            ],
+            step: Self::VALUE,
+        }
     }
 
     fn slots_reach_above(&self, mark: Addr) -> bool {
