@@ -1,6 +1,5 @@
 //! An ahead-of-time compiler from Froth to microcontroller firmware.
 
-mod arena;
 pub mod bench;
 pub mod cli;
 pub mod device;

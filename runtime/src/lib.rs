@@ -40,4 +40,8 @@ pub mod value;
 pub mod vm;
 mod words;
 
+/// Where these sources are, for a build script that compiles them again.
+#[doc(hidden)]
+pub const SOURCE_FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src");
+
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -2,13 +2,13 @@
 
 use super::journal::Journal;
 use super::reach::Reach;
-use crate::arena::Arena;
 use froth_runtime::board::{Access, Action, Board, Input, Located, Memory, Pin, PinMode};
 use froth_runtime::error::{Error, Result};
 use froth_runtime::layout::Layout;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::slot::BASE_RECORD_CELLS;
 use froth_runtime::value::{Addr, SlotId, Width};
+use frothc_host::arena::Arena;
 use std::collections::{BTreeMap, HashMap};
 
 /// How deep brackets may nest in a source file.

@@ -1,7 +1,7 @@
 //! Memory whose recent writes can be taken back.
 
-use crate::arena::Arena;
 use froth_runtime::value::Addr;
+use frothc_host::arena::Arena;
 
 /// The unit in which old contents are kept. No aligned cell straddles two.
 const LINE: usize = 64;

@@ -1,7 +1,6 @@
 //! Builds a program for the computer that frothc runs on, and runs it there.
 
-mod board;
-mod console;
+pub use frothc_host::{IMAGE, NAME, Session, layout, usual_snapshot_file};
 
 use crate::diagnostic::Diagnostic;
 use crate::firmware::Segment;
@@ -10,52 +9,11 @@ use crate::native::{self, NativeCode};
 use crate::pipeline::{self, Platform};
 use crate::program::Program;
 use crate::source::Source;
-use board::HostBoard;
-use console::{Console, Peer, lock};
-use froth_runtime::board::Pin;
-use froth_runtime::layout::Layout;
-use froth_runtime::repl;
-use froth_runtime::value::{Addr, Width};
-use froth_runtime::vm::Vm;
-use std::io::{self, Write};
-use std::sync::{Arc, Mutex};
-
-/// What `--target` takes.
-pub const NAME: &str = "host";
-/// The simulated pins are those of a Pico.
-const PINS: usize = 30;
-const LED: Pin = Pin(25);
-/// Where the base layer lies. It may reach up to RAM.
-pub const IMAGE: Addr = Addr(0x100);
-/// The longest expression that can be typed, in bytes.
-const LONGEST_EXPRESSION: usize = 64 << 10;
-
-pub const fn layout(width: Width) -> Layout {
-    match width {
-        Width::Bits32 => Layout {
-            width,
-            ram: Addr(16 << 20),
-            ram_end: Addr(32 << 20),
-            data_depth: 2048,
-            aux_depth: 256,
-            control_cells: 1024,
-            spare_slots: 4096,
-            handlers: 16,
-            nesting: 64,
-        },
-        Width::Bits16 => Layout {
-            width,
-            ram: Addr(0x8000),
-            ram_end: Addr(0xFF00),
-            data_depth: 128,
-            aux_depth: 32,
-            control_cells: 256,
-            spare_slots: 256,
-            handlers: 16,
-            nesting: 16,
-        },
-    }
-}
+use crossterm::terminal;
+use froth_runtime::value::Width;
+use frothc_host::native::Code;
+use frothc_host::{Console, LED, Peer};
+use std::io::{self, Read};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -69,10 +27,6 @@ impl Default for Options {
         Self { native: Some(native::Settings::default()), region_strict: false }
     }
 }
-
-/// What a running machine is connected to, besides its console.
-#[derive(Clone, Debug, Default)]
-pub struct Session {}
 
 /// A program that is ready to run on the host.
 pub struct Image {
@@ -102,43 +56,36 @@ pub fn build_with_width(
     }
 }
 
-/// Boots `image` with its console on stdin and stdout, and returns at the end of the input.
-pub fn run(image: &Image, _session: &Session) -> io::Result<()> {
-    image.serve(Console::new(io::stdin(), io::stdout(), Peer::Script))
+/// Boots `image` with its console on standard input and output, and returns when the input ends.
+pub fn run(image: &Image, session: &Session) -> io::Result<()> {
+    let peer = Peer::of_standard_streams();
+    if peer == Peer::Terminal {
+        terminal::enable_raw_mode()?;
+    }
+    let outcome = image.serve(Console::new(io::stdin(), io::stdout(), peer), session);
+    terminal::disable_raw_mode().and(outcome)
 }
 
 impl Image {
     /// Boots, takes `input` at the console, and gives all that the console answered.
     pub fn converse(&self, input: &[u8]) -> Vec<u8> {
-        let output = Transcript::default();
-        let console = Console::new(io::Cursor::new(input.to_vec()), output.clone(), Peer::Script);
-        self.serve(console).expect("writing to memory does not fail");
-        std::mem::take(&mut lock(&output.0))
+        self.converse_in(&Session::default(), input).expect("the machine runs")
     }
 
-    fn serve(&self, console: Console) -> io::Result<()> {
-        match self.program.layout.width {
-            Width::Bits16 => serve(HostBoard::<16>::new(&self.base_layer, console)),
-            Width::Bits32 => serve(HostBoard::<32>::new(&self.base_layer, console)),
-        }
-    }
-}
-
-fn serve<const BITS: u32>(board: HostBoard<BITS>) -> io::Result<()> {
-    let mut vm = Vm::boot(board, IMAGE).ok_or_else(|| io::Error::other("the image is damaged"))?;
-    repl::run(&mut vm, &mut vec![0; LONGEST_EXPRESSION]);
-    vm.board.console.flush()
-}
-
-#[derive(Clone, Default)]
-struct Transcript(Arc<Mutex<Vec<u8>>>);
-
-impl Write for Transcript {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        lock(&self.0).write(bytes)
+    pub fn converse_in(&self, session: &Session, input: &[u8]) -> io::Result<Vec<u8>> {
+        let (mut reader, writer) = io::pipe()?;
+        let console = Console::new(io::Cursor::new(input.to_vec()), writer, Peer::Script);
+        let listener = std::thread::spawn(move || {
+            let mut transcript = Vec::new();
+            reader.read_to_end(&mut transcript).map(|_| transcript)
+        });
+        self.serve(console, session)?;
+        listener.join().expect("reading does not panic")
     }
 
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+    fn serve(&self, console: Console, session: &Session) -> io::Result<()> {
+        let (width, base_layer) = (self.program.layout.width, &self.base_layer.bytes);
+        let program = frothc_host::Program { width, base_layer, code: Code::default() };
+        frothc_host::run(program, console, session)
     }
 }

@@ -8,9 +8,10 @@ pub struct Arena {
 }
 
 impl Arena {
-    /// The operating system provides the pages only as they are touched.
+    /// Has room for a whole cell at each address below `end`. The operating system provides the
+    /// pages only as they are touched.
     pub fn new(end: Addr) -> Self {
-        Self { bytes: vec![0; end.0] }
+        Self { bytes: vec![0; end.0 + Width::Bits32.bytes()] }
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -19,6 +20,10 @@ impl Arena {
 
     pub fn bytes_mut(&mut self) -> &mut [u8] {
         &mut self.bytes
+    }
+
+    pub fn as_mut_ptr(&mut self) -> *mut u8 {
+        self.bytes.as_mut_ptr()
     }
 
     #[inline(always)]

@@ -3,8 +3,8 @@
 use froth_runtime::board::Input;
 use froth_runtime::console::queue::InterruptFilter;
 use std::collections::VecDeque;
-use std::io::{self, BufRead, BufReader, Read, Write};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::io::{self, BufRead, BufReader, IsTerminal, Read, Write};
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 use std::time::Duration;
@@ -15,7 +15,7 @@ const BACKLOG: usize = 1 << 20;
 const FLUSH_INTERVAL: Duration = Duration::from_millis(20);
 /// An interrupt in a script waits until the machine has taken no input for this long.
 const SETTLING_TIME: Duration = Duration::from_millis(100);
-/// Ctrl-D, which ends the input of a terminal.
+/// Ctrl-D, with which the user of a terminal leaves.
 const EOT: u8 = 0x04;
 
 /// What is at the other end.
@@ -26,15 +26,60 @@ pub enum Peer {
     Script,
 }
 
+impl Peer {
+    pub fn of_standard_streams() -> Self {
+        let is_terminal = io::stdin().is_terminal() && io::stdout().is_terminal();
+        if is_terminal { Self::Terminal } else { Self::Script }
+    }
+}
+
+/// What other threads ask of the machine.
+#[derive(Clone, Copy)]
+pub enum Signal {
+    Interrupt = 1,
+    /// A timer is due.
+    Alarm = 2,
+    /// Stop for good. It comes with an interrupt.
+    Halt = 4,
+}
+
+/// One bit for each [`Signal`].
+#[derive(Default)]
+pub struct Signals(AtomicU8);
+
+impl Signals {
+    #[inline(always)]
+    pub fn has(&self, signal: Signal) -> bool {
+        self.0.load(Relaxed) & signal as u8 != 0
+    }
+
+    pub fn take(&self, signal: Signal) -> bool {
+        self.0.fetch_and(!(signal as u8), Relaxed) & signal as u8 != 0
+    }
+
+    pub fn as_ptr(&self) -> *const AtomicU8 {
+        &raw const self.0
+    }
+}
+
 pub struct Console {
-    pub peer: Peer,
+    pub(crate) peer: Peer,
     shared: Arc<Shared>,
+}
+
+/// Raises signals, and wakes the machine for them.
+pub struct Doorbell(Arc<Shared>);
+
+impl Doorbell {
+    pub fn raise(&self, signal: Signal) {
+        self.0.raise(signal);
+    }
 }
 
 struct Shared {
     inbox: Mutex<Inbox>,
     changed: Condvar,
-    interrupt: AtomicBool,
+    signals: Signals,
     output: Mutex<Box<dyn Write + Send>>,
 }
 
@@ -44,7 +89,7 @@ struct Inbox {
     closed: bool,
 }
 
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -57,7 +102,7 @@ impl Console {
         let shared = Arc::new(Shared {
             inbox: Mutex::default(),
             changed: Condvar::new(),
-            interrupt: AtomicBool::new(false),
+            signals: Signals::default(),
             output: Mutex::new(Box::new(io::BufWriter::new(output))),
         });
         let (listener, flusher) = (Arc::downgrade(&shared), Arc::downgrade(&shared));
@@ -70,7 +115,7 @@ impl Console {
         Self { peer, shared }
     }
 
-    pub fn send(&self, byte: u8) -> io::Result<()> {
+    pub(crate) fn send(&self, byte: u8) -> io::Result<()> {
         let crlf = byte == b'\n' && self.peer == Peer::Terminal;
         lock(&self.shared.output).write_all(if crlf {
             b"\r\n"
@@ -79,27 +124,31 @@ impl Console {
         })
     }
 
-    pub fn flush(&self) -> io::Result<()> {
+    pub(crate) fn flush(&self) -> io::Result<()> {
         self.shared.flush()
     }
 
-    pub fn receive(&self) -> Option<Input> {
+    pub(crate) fn receive(&self) -> Option<Input> {
         let mut inbox = lock(&self.shared.inbox);
         inbox.unread.pop_front().map(Input::Byte).or(inbox.closed.then_some(Input::Closed))
     }
 
-    /// Sleeps until there is news of the input, or for `longest`.
-    pub fn wait(&self, longest: Duration, for_input: bool) {
+    /// Sleeps until there is a signal or news of the input, or for `longest`.
+    pub(crate) fn wait(&self, longest: Duration, for_input: bool) {
         let is_quiet = |inbox: &mut Inbox| {
             let has_news = for_input && (inbox.closed || !inbox.unread.is_empty());
-            !has_news && !self.shared.interrupt.load(Relaxed)
+            !has_news && self.shared.signals.0.load(Relaxed) == 0
         };
         drop(self.shared.changed.wait_timeout_while(lock(&self.shared.inbox), longest, is_quiet));
     }
 
-    /// Set while an interrupt is waiting to be delivered.
-    pub fn interrupt(&self) -> &AtomicBool {
-        &self.shared.interrupt
+    #[inline(always)]
+    pub(crate) fn signals(&self) -> &Signals {
+        &self.shared.signals
+    }
+
+    pub(crate) fn doorbell(&self) -> Doorbell {
+        Doorbell(self.shared.clone())
     }
 }
 
@@ -117,6 +166,14 @@ impl Shared {
         self.changed.notify_all();
     }
 
+    fn raise(&self, signal: Signal) {
+        let bits = match signal {
+            Signal::Halt => Signal::Halt as u8 | Signal::Interrupt as u8,
+            _ => signal as u8,
+        };
+        self.update(|_| _ = self.signals.0.fetch_or(bits, Relaxed));
+    }
+
     /// As on a device, an interrupt discards what is unread. A script arrives all at once, so what
     /// comes before its interrupt first gets time to start.
     fn raise_interrupt(&self, peer: Peer) {
@@ -124,10 +181,8 @@ impl Shared {
         while peer == Peer::Script && std::mem::replace(&mut unread, self.unread()) != unread {
             thread::sleep(SETTLING_TIME);
         }
-        self.update(|inbox| {
-            inbox.unread.clear();
-            self.interrupt.store(true, Relaxed);
-        });
+        lock(&self.inbox).unread.clear();
+        self.raise(Signal::Interrupt);
     }
 }
 
@@ -144,7 +199,10 @@ fn listen(shared: &Weak<Shared>, mut input: impl BufRead, peer: Peer) {
             thread::sleep(FLUSH_INTERVAL);
             continue;
         }
-        if arrived.is_empty() || (peer == Peer::Terminal && arrived == [EOT]) {
+        if peer == Peer::Terminal && matches!(arrived, [] | [EOT]) {
+            return shared.raise(Signal::Halt);
+        }
+        if arrived.is_empty() {
             return shared.update(|inbox| inbox.closed = true);
         }
         let interrupt = arrived.iter().position(|&byte| filter.interrupts(byte));
