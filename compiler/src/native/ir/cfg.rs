@@ -3,6 +3,7 @@
 use super::{BlockId, ENTRY, Function};
 use cranelift_entity::{EntitySet, SecondaryMap};
 use smallvec::SmallVec;
+use std::ops::Range;
 
 /// Valid until an edge changes. Froth's control flow is structured, so it is always reducible.
 pub struct Cfg {
@@ -12,6 +13,8 @@ pub struct Cfg {
     pub entries: SecondaryMap<BlockId, SmallVec<[(BlockId, usize); 2]>>,
     position: SecondaryMap<BlockId, u32>,
     dominator: SecondaryMap<BlockId, Option<BlockId>>,
+    /// Numbered in preorder of the dominator tree: each block, and the end of those below it.
+    subtree: SecondaryMap<BlockId, Range<u32>>,
 }
 
 pub struct Loop {
@@ -34,6 +37,7 @@ impl Cfg {
             entries: SecondaryMap::new(),
             position: SecondaryMap::new(),
             dominator: SecondaryMap::new(),
+            subtree: SecondaryMap::new(),
         };
         cfg.order.reverse();
         for (position, &block) in cfg.order.iter().enumerate() {
@@ -45,7 +49,26 @@ impl Cfg {
                 cfg.entries[edge.to].push((block, index));
             }
         }
+        cfg.number_subtrees();
         cfg
+    }
+
+    fn number_subtrees(&mut self) {
+        let mut below: SecondaryMap<BlockId, u32> = SecondaryMap::new();
+        for &block in self.order.iter().rev() {
+            if let Some(parent) = self.dominator[block] {
+                below[parent] += below[block] + 1;
+            }
+        }
+        let mut next_child: SecondaryMap<BlockId, u32> = SecondaryMap::new();
+        for &block in &self.order {
+            let start = self.dominator[block].map_or(0, |parent| next_child[parent]);
+            self.subtree[block] = start..start + below[block] + 1;
+            next_child[block] = start + 1;
+            if let Some(parent) = self.dominator[block] {
+                next_child[parent] = self.subtree[block].end;
+            }
+        }
     }
 
     pub fn is_reachable(&self, block: BlockId) -> bool {
@@ -66,11 +89,8 @@ impl Cfg {
     }
 
     /// A block dominates itself.
-    pub fn dominates(&self, a: BlockId, mut b: BlockId) -> bool {
-        while self.position[b] > self.position[a] {
-            b = self.dominator[b].unwrap_or(ENTRY);
-        }
-        a == b
+    pub fn dominates(&self, a: BlockId, b: BlockId) -> bool {
+        self.subtree[a].contains(&self.subtree[b].start)
     }
 
     pub fn is_back_edge(&self, from: BlockId, to: BlockId) -> bool {

@@ -5,11 +5,13 @@
 
 mod cfg;
 mod display;
+mod frequency;
 mod liveness;
 mod operation;
 mod verify;
 
 pub use cfg::{Cfg, Loop};
+pub use frequency::Frequencies;
 pub use liveness::Liveness;
 pub use operation::{Binary, Condition, Link, Op, Place, Region, Request, Routine, Trap};
 
@@ -237,6 +239,28 @@ impl Function {
         self.blocks[middle].cold = self.blocks[from].cold || self.blocks[onward.to].is_cold();
         self.blocks[middle].end = End::Jump(onward);
         middle
+    }
+
+    /// Gives each edge of a branch a block of its own, which has no parameters.
+    pub fn split_branch_edges(&mut self) {
+        let cfg = Cfg::new(self);
+        for &block in &cfg.order {
+            let End::Branch(_, _, edges) = &self.blocks[block].end else { continue };
+            let shared = |edge: &Edge| !edge.args.is_empty() || cfg.only_entry(edge.to).is_none();
+            for (index, shared) in edges.each_ref().map(shared).into_iter().enumerate() {
+                if shared {
+                    self.split_edge(block, index);
+                }
+            }
+        }
+    }
+
+    pub fn edge(&self, (from, index): (BlockId, usize)) -> &Edge {
+        &self.blocks[from].end.edges()[index]
+    }
+
+    pub fn edge_mut(&mut self, (from, index): (BlockId, usize)) -> &mut Edge {
+        &mut self.blocks[from].end.edges_mut()[index]
     }
 
     pub fn insts(&self) -> impl Iterator<Item = &Inst> {

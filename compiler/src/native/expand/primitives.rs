@@ -1,0 +1,201 @@
+//! The primitives whose meaning depends on their operands.
+
+use super::{Expander, Outcome};
+use crate::native::perm::Perm;
+use crate::native::roles::Role;
+use crate::native::summary::{Stop, Treatment};
+use crate::native::tree::{self, Assignment, Frame, Frames, Node, Order, Site, SiteId};
+use crate::program::Contents;
+use froth_runtime::control::Marker;
+use froth_runtime::primitive::Primitive;
+use froth_runtime::slot::Flags;
+use froth_runtime::value::{Class, SlotId, Value};
+
+/// Wider perms go to the interpreter.
+const MAX_WINDOW: usize = 256;
+
+impl Expander<'_> {
+    pub(super) fn primitive(&mut self, word: Primitive, site: &Site) -> Outcome {
+        use Primitive::*;
+        let resolved = match word {
+            Call => self.callable(0).map(|callee| {
+                self.discard(1);
+                self.call(callee, &Site { before: None, ..site.clone() })
+            }),
+            While => (self.known.peek_class(1, Class::Quote))
+                .zip(self.known.peek_class(0, Class::Quote))
+                .map(|(condition, body)| self.while_loop(condition, body, site)),
+            Times => self.callable(0).map(|body| self.times_loop(body, site)),
+            Catch => self.known.peek_class(0, Class::Quote).map(|body| self.catch(body, site)),
+            Perm => self.permute().map(Ok),
+            Get => self.get().map(Ok),
+            Def | Set => self.assign(word, site).map(Ok),
+            _ => self.plain(word, site).map(Ok),
+        };
+        resolved.unwrap_or_else(|| self.interpret(site))
+    }
+
+    fn callable(&self, depth: usize) -> Option<Value> {
+        self.known.peek(depth).filter(|value| value.class().is_callable())
+    }
+
+    fn plain(&mut self, word: Primitive, site: &Site) -> Option<()> {
+        use Primitive::*;
+        let signature = word.signature();
+        match word {
+            ToAux => self.known.move_to_aux(),
+            FromAux | CopyAux => self.known.fetch_aux(word == CopyAux)?,
+            Choose | Equal | NotEqual | DivMod | Throw | SetKind => {
+                let always_throws = self.known.peek(0).is_some_and(|code| code.bits != 0);
+                self.known.unreachable = word == Throw && always_throws;
+                self.known.replace(signature.operands().len(), signature.results()?);
+            }
+            _ if signature.is_leaf() => {
+                self.known.replace(signature.operands().len(), signature.results()?);
+            }
+            _ => return None,
+        }
+        self.emit(Node::Word(word, site.id));
+        Some(())
+    }
+
+    fn permute(&mut self) -> Option<()> {
+        let window = self.known.peek_class(1, Class::Number)?.bits;
+        let pattern = self.known.peek_class(0, Class::Pattern)?.addr();
+        let Contents::Pattern(pattern) = self.cx.program.contents(pattern)? else { return None };
+        let perm = Perm::from_pattern(window, pattern).filter(|_| window <= MAX_WINDOW)?;
+        self.discard(2);
+        self.known.permute(&perm);
+        self.emit(Node::Perm(perm));
+        Some(())
+    }
+
+    fn get(&mut self) -> Option<()> {
+        let slot = self.known.peek_class(0, Class::Slot)?.slot_id();
+        (self.cx.roles.of(slot) != Role::Opaque).then(|| {
+            self.discard(1);
+            self.out.assumed.insert(slot);
+            self.read(slot);
+        })
+    }
+
+    fn assign(&mut self, word: Primitive, site: &Site) -> Option<()> {
+        let (slot, order) = match (word, self.known.peek_class(1, Class::Slot)) {
+            (Primitive::Def, Some(slot)) => (slot, Order::SlotThenValue),
+            (Primitive::Def, None) => (self.known.peek(0)?, Order::OtherThenSlot),
+            _ => (self.known.peek(0)?, Order::ValueThenSlot),
+        };
+        let variable = slot.is(Class::Slot).then(|| slot.slot_id())?;
+        let value = self.known.peek(usize::from(order != Order::SlotThenValue));
+        let role = self.cx.roles.of(variable);
+        if !role.is_variable() || value.is_some_and(|value| !value.class().is_data()) {
+            let built_in = self.cx.program.slot(variable).flags.intersects(Flags::BUILTIN);
+            if role != Role::Opaque && !built_in {
+                self.out.corrections.push((variable, Role::Opaque));
+            }
+            return None;
+        }
+        self.out.assumed.insert(variable);
+        self.known.replace(2, 0);
+        self.emit(Node::Store(Assignment { variable, order }, site.clone()));
+        Some(())
+    }
+
+    /// Whether these two tokens are `choose call`, on two known callables.
+    pub(super) fn is_branch(&self, choose: SlotId, call: SlotId, site: impl Fn() -> SiteId) -> bool {
+        let is = |id: SlotId, word: Primitive| {
+            let slot = self.cx.program.slot(id);
+            slot.value == word.value()
+                && slot.contract.is_none()
+                && self.cx.roles.of(id) == Role::Constant
+        };
+        is(choose, Primitive::Choose)
+            && is(call, Primitive::Call)
+            && self.callable(0).and(self.callable(1)).is_some()
+            && self.treatments.get(&site()) != Some(&Treatment::Interpret)
+    }
+
+    pub(super) fn branch(&mut self, site: &Site) -> Outcome {
+        let callee = |depth| self.callable(depth).ok_or(Stop::interpret(site.id));
+        let (yes, no) = (callee(1)?, callee(0)?);
+        self.discard(2);
+        self.known.replace(1, 0);
+        let before = self.known.clone();
+        let yes = self.nested(yes, site, site.after.clone())?;
+        let after_yes = std::mem::replace(&mut self.known, before);
+        let no = self.nested(no, site, site.after.clone())?;
+        self.known.meet(&after_yes);
+        self.emit(Node::If([yes, no]));
+        Ok(())
+    }
+
+    /// Expands a loop until what is known at its head also holds after `iteration`.
+    fn until_stable<T>(
+        &mut self,
+        mut iteration: impl FnMut(&mut Self) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
+        self.known.replace(2, 0);
+        self.known.forget_numbers();
+        let (mut head, size) = (self.known.clone(), self.size);
+        self.loops += 1;
+        loop {
+            let result = iteration(self)?;
+            let changed = head.meet(&self.known);
+            self.known.clone_from(&head);
+            if !changed {
+                self.loops -= 1;
+                return Ok(result);
+            }
+            self.size = size;
+        }
+    }
+
+    fn while_loop(&mut self, condition: Value, body: Value, site: &Site) -> Outcome {
+        let frames = |marker| site.after.with(Frame::Waiting(marker, [condition.bits, body.bits]));
+        let (mut parts, at_exit) = self.until_stable(|this| {
+            let condition = this.nested(condition, site, frames(Marker::WhileCondition))?;
+            this.known.replace(1, 0);
+            let at_exit = this.known.clone();
+            Ok(([condition, this.nested(body, site, frames(Marker::WhileBody))?], at_exit))
+        })?;
+        let endless = matches!(parts[0][..], [Node::Push(flag)] if flag.bits != 0);
+        if endless || self.needs_safe_point(&parts) {
+            self.add_safe_point(&mut parts[1], frames(Marker::WhileBody));
+        }
+        self.known = at_exit;
+        self.emit(Node::While(parts, site.clone()));
+        Ok(())
+    }
+
+    fn times_loop(&mut self, body: Value, site: &Site) -> Outcome {
+        let frames = site.after.with(Frame::Waiting(Marker::Times, [body.bits, body.tag.0]));
+        let mut nodes = self.until_stable(|this| this.nested(body, site, frames.clone()))?;
+        if self.needs_safe_point(std::slice::from_ref(&nodes)) {
+            self.add_safe_point(&mut nodes, frames);
+        }
+        self.emit(Node::Times(nodes, site.clone()));
+        Ok(())
+    }
+
+    /// A loop that waits has time to spare for one. With events, every loop must have one.
+    fn needs_safe_point(&self, parts: &[Vec<Node>]) -> bool {
+        let waits = |node: &Node| matches!(node, Node::Word(Primitive::WaitMillis, _));
+        self.cx.has_events || parts.iter().any(|part| tree::count(part, &waits) > 0)
+    }
+
+    fn add_safe_point(&self, body: &mut Vec<Node>, frames: Frames) {
+        if self.cx.traits.safe_points {
+            body.push(Node::SafePoint(frames));
+        }
+    }
+
+    fn catch(&mut self, body: Value, site: &Site) -> Outcome {
+        self.known.replace(1, 0);
+        let before = self.known.clone();
+        let nodes = self.nested(body, site, site.after.with(Frame::Waiting(Marker::Catch, [0; 2])))?;
+        self.known.meet(&before);
+        self.known.push(None);
+        self.emit(Node::Catch(nodes, site.clone()));
+        Ok(())
+    }
+}

@@ -1,0 +1,87 @@
+//! What callers know about a quotation's native code, and what its compilation has learnt.
+
+use super::ir::FunctionId;
+use super::roles::Roles;
+use super::tree::SiteId;
+use super::{Settings, Traits};
+use crate::program::Program;
+use froth_runtime::value::{Addr, Tag};
+use rustc_hash::FxHashMap;
+
+/// Everything that the compilation of one quotation reads.
+pub struct Context<'a> {
+    pub program: &'a Program,
+    pub traits: Traits,
+    pub settings: Settings,
+    pub roles: Roles,
+    pub summaries: FxHashMap<Addr, Summary>,
+    /// Whether the program can register a handler, so that every loop needs a safe point.
+    pub has_events: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Summary {
+    pub function: FunctionId,
+    pub convention: Convention,
+    /// Whether it belongs to the group of words, calling one another, that is being compiled.
+    pub recursive: bool,
+    /// What inlining it costs: operations in the output, and tokens to visit.
+    pub size: usize,
+    pub work: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Convention {
+    /// Its effect and classes are fixed. It touches neither stack, and cannot be switched off
+    /// while it runs.
+    Registers(Effect),
+    /// It works on the stacks, and only the interpreter calls it.
+    Stacks(Obstacle),
+    /// It has no native code.
+    Interpreted,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Effect {
+    /// Top first. An input that nothing constrains is taken to be a number.
+    pub inputs: Vec<Option<Tag>>,
+    /// Bottom first, or `None` if it never returns.
+    pub outputs: Option<Vec<Tag>>,
+}
+
+/// Why a quotation needs the stacks and run-time checks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Obstacle {
+    /// The interpreter has to run this word for it.
+    Interprets(froth_runtime::value::SlotId),
+    VaryingDepth,
+    VaryingClass,
+    TooManyValues,
+    AuxiliaryStack,
+    SafePoint,
+}
+
+/// How to compile a call, when the usual way has been found not to work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Treatment {
+    Inline,
+    Interpret,
+}
+
+pub type Treatments = FxHashMap<SiteId, Treatment>;
+
+/// Why an attempt to compile a quotation ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    /// A guess was wrong, and has been corrected.
+    Retry,
+    /// One call has to be expanded differently.
+    Treat(SiteId, Treatment),
+    TooLarge,
+}
+
+impl Stop {
+    pub fn interpret(site: SiteId) -> Self {
+        Self::Treat(site, Treatment::Interpret)
+    }
+}

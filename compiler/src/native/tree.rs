@@ -1,0 +1,166 @@
+//! The perm IR: a quotation with its words inlined and its control flow made explicit.
+
+use super::perm::Perm;
+use froth_runtime::control::Marker;
+use froth_runtime::primitive::Primitive;
+use froth_runtime::value::{Addr, Kind, SlotId, Value};
+use std::hash::BuildHasher;
+use std::rc::Rc;
+
+/// Unless it says otherwise, a node takes the same operands as the word that it stands for.
+#[derive(Clone, Debug)]
+pub enum Node {
+    Push(Value),
+    /// Drops operands that were known at compile time.
+    Discard(usize),
+    Perm(Perm),
+    /// A primitive with a fixed effect on the stacks.
+    Word(Primitive, SiteId),
+    /// `( -- value )`
+    Load(SlotId),
+    /// `set` or `def` of a variable.
+    Store(Assignment, Site),
+    /// Checks the top of the stack against the contract of a slot.
+    Contract(SlotId, Vec<Kind>),
+    /// `( flag -- )`, then the first arm unless the flag is zero.
+    If([Vec<Node>; 2]),
+    While([Vec<Node>; 2], Site),
+    Times(Vec<Node>, Site),
+    Catch(Vec<Node>, Site),
+    /// Calls the native code of a quotation, with its operands in registers.
+    Call(Addr, Site),
+    /// Has the interpreter run one token.
+    Interpret(Site),
+    /// Lets events and patches in, and goes on with these frames if one switches the code off.
+    SafePoint(Frames),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Assignment {
+    pub variable: SlotId,
+    pub order: Order,
+}
+
+/// How the operands of an assignment lie on the stack.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    SlotThenValue,
+    ValueThenSlot,
+    /// `def` takes them so only if the value is not a slot itself.
+    OtherThenSlot,
+}
+
+/// Names a token by the chain of inlining that led to it. It stays the same from one expansion to
+/// the next. A collision only makes the compiler as careful at one site as at the other.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct SiteId(u64);
+
+impl SiteId {
+    pub fn within(self, token: Addr) -> Self {
+        Self(rustc_hash::FxBuildHasher.hash_one((self.0, token)))
+    }
+}
+
+/// A token that calls a slot, and how the interpreter would take over there.
+#[derive(Clone, Debug)]
+pub struct Site {
+    pub id: SiteId,
+    pub word: SlotId,
+    /// What runs the token. `None` once it has begun, as when `call` has taken its operand.
+    pub before: Option<Frames>,
+    /// What goes on after it. With no frames, it is in tail position.
+    pub after: Frames,
+}
+
+/// One frame that the interpreter would have on its control stack.
+#[derive(Clone, Copy, Debug)]
+pub enum Frame {
+    Token(Addr),
+    /// With the half of its state that is known at compile time.
+    Waiting(Marker, [usize; 2]),
+}
+
+/// A control stack that shares its outer frames with others.
+#[derive(Clone, Debug, Default)]
+pub struct Frames(Option<Rc<(Frame, Frames)>>);
+
+impl Frames {
+    pub fn with(&self, frame: Frame) -> Self {
+        Self(Some(Rc::new((frame, self.clone()))))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
+    pub fn outermost_first(&self) -> Vec<Frame> {
+        let links = std::iter::successors(self.0.as_deref(), |(_, outer)| outer.0.as_deref());
+        let mut frames: Vec<_> = links.map(|&(frame, _)| frame).collect();
+        frames.reverse();
+        frames
+    }
+}
+
+impl Node {
+    pub fn children(&self) -> &[Vec<Node>] {
+        match self {
+            Self::If(parts) | Self::While(parts, _) => parts,
+            Self::Times(body, _) | Self::Catch(body, _) => std::slice::from_ref(body),
+            _ => &[],
+        }
+    }
+
+    fn children_mut(&mut self) -> &mut [Vec<Node>] {
+        match self {
+            Self::If(parts) | Self::While(parts, _) => parts,
+            Self::Times(body, _) | Self::Catch(body, _) => std::slice::from_mut(body),
+            _ => &mut [],
+        }
+    }
+
+    /// Whether it only renames values, and so costs no instruction.
+    pub fn is_free(&self) -> bool {
+        matches!(
+            self,
+            Self::Push(_)
+                | Self::Discard(_)
+                | Self::Perm(_)
+                | Self::Word(Primitive::ToAux | Primitive::FromAux | Primitive::CopyAux, _)
+        )
+    }
+}
+
+/// Counts the nodes that pass `test`, at any depth.
+pub fn count(nodes: &[Node], test: &impl Fn(&Node) -> bool) -> usize {
+    let within = |node: &Node| node.children().iter().map(|part| count(part, test)).sum::<usize>();
+    nodes.iter().map(|node| usize::from(test(node)) + within(node)).sum()
+}
+
+/// Roughly the number of operations that `nodes` compile to.
+pub fn size(nodes: &[Node]) -> usize {
+    count(nodes, &|node| !node.is_free())
+}
+
+pub fn count_perms(nodes: &[Node]) -> usize {
+    count(nodes, &|node| matches!(node, Node::Perm(perm) if perm.shuffles()))
+}
+
+/// Makes one perm of each run of perms and literals.
+pub fn fuse(nodes: &mut Vec<Node>) {
+    for mut node in std::mem::take(nodes) {
+        node.children_mut().iter_mut().for_each(fuse);
+        let next = match node {
+            Node::Push(value) => Perm::push(value),
+            Node::Discard(count) => Perm::discard(count),
+            Node::Perm(perm) => perm,
+            other => {
+                nodes.push(other);
+                continue;
+            }
+        };
+        match nodes.last_mut() {
+            Some(Node::Perm(perm)) => perm.then(&next),
+            _ => nodes.push(Node::Perm(next)),
+        }
+    }
+}
