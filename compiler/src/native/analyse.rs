@@ -5,11 +5,12 @@ use super::expand::{Expansion, expand};
 use super::ir::{Function, FunctionId, Op};
 use super::roles::{Role, Roles};
 use super::summary::{Context, Convention, Effect, Obstacle, Stop, Summary};
-use super::tree::{self, Node};
+use super::tree;
 use super::{Goal, Settings, Traits};
 use crate::program::{Contents, Program};
-use cranelift_entity::{EntityRef, PrimaryMap};
+use cranelift_entity::{EntityRef, EntitySet, PrimaryMap};
 use froth_runtime::object::Token;
+use froth_runtime::primitive::Primitive;
 use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, SlotId, Value};
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -44,8 +45,30 @@ pub struct Entry {
     pub assumed: BTreeSet<SlotId>,
     pub perms_written: usize,
     pub perms_fused: usize,
-    /// Its perm IR before fusion, if that was asked for.
-    pub nodes: Option<Vec<Node>>,
+    /// Kept only for the quotation that is being explained.
+    pub expansion: Option<Expansion>,
+}
+
+impl Module {
+    /// The entries that the back end could compile, along with all that they call.
+    pub fn entries_with_code(&self, compiled: impl Fn(FunctionId) -> bool) -> Vec<&Entry> {
+        let mut kept: Vec<_> = self.entries.iter().take(u16::MAX.into()).collect();
+        loop {
+            let (count, mut present) = (kept.len(), EntitySet::new());
+            present.extend(kept.iter().flat_map(|entry| &entry.functions).copied().filter(|&id| compiled(id)));
+            kept.retain(|entry| {
+                let callees = entry.functions.iter().flat_map(|&id| &self.functions[id]).flat_map(Function::callees);
+                let is_whole = callees.chain(entry.functions.iter().copied()).all(|id| present.contains(id));
+                if !is_whole {
+                    present.remove(entry.functions[0]);
+                }
+                is_whole
+            });
+            if kept.len() == count {
+                return kept;
+            }
+        }
+    }
 }
 
 struct Attempted {
@@ -61,19 +84,19 @@ struct Analysis<'a> {
     /// Quotations that the interpreter may run, and the words that they were found in.
     escaped: VecDeque<(Addr, String)>,
     corrections: Vec<(SlotId, Role)>,
-    keep_nodes_of: Option<Addr>,
+    explained: Option<Addr>,
 }
 
 pub fn analyse(
     program: &Program,
     traits: Traits,
     settings: Settings,
-    keep_nodes_of: Option<Addr>,
+    explained: Option<Addr>,
 ) -> Module {
     let groups = groups(program);
     let mut roles = Roles::guess(program);
     for round in 0.. {
-        let has_events = traits.safe_points && super::events::may_register_handlers(program);
+        let has_events = traits.safe_points && may_register_handlers(program);
         let summaries = FxHashMap::default();
         let mut analysis = Analysis {
             cx: Context { program, traits, settings, roles, summaries, has_events },
@@ -81,7 +104,7 @@ pub fn analyse(
             entries: Vec::new(),
             escaped: program.boot_script.iter().map(|&quote| (quote, "boot".to_owned())).collect(),
             corrections: Vec::new(),
-            keep_nodes_of,
+            explained,
         };
         groups.iter().for_each(|group| analysis.group(group));
         analysis.escaped_quotations();
@@ -92,6 +115,13 @@ pub fn analyse(
         roles = cx.roles.corrected(program, &corrections);
     }
     unreachable!("the last round returns")
+}
+
+fn may_register_handlers(program: &Program) -> bool {
+    let mut tokens = program.objects.keys().flat_map(|&quote| program.tokens(quote));
+    let words = [Primitive::OnEdge, Primitive::Every];
+    tokens.any(|token| words.iter().any(|word| token.as_value() == Value::slot(word.slot())))
+        || program.slots[Primitive::ALL.len()..].iter().any(|slot| words.map(Primitive::value).contains(&slot.value))
 }
 
 /// Words that may call one another.
@@ -268,10 +298,10 @@ impl Analysis<'_> {
             name,
             functions: ids,
             convention: built.convention,
-            assumed: expansion.assumed,
+            assumed: expansion.assumed.clone(),
             perms_written: tree::count_perms(&expansion.nodes),
             perms_fused,
-            nodes: (self.keep_nodes_of == Some(quote)).then_some(expansion.nodes),
+            expansion: (self.explained == Some(quote)).then_some(expansion),
         });
     }
 }

@@ -1,13 +1,34 @@
 //! From a frozen program to machine code.
+//!
+//! ```text
+//! quotation -expand-> perm IR -fuse-> -build-> SSA -opt, clif-> SSA -back end-> code -place->
+//! ```
 
+mod analyse;
+mod build;
+mod clif;
+mod expand;
+mod explain;
 pub mod ir;
+mod machine;
+mod opt;
+mod perm;
+mod place;
+mod roles;
+mod summary;
+mod thumb;
+mod tree;
+
+pub use explain::{Explanation, explain};
 
 use crate::firmware::{RuntimeElf, RuntimeElfError, Symbol};
 use crate::program::Program;
+use analyse::Module;
 use froth_runtime::native::UnitId;
 use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, SlotId, Tag};
-use frothc_targets::Target;
+use frothc_targets::{Architecture, GpioRegisters, Target, symbols};
+use machine::{Backend, Job};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -67,13 +88,63 @@ pub struct Unit {
     pub perms_fused: usize,
 }
 
+/// What the passes above a back end need to know of it.
+#[derive(Clone, Copy, Debug)]
+struct Traits {
+    /// How many cells a loop can keep in registers.
+    registers: usize,
+    /// Whether the IR goes through Cranelift's optimiser, which needs 32-bit cells.
+    cranelift: bool,
+    /// Whether `@` and `!` are plain accesses. If not, they call the runtime.
+    direct_memory: bool,
+    /// Without these, `gpio.read` and `gpio.write` call the runtime.
+    gpio: Option<GpioRegisters>,
+    pins: usize,
+    /// Whether the runtime has events or patches to let in while a word runs.
+    safe_points: bool,
+}
+
+impl Traits {
+    fn of(target: &Target, registers: usize) -> Self {
+        let (gpio, pins) = (target.gpio, target.pins);
+        Self { registers, cranelift: true, direct_memory: true, gpio, pins, safe_points: true }
+    }
+}
+
+fn backend(target: &'static Target) -> Option<Box<dyn Backend>> {
+    match target.architecture {
+        Architecture::Thumb => Some(Box::new(thumb::Thumb(target))),
+        _ => None,
+    }
+}
+
 /// Compiles every quotation worth compiling, to run at the 8-aligned address `origin`.
 pub fn compile(
-    _program: &Program,
-    _target: &Target,
-    _runtime: &RuntimeElf,
+    program: &Program,
+    target: &'static Target,
+    runtime: &RuntimeElf,
     origin: Addr,
-    _settings: Settings,
+    settings: Settings,
 ) -> Result<NativeCode, RuntimeElfError> {
-    Ok(NativeCode { code: origin..origin, ..NativeCode::default() })
+    let Some(backend) = backend(target) else {
+        return Ok(NativeCode { code: origin..origin, ..NativeCode::default() });
+    };
+    let routine = |routine| {
+        runtime.address(match routine {
+            ir::Routine::Enter => symbols::ENTER,
+            ir::Routine::Service => symbols::SERVICE,
+            ir::Routine::DivMod => symbols::DIVMOD,
+        })
+    };
+    let module = optimised(program, backend.traits(), settings);
+    let job = Job { layout: program.layout, goal: settings.goal, list: false };
+    place::place(&module, &*backend, job, origin, &routine)
+}
+
+/// The SSA of a program, ready for a back end.
+fn optimised(program: &Program, traits: Traits, settings: Settings) -> Module {
+    let mut module = analyse::analyse(program, traits, settings, None);
+    let functions = module.functions.values_mut().flatten();
+    functions.for_each(|function| opt::optimise(function, program, &traits, settings.goal));
+    module
 }

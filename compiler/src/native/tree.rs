@@ -29,7 +29,9 @@ pub enum Node {
     Catch(Vec<Node>, Site),
     /// Calls the native code of a quotation, with its operands in registers.
     Call(Addr, Site),
-    /// Has the interpreter run one token.
+    /// `ms` or `key`, with events and patches let in meanwhile. A safe point follows.
+    Wait(Primitive),
+    /// Has the interpreter run one token. In tail position, it takes over for good.
     Interpret(Site),
     /// Lets events and patches in, and goes on with these frames if one switches the code off.
     SafePoint(Frames),

@@ -133,6 +133,7 @@ impl Builder<'_> {
             Node::Load(slot) => self.load_variable(&mut path, *slot),
             Node::Store(assignment, site) => self.store_variable(&mut path, *assignment, site)?,
             Node::Contract(slot, kinds) => self.check_contract(&mut path, *slot, kinds)?,
+            Node::Wait(word) => self.wait(&mut path, *word)?,
             Node::SafePoint(frames) => self.safe_point(&mut path, frames)?,
             Node::Interpret(site) => self.interpret(&mut path, site)?,
             Node::Call(quote, site) => self.call(&mut path, *quote, site)?,

@@ -24,6 +24,7 @@ pub struct Expansion {
     pub nodes: Vec<Node>,
     /// The slots whose roles it relies on.
     pub assumed: BTreeSet<SlotId>,
+    pub inlined: BTreeSet<Addr>,
     /// Quotations that it pushes and does not inline, so that the interpreter may run them.
     pub escaped: BTreeSet<Addr>,
     /// Slots that it writes in a way that their roles do not allow for.
@@ -45,13 +46,12 @@ pub fn expand(
         unrolling,
         known: Known::default(),
         open: Vec::new(),
-        inlined: BTreeSet::new(),
         loops: 0,
         size: 0,
         out: Expansion::default(),
     };
     expander.inline(quote, SiteId::default(), &Frames::default())?;
-    expander.out.escaped.retain(|quote| !expander.inlined.contains(quote));
+    expander.out.escaped.retain(|quote| !expander.out.inlined.contains(quote));
     Ok(expander.out)
 }
 
@@ -62,7 +62,6 @@ struct Expander<'a> {
     known: Known,
     /// The quotations being inlined, starting with the one being compiled.
     open: Vec<Addr>,
-    inlined: BTreeSet<Addr>,
     /// How many loops surround the current token.
     loops: usize,
     size: usize,
@@ -85,7 +84,7 @@ impl Expander<'_> {
             }
         };
         self.open.push(quote);
-        self.inlined.insert(quote);
+        self.out.inlined.insert(quote);
         let mut index = 0;
         while index < tokens.len() && !self.known.unreachable {
             self.out.work += 1;

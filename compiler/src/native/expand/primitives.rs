@@ -4,7 +4,7 @@ use super::{Expander, Outcome};
 use crate::native::perm::Perm;
 use crate::native::roles::Role;
 use crate::native::summary::{Stop, Treatment};
-use crate::native::tree::{self, Assignment, Frame, Frames, Node, Order, Site, SiteId};
+use crate::native::tree::{Assignment, Frame, Frames, Node, Order, Site, SiteId};
 use crate::program::Contents;
 use froth_runtime::control::Marker;
 use froth_runtime::primitive::Primitive;
@@ -13,6 +13,8 @@ use froth_runtime::value::{Class, SlotId, Value};
 
 /// Wider perms go to the interpreter.
 const MAX_WINDOW: usize = 256;
+/// Events can wait for a `times` of no more runs than this.
+const BRIEF_LOOP: usize = 32;
 
 impl Expander<'_> {
     pub(super) fn primitive(&mut self, word: Primitive, site: &Site) -> Outcome {
@@ -30,6 +32,9 @@ impl Expander<'_> {
             Perm => self.permute().map(Ok),
             Get => self.get().map(Ok),
             Def | Set => self.assign(word, site).map(Ok),
+            WaitMillis | Key if self.cx.traits.safe_points => Some(self.wait(word, site)),
+            // What these free, no caller may still be using.
+            Restore | Wipe => Some(self.leave(site)),
             _ => self.plain(word, site).map(Ok),
         };
         resolved.unwrap_or_else(|| self.interpret(site))
@@ -57,6 +62,18 @@ impl Expander<'_> {
         }
         self.emit(Node::Word(word, site.id));
         Some(())
+    }
+
+    fn wait(&mut self, word: Primitive, site: &Site) -> Outcome {
+        let signature = word.signature();
+        self.known.replace(signature.operands().len(), signature.results().unwrap_or(0));
+        self.emit(Node::Wait(word));
+        self.emit(Node::SafePoint(site.after.clone()));
+        Ok(())
+    }
+
+    fn leave(&mut self, site: &Site) -> Outcome {
+        self.interpret(&Site { after: Frames::default(), ..site.clone() })
     }
 
     fn permute(&mut self) -> Option<()> {
@@ -159,7 +176,7 @@ impl Expander<'_> {
             Ok(([condition, this.nested(body, site, frames(Marker::WhileBody))?], at_exit))
         })?;
         let endless = matches!(parts[0][..], [Node::Push(flag)] if flag.bits != 0);
-        if endless || self.needs_safe_point(&parts) {
+        if endless || self.cx.has_events {
             self.add_safe_point(&mut parts[1], frames(Marker::WhileBody));
         }
         self.known = at_exit;
@@ -169,18 +186,13 @@ impl Expander<'_> {
 
     fn times_loop(&mut self, body: Value, site: &Site) -> Outcome {
         let frames = site.after.with(Frame::Waiting(Marker::Times, [body.bits, body.tag.0]));
+        let is_brief = self.known.peek(1).is_some_and(|count| count.bits <= BRIEF_LOOP);
         let mut nodes = self.until_stable(|this| this.nested(body, site, frames.clone()))?;
-        if self.needs_safe_point(std::slice::from_ref(&nodes)) {
+        if self.cx.has_events && !is_brief {
             self.add_safe_point(&mut nodes, frames);
         }
         self.emit(Node::Times(nodes, site.clone()));
         Ok(())
-    }
-
-    /// A loop that waits has time to spare for one. With events, every loop must have one.
-    fn needs_safe_point(&self, parts: &[Vec<Node>]) -> bool {
-        let waits = |node: &Node| matches!(node, Node::Word(Primitive::WaitMillis, _));
-        self.cx.has_events || parts.iter().any(|part| tree::count(part, &waits) > 0)
     }
 
     fn add_safe_point(&self, body: &mut Vec<Node>, frames: Frames) {

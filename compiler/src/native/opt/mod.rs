@@ -10,7 +10,7 @@ mod ranges;
 mod rules;
 mod simplify;
 
-pub use cleanup::clean_up;
+pub use cleanup::{Aliases, clean_up};
 pub use loops::preheader;
 
 use super::ir::Function;
@@ -27,7 +27,7 @@ pub fn run<T>(function: &mut Function, pass: impl FnOnce(&mut Function) -> T) ->
 
 /// The passes before Cranelift's.
 pub fn prepare(function: &mut Function, program: &Program, traits: &Traits) {
-    let tidy = |function: &mut Function| tidy(function, program);
+    let tidy = |function: &mut Function| tidy(function, Some(program));
     run(function, clean_up);
     tidy(function);
     if run(function, |function| memory::forward(function, traits.registers)) {
@@ -36,7 +36,7 @@ pub fn prepare(function: &mut Function, program: &Program, traits: &Traits) {
 }
 
 pub fn optimise(function: &mut Function, program: &Program, traits: &Traits, goal: Goal) {
-    let tidy = |function: &mut Function| tidy(function, program);
+    let tidy = |function: &mut Function| tidy(function, Some(program));
     prepare(function, program, traits);
     if traits.cranelift
         && let Some(mut rewritten) = clif::optimise(function)
@@ -68,7 +68,7 @@ pub fn optimise(function: &mut Function, program: &Program, traits: &Traits, goa
 }
 
 /// Simplifies until that opens up nothing more in the control flow.
-fn tidy(function: &mut Function, program: &Program) {
+pub fn tidy(function: &mut Function, program: Option<&Program>) {
     const MAX_ROUNDS: usize = 4;
     for _ in 0..MAX_ROUNDS {
         run(function, |function| simplify::simplify(function, program));

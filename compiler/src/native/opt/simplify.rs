@@ -10,7 +10,8 @@ use smallvec::SmallVec;
 
 pub struct Simplifier<'a> {
     function: &'a mut Function,
-    program: &'a Program,
+    /// Where to look up the lengths of objects.
+    program: Option<&'a Program>,
     cfg: &'a Cfg,
     pub width: Width,
     block: BlockId,
@@ -18,7 +19,7 @@ pub struct Simplifier<'a> {
     computed: FxHashMap<(Op, Operands), SmallVec<[(BlockId, Operands); 1]>>,
 }
 
-pub fn simplify(function: &mut Function, program: &Program) {
+pub fn simplify(function: &mut Function, program: Option<&Program>) {
     let cfg = Cfg::new(function);
     let mut this = Simplifier {
         width: function.width,
@@ -56,7 +57,7 @@ impl Simplifier<'_> {
             (Op::Select(condition), &[a, b, x, y]) => self.select((condition, a, b), x, y),
             (Op::DivMod, &[a, b]) => return self.divide(a, b).or_else(|| Some(self.share(op, args, 2))),
             (Op::Load(place), &[object]) if place.region == Region::Length => {
-                let known = object.constant().and_then(|at| self.program.contents(Addr(at)));
+                let known = object.constant().and_then(|at| self.program?.contents(Addr(at)));
                 known.map_or_else(|| self.value(op, args), |object| Operand::Const(object.length()))
             }
             (Op::Load(place), _) if place.region == Region::Fixed => self.value(op, args),
@@ -77,7 +78,9 @@ impl Simplifier<'_> {
         }
         let vars = self.function.append(self.block, op, args, count);
         self.definitions[vars[0]] = Some((op, args.into()));
-        earlier.push_mut((self.block, vars.iter().map(|&var| var.into()).collect())).1.clone()
+        let results: Operands = vars.iter().map(|&var| var.into()).collect();
+        earlier.push((self.block, results.clone()));
+        results
     }
 
     pub fn definition(&self, operand: Operand) -> Option<(Op, &[Operand])> {

@@ -1,0 +1,66 @@
+//! What the back ends share: legalisation, register allocation, block layout and assembly.
+//!
+//! A back end calls the passes of [`legalize`] that it needs, selects instructions into a
+//! [`Selection`], turns the [`Allocated`] result into [`Chunk`]s with their frames, and has
+//! [`assemble`] lay those out.
+
+mod allocate;
+mod assembly;
+mod constants;
+mod layout;
+pub mod legalize;
+mod schedule;
+
+pub use allocate::{Allocated, Location, Selection, Step};
+pub use assembly::{Instruction, Literal, assemble};
+pub use layout::{Chunk, Chunks, Flow};
+
+use super::ir::{Function, Link};
+use super::{Goal, Traits};
+use froth_runtime::layout::Layout;
+use froth_runtime::value::Addr;
+use std::ops::Range;
+
+pub trait Backend: Sync {
+    fn traits(&self) -> Traits;
+
+    /// `None` if the function is past a limit of the architecture. It then stays interpreted.
+    fn compile(&self, function: Function, job: Job) -> Option<Code>;
+}
+
+#[derive(Clone, Copy)]
+pub struct Job {
+    pub layout: Layout,
+    pub goal: Goal,
+    /// Whether to fill in [`Code::listing`].
+    pub list: bool,
+}
+
+/// One function, not yet placed.
+#[derive(Clone, Debug, Default)]
+pub struct Code {
+    pub bytes: Vec<u8>,
+    pub alignment: usize,
+    pub relocations: Vec<Relocation>,
+    /// The offsets of data among the instructions.
+    pub pools: Vec<Range<usize>>,
+    /// The offset and the text of each instruction.
+    pub listing: Vec<(usize, String)>,
+}
+
+/// Completes the bytes that begin at an address, given the value of a [`Link`].
+pub type Patch = fn(bytes: &mut [u8], at: Addr, value: usize);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Relocation {
+    pub offset: usize,
+    pub link: Link,
+    pub patch: Patch,
+}
+
+impl Code {
+    /// Notes that the bytes about to be appended refer to `link`.
+    pub fn refer_to(&mut self, link: Link, patch: Patch) {
+        self.relocations.push(Relocation { offset: self.bytes.len(), link, patch });
+    }
+}

@@ -1,0 +1,152 @@
+//! Has the back end compile each function, gives the code its addresses, and describes the units.
+
+use super::analyse::{Entry, Module};
+use super::ir::{ENTRY, Function, FunctionId, Link, Op, Request, Routine, Trap};
+use super::machine::{Backend, Code, Job};
+use super::summary::Convention;
+use super::{NativeCode, Unit};
+use crate::firmware::{RuntimeElfError, Symbol, SymbolKind};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use froth_runtime::native::{Service, UnitId};
+use froth_runtime::value::{Addr, Tag, Width};
+use rustc_hash::FxHashMap;
+
+pub type Routines<'a> = &'a dyn Fn(Routine) -> Result<Addr, RuntimeElfError>;
+
+struct Placer<'a> {
+    out: NativeCode,
+    origin: Addr,
+    /// Each piece of code, its address, and the function that it is if it is not a trap.
+    pieces: Vec<(Code, Addr, Option<FunctionId>)>,
+    addresses: FxHashMap<Link, Addr>,
+    module: &'a Module,
+}
+
+pub fn place(module: &Module, backend: &dyn Backend, job: Job, origin: Addr, routine: Routines) -> Result<NativeCode, RuntimeElfError> {
+    let compile = |function: &Option<Function>| backend.compile(function.clone()?, job);
+    let codes: Vec<_> = module.functions.values().map(compile).collect();
+    let mut codes: PrimaryMap<FunctionId, Option<Code>> = codes.into();
+    let entries = module.entries_with_code(|function| codes[function].is_some());
+
+    let mut placer = Placer { out: NativeCode::default(), origin, pieces: Vec::new(), addresses: FxHashMap::default(), module };
+    let mut sizes: SecondaryMap<FunctionId, usize> = SecondaryMap::new();
+    for entry in &entries {
+        for (index, &id) in entry.functions.iter().enumerate() {
+            let name = if index == 0 { entry.name.clone() } else { format!("{}[catch {index}]", entry.name) };
+            sizes[id] = placer.add(name, Link::Function(id), codes[id].take().unwrap_or_default());
+        }
+    }
+    let links = placer.pieces.iter().flat_map(|(code, ..)| &code.relocations).map(|relocation| relocation.link);
+    for link in links.collect::<Vec<_>>() {
+        if let Link::Trap(trap) = link
+            && !placer.addresses.contains_key(&link)
+        {
+            let code = backend.compile(thrower(job.layout.width, trap), job);
+            placer.add(format!("froth.throw.{}", placer.pieces.len()), link, code.unwrap_or_default());
+        }
+    }
+    placer.out.code = origin..placer.here();
+    let tables = placer.add_tables(&entries, job.layout.width);
+    let owners = owners(&entries);
+    for (code, address, function) in std::mem::take(&mut placer.pieces) {
+        for relocation in &code.relocations {
+            let value = match (relocation.link, function) {
+                (Link::Routine(which), _) => routine(which)?.0,
+                (Link::Unit, Some(function)) => owners[&function].0.into(),
+                (Link::Table(table), Some(function)) => tables[function][table].0,
+                (link, _) => placer.addresses[&link].0,
+            };
+            let at = address + relocation.offset;
+            (relocation.patch)(&mut placer.out.bytes[at.since(origin)..], at, value);
+        }
+    }
+    let Placer { mut out, addresses, .. } = placer;
+    describe(module, &entries, &mut out, |id| (addresses[&Link::Function(id)], sizes[id]));
+    Ok(out)
+}
+
+fn thrower(width: Width, trap: Trap) -> Function {
+    let mut function = Function::new(width);
+    function.append(ENTRY, Op::Service(Request::Service(Service::Throw)), &trap.operands(width), 0);
+    function
+}
+
+impl Placer<'_> {
+    fn here(&self) -> Addr {
+        self.origin + self.out.bytes.len()
+    }
+
+    fn align(&mut self, alignment: usize) {
+        self.out.bytes.resize(self.out.bytes.len().next_multiple_of(alignment.max(1)), 0);
+    }
+
+    fn add(&mut self, name: String, link: Link, code: Code) -> usize {
+        self.align(code.alignment);
+        let (address, size) = (self.here(), code.bytes.len());
+        self.out.bytes.extend(&code.bytes);
+        self.out.symbols.push(Symbol { name, address, size, kind: SymbolKind::Code });
+        self.out.literal_pools.extend(code.pools.iter().map(|pool| address + pool.start..address + pool.end));
+        self.addresses.insert(link, address);
+        let function = if let Link::Function(id) = link { Some(id) } else { None };
+        self.pieces.push((code, address, function));
+        size
+    }
+
+    fn add_tables(&mut self, entries: &[&Entry], width: Width) -> SecondaryMap<FunctionId, PrimaryMap<super::ir::TableId, Addr>> {
+        self.align(width.bytes());
+        let (address, mut placed) = (self.here(), SecondaryMap::<_, PrimaryMap<_, _>>::new());
+        for &id in entries.iter().flat_map(|entry| &entry.functions) {
+            for table in self.module.functions[id].iter().flat_map(|function| function.tables.values()) {
+                placed[id].push(self.here());
+                self.out.bytes.extend(table.iter().flat_map(|cell| cell.to_le_bytes().into_iter().take(width.bytes())));
+            }
+        }
+        let size = self.here().since(address);
+        let symbol = Symbol { name: "froth.exits".to_owned(), address, size, kind: SymbolKind::Data };
+        self.out.symbols.extend((size > 0).then_some(symbol));
+        placed
+    }
+}
+
+/// The unit that each function belongs to.
+pub fn owners(entries: &[&Entry]) -> FxHashMap<FunctionId, UnitId> {
+    let numbered = entries.iter().zip(0..=u16::MAX);
+    numbered.flat_map(|(entry, unit)| entry.functions.iter().map(move |&id| (id, UnitId(unit)))).collect()
+}
+
+/// Fills in the units and their assumptions, given the address and the size of each function.
+pub fn describe(module: &Module, entries: &[&Entry], out: &mut NativeCode, placed: impl Fn(FunctionId) -> (Addr, usize)) {
+    let owners = owners(entries);
+    for entry in entries {
+        let functions = || entry.functions.iter().flat_map(|&id| &module.functions[id]);
+        let mut callees: Vec<_> = functions().flat_map(Function::callees).map(|callee| owners[&callee]).collect();
+        callees.sort_unstable();
+        callees.dedup();
+        callees.retain(|&callee| callee != owners[&entry.functions[0]]);
+        let (inputs, outputs) = match &entry.convention {
+            Convention::Registers(effect) => (
+                effect.inputs.iter().rev().map(|tag| tag.unwrap_or(Tag::NUMBER)).collect(),
+                effect.outputs.clone().unwrap_or_default(),
+            ),
+            _ => Default::default(),
+        };
+        let table_bytes = |function: &Function| function.tables.values().flatten().count() * function.width.bytes();
+        out.units.push(Unit {
+            quote: entry.quote,
+            name: entry.name.clone(),
+            entry: placed(entry.functions[0]).0,
+            inputs,
+            outputs,
+            slots: entry.assumed.iter().copied().collect(),
+            callees,
+            code_bytes: entry.functions.iter().map(|&id| placed(id).1).sum(),
+            table_bytes: functions().map(table_bytes).sum(),
+            perms_written: entry.perms_written,
+            perms_fused: entry.perms_fused,
+        });
+    }
+    // Every variable is listed, used or not: the place of each record depends on the others.
+    let assumed = entries.iter().flat_map(|entry| &entry.assumed).copied();
+    let slots = assumed.chain(module.roles.variables());
+    out.assumptions = slots.map(|slot| (slot, module.roles.of(slot).flags())).collect();
+}

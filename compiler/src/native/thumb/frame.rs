@@ -1,0 +1,203 @@
+//! After allocation: gives spill slots their homes, and adds prologues and epilogues.
+
+use super::ARGUMENT_REGISTERS;
+use super::inst::{Direction, Flags, Inst, LR, Op, Reg, SP, Saved, Sign};
+use super::select::Selected;
+use crate::native::ir::{BlockId, Cfg, ENTRY, End, Frequencies, Function, Link, Routine, Trap};
+use crate::native::machine::{Allocated, Chunk, Chunks, Flow, Literal, Location, Step};
+use regalloc2::{PReg, SpillSlot};
+
+const STACK_LIMIT: Reg = Reg(11);
+/// The runtime keeps r8-r10 for its callers, but not r12.
+const KEPT_BY_RUNTIME: [Reg; 3] = [Reg(8), Reg(9), Reg(10)];
+const SCRATCH: Reg = Reg(12);
+const FIRST_SAVED: Reg = Reg(ARGUMENT_REGISTERS as u8);
+/// `ldr` and `str` reach 256 cells above `sp`, and a tail call has to reach the saved registers.
+const MAX_CELLS: usize = 250;
+/// A frame up to this size fits in the margin below the stack limit without a check.
+const UNCHECKED_CELLS: usize = 16;
+/// With more steps than this, a jump may be out of the reach of `b` and need `bl`.
+const SHORT_STEPS: usize = 120;
+
+#[derive(Clone, Copy)]
+enum Home {
+    High(Reg),
+    Cell(u8),
+}
+
+#[derive(Default)]
+struct Frame {
+    saved: Saved,
+    cells: usize,
+    checks_stack: bool,
+}
+
+fn reg(register: PReg) -> Reg {
+    Reg(register.hw_enc() as u8)
+}
+
+/// `framed` is a block that dominates all that may need the frame.
+pub fn finish(function: &Function, cfg: &Cfg, allocated: &Allocated<Selected>, framed: Option<BlockId>) -> Option<Chunks<Inst>> {
+    let frequencies = Frequencies::new(function, cfg);
+    let (homes, cells) = assign_homes(function, allocated, &frequencies)?;
+    let frame_of = |include: &dyn Fn(BlockId) -> bool| {
+        let mut frame = Frame::default();
+        for (id, steps) in allocated.blocks.iter().filter(|(id, _)| include(*id)) {
+            steps.iter().for_each(|step| frame.allow_for(step, &homes, cells, function.blocks[*id].end.throws()));
+        }
+        frame
+    };
+    let is_long = allocated.blocks.iter().map(|(_, steps)| steps.len()).sum::<usize>() > SHORT_STEPS;
+    let needs_none = |start| !is_long && frame_of(&|id| !cfg.dominates(start, id)).is_empty();
+    let start = framed.filter(|&start| needs_none(start)).unwrap_or(ENTRY);
+    let (mut frame, no_frame) = (frame_of(&|_| true), Frame::default());
+    frame.saved.link |= is_long || frame.saved.low != 0;
+
+    let mut chunks: Chunks<Inst> = function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
+    for &(id, ref steps) in &allocated.blocks {
+        let frame = if cfg.dominates(start, id) { &frame } else { &no_frame };
+        let chunk = &mut chunks[id];
+        chunk.runs = frequencies.blocks[id];
+        for step in steps {
+            match (step, &function.blocks[id].end) {
+                (&Step::Move { to, from }, _) => chunk.insts.extend(copy(to, from, &homes)),
+                (Step::Op(Selected::Plain(op), registers), _) => {
+                    let inst = Inst::new(*op, &registers.iter().map(|&at| reg(at)).collect::<Vec<_>>());
+                    chunk.insts.extend((inst.op != Op::Mov || inst.regs[0] != inst.regs[1]).then_some(inst));
+                }
+                (Step::Op(Selected::Jump, _), End::Jump(edge)) => chunk.flow = Flow::Jump(edge.to),
+                (&Step::Op(Selected::Branch(flags), _), End::Branch(_, _, [yes, no])) => {
+                    chunk.flow = Flow::Branch(flags, [yes.to, no.to], frequencies.first_edge[id]);
+                }
+                (Step::Op(Selected::Return, _), _) => frame.leave(&mut chunk.insts),
+                (&Step::Op(Selected::TailCall(callee), _), _) => frame.tail_call(Link::Function(callee), &mut chunk.insts),
+                _ => {}
+            }
+        }
+    }
+    frame.enter(&mut chunks, start);
+    Some(chunks)
+}
+
+fn slot_of(step: &Step<Selected>) -> Option<SpillSlot> {
+    match *step {
+        Step::Move { to: Location::Slot(slot), .. } | Step::Move { from: Location::Slot(slot), .. } => Some(slot),
+        _ => None,
+    }
+}
+
+/// The busiest slots live in high registers, where no call would lose them.
+fn assign_homes(function: &Function, allocated: &Allocated<Selected>, frequencies: &Frequencies) -> Option<(Vec<Home>, usize)> {
+    let mut traffic: Vec<_> = (0..allocated.slots).map(|slot| (0.0, SpillSlot::new(slot))).collect();
+    for (id, steps) in &allocated.blocks {
+        steps.iter().filter_map(slot_of).for_each(|slot| traffic[slot.index()].0 += frequencies.blocks[*id]);
+    }
+    traffic.sort_by(|a: &(f32, _), b| b.0.total_cmp(&a.0));
+    let across = |test: fn(Link) -> bool| {
+        allocated.slots_live_across(function, |op| matches!(*op, Selected::Plain(Op::Call(link)) if test(link)))
+    };
+    let across_native = across(|link| matches!(link, Link::Function(_)));
+    let across_runtime = across(|link| link != Link::Routine(Routine::DivMod));
+
+    let (mut kept, mut scratch, mut cells) = (KEPT_BY_RUNTIME.into_iter(), Some(SCRATCH), 0);
+    let mut homes = vec![Home::Cell(0); allocated.slots];
+    for (_, slot) in traffic {
+        let high = scratch.take_if(|_| !across_runtime.contains(&slot));
+        let high = high.or_else(|| (!across_native.contains(&slot)).then(|| kept.next())?);
+        homes[slot.index()] = high.map_or(Home::Cell(cells as u8), Home::High);
+        cells += usize::from(high.is_none());
+    }
+    (cells <= MAX_CELLS).then_some((homes, cells))
+}
+
+fn copy(to: Location, from: Location, homes: &[Home]) -> Option<Inst> {
+    let home = |location| match location {
+        Location::Register(register) => Home::High(reg(register)),
+        Location::Slot(slot) => homes[slot.index()],
+    };
+    match (home(to), home(from)) {
+        (Home::High(to), Home::High(from)) => (to != from).then(|| Inst::new(Op::Mov, &[to, from])),
+        (Home::High(to), Home::Cell(from)) => Some(Inst::new(Op::Stack(Direction::Load, from), &[to])),
+        (Home::Cell(to), Home::High(from)) => Some(Inst::new(Op::Stack(Direction::Store, to), &[from])),
+        (Home::Cell(_), Home::Cell(_)) => unreachable!("a move has a register on one side"),
+    }
+}
+
+impl Frame {
+    fn is_empty(&self) -> bool {
+        self.saved == Saved::default() && self.cells == 0
+    }
+
+    fn save(&mut self, register: Reg) {
+        if register.0 >= FIRST_SAVED.0 {
+            self.saved.low |= 1 << register.0;
+        }
+    }
+
+    /// A call in a block that throws may lose `lr`, which nothing will need.
+    fn allow_for(&mut self, step: &Step<Selected>, homes: &[Home], cells: usize, throws: bool) {
+        if slot_of(step).is_some_and(|slot| matches!(homes[slot.index()], Home::Cell(_))) {
+            self.cells = cells;
+            self.checks_stack |= cells > UNCHECKED_CELLS;
+        }
+        match step {
+            Step::Move { to: Location::Register(to), .. } => self.save(reg(*to)),
+            Step::Move { .. } => {}
+            Step::Op(op, registers) => {
+                registers.iter().for_each(|&register| self.save(reg(register)));
+                match op {
+                    Selected::Plain(Op::Call(link)) => {
+                        let recurses = matches!(link, Link::Function(_) | Link::Routine(Routine::Enter));
+                        self.checks_stack |= recurses;
+                        // Even a call that never returns has to deepen the stack, or it could
+                        // recurse for ever.
+                        self.saved.link |= recurses || !throws;
+                    }
+                    Selected::TailCall(_) => self.save(FIRST_SAVED),
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    fn move_stack(&self, sign: Sign) -> impl Iterator<Item = Inst> {
+        const MOST: usize = 127;
+        let steps = (0..self.cells).step_by(MOST).map(|done| MOST.min(self.cells - done));
+        steps.map(move |cells| Inst::new(Op::MoveStack(sign, cells as u8), &[]))
+    }
+
+    fn enter(&self, chunks: &mut Chunks<Inst>, start: BlockId) {
+        let push = self.saved.link.then(|| Inst::new(Op::Push(self.saved), &[]));
+        let mut insts: Vec<_> = push.into_iter().chain(self.move_stack(Sign::Subs)).collect();
+        if !self.checks_stack {
+            chunks[start].insts.splice(..0, insts);
+            return;
+        }
+        insts.push(Inst::new(Op::Compare, &[SP, STACK_LIMIT]));
+        let overflow = chunks.push(Chunk::leaving(vec![Inst::new(Op::Call(Link::Trap(Trap::DEPTH)), &[])]));
+        let body = chunks.push(chunks[start].clone());
+        (chunks[start].insts, chunks[start].flow) = (insts, Flow::Branch(Flags::Cc, [overflow, body], 0.0));
+    }
+
+    fn leave(&self, insts: &mut Vec<Inst>) {
+        insts.extend(self.move_stack(Sign::Adds));
+        insts.push(if self.saved.link { Inst::new(Op::Pop(self.saved), &[]) } else { Inst::new(Op::Exchange, &[LR]) });
+    }
+
+    /// The arguments may fill r0-r3, so a saved register carries `lr` and the address.
+    fn tail_call(&self, callee: Link, insts: &mut Vec<Inst>) {
+        let return_address = self.cells as u8 + self.saved.low.count_ones() as u8;
+        insts.extend([
+            Inst::new(Op::Stack(Direction::Load, return_address), &[FIRST_SAVED]),
+            Inst::new(Op::Mov, &[LR, FIRST_SAVED]),
+            Inst::new(Op::Literal(Literal::Linked(callee)), &[FIRST_SAVED]),
+            Inst::new(Op::Mov, &[SCRATCH, FIRST_SAVED]),
+        ]);
+        insts.extend(self.move_stack(Sign::Adds));
+        insts.extend([
+            Inst::new(Op::Pop(Saved { link: false, ..self.saved }), &[]),
+            Inst::new(Op::MoveStack(Sign::Adds, 1), &[]),
+            Inst::new(Op::Exchange, &[SCRATCH]),
+        ]);
+    }
+}

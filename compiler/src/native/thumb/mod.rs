@@ -1,0 +1,67 @@
+//! The back end for ARMv6-M, which every Cortex-M runs.
+//!
+//! | registers | use |
+//! |---|---|
+//! | r0-r3 | arguments and results; the rest go in the argument cells |
+//! | r4-r7 | saved by the callee |
+//! | r8-r10, r12 | stand in for the busiest spill slots; a call of native code changes them |
+//! | r11 | the limit of the machine stack |
+
+mod frame;
+mod immediates;
+mod inst;
+mod select;
+#[cfg(test)]
+mod tests;
+
+use super::Traits;
+use super::ir::{Cfg, Function};
+use super::machine::{self, Backend, Code, Job, legalize};
+use super::opt::run;
+use frothc_targets::Target;
+use regalloc2::{MachineEnv, PReg, PRegSet, RegClass};
+
+const ARGUMENT_REGISTERS: usize = 4;
+const LOW_REGISTERS: usize = 8;
+/// A load or store has five bits for its offset, in units of its size.
+const OFFSETS: usize = 32;
+
+pub struct Thumb(pub &'static Target);
+
+fn low(number: usize) -> PReg {
+    PReg::new(number, RegClass::Int)
+}
+
+fn registers(numbers: std::ops::Range<usize>) -> PRegSet {
+    numbers.map(low).collect()
+}
+
+impl Backend for Thumb {
+    fn traits(&self) -> Traits {
+        Traits::of(self.0, LOW_REGISTERS + 1)
+    }
+
+    fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
+        let function = &mut function;
+        run(function, |f| legalize::pass_in_cells(f, &job.layout, ARGUMENT_REGISTERS));
+        run(function, |f| legalize::expand_selects(f, |_| false));
+        run(function, |f| legalize::test_bits_by_shifting(f, |_| false));
+        run(function, |f| legalize::fold_addresses(f, |size| OFFSETS * size, true));
+        run(function, legalize::duplicate_returns);
+        let framed = run(function, legalize::separate_early_return);
+        run(function, legalize::schedule);
+        let callee_saved = LOW_REGISTERS - ARGUMENT_REGISTERS;
+        run(function, |f| legalize::hoist_constants(f, LOW_REGISTERS, callee_saved, immediates::saving));
+        run(function, Function::split_branch_edges);
+
+        let cfg = Cfg::new(function);
+        let none = PRegSet::empty();
+        let allocated = select::select(function, &cfg).allocate(&MachineEnv {
+            preferred_regs_by_class: [registers(0..ARGUMENT_REGISTERS), none, none],
+            non_preferred_regs_by_class: [registers(ARGUMENT_REGISTERS..LOW_REGISTERS), none, none],
+            scratch_by_class: [None; 3],
+            fixed_stack_slots: Vec::new(),
+        })?;
+        machine::assemble(frame::finish(function, &cfg, &allocated, framed)?, job)
+    }
+}
