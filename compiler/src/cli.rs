@@ -3,6 +3,7 @@
 mod bench;
 mod build;
 mod check;
+mod explain;
 mod flash;
 mod keyboard;
 mod new;
@@ -43,6 +44,8 @@ enum Command {
     Run(run::Args),
     /// Time an expression interpreted, native without perm fusion, and native
     Bench(bench::Args),
+    /// Show each stage of the compilation of a word, and what its native code relies on
+    Explain(explain::Args),
     /// Compile a program and write it to a board
     Flash(flash::Args),
     /// Type at a board's prompt, with history and completion
@@ -74,6 +77,7 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::run(&args, &reporter),
         Command::Run(args) => run::run(&args, &reporter),
         Command::Bench(args) => bench::run(&args, &reporter),
+        Command::Explain(args) => explain::run(&args, &reporter),
         Command::Flash(args) => flash::run(&args, &reporter),
         Command::Repl(args) => repl::run(&args, &reporter),
         Command::Send(args) => send::run(&args, &reporter),

@@ -23,17 +23,23 @@ pub struct Args {
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     let (source, target, word) = (args.program.load()?, args.program.target, printable(&args.word));
     let program = args.code.compile(&source, target, reporter)?.program;
-    let value = program.find(&args.word).map(|slot| program.slot(slot).value).filter(|value| !value.is(Class::Unbound));
+    let value = program
+        .find(&args.word)
+        .map(|slot| program.slot(slot).value)
+        .filter(|value| !value.is(Class::Unbound));
     let value = value.with_context(|| format!("`{word}` has no definition when the build ends"))?;
-    let Some(Contents::Quote(quote)) = program.contents(value.addr()).filter(|_| value.is(Class::Quote)) else {
+    let Some(Contents::Quote(quote)) =
+        program.contents(value.addr()).filter(|_| value.is(Class::Quote))
+    else {
         bail!("`{word}` is a primitive or holds data, so it has no code of its own");
     };
-    let settings = args.code.settings().context("there is no native code to explain")?;
+    let settings = args.code.native().context("there is no native code to explain")?;
     let found = native::explain(&program, target, settings, value.addr()).with_context(|| {
         format!("`{word}` has no native code of its own: it is a library word, or too large")
     })?;
 
-    let list = |names: &[String]| if names.is_empty() { "nothing".to_owned() } else { names.join(" ") };
+    let list =
+        |names: &[String]| if names.is_empty() { "nothing".to_owned() } else { names.join(" ") };
     let mut patches = format!("redefining {}", list(&found.assumed));
     if !found.variables.is_empty() {
         patches += &format!("\nor giving a value of another class to {}", list(&found.variables));
@@ -48,14 +54,19 @@ pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
         ("works", Some(found.convention)),
         ("inlines", Some(list(&found.inlined))),
         ("calls", Some(list(&found.calls))),
-        ("checks at run time for", Some(if found.checks.is_empty() { list(&[]) } else { found.checks.join("\n") })),
+        (
+            "checks at run time for",
+            Some(if found.checks.is_empty() { list(&[]) } else { found.checks.join("\n") }),
+        ),
         ("is switched off by", Some(patches)),
     ];
     let mut out = io::stdout().lock();
     for (title, text) in sections {
         let Some(text) = text else { continue };
         writeln!(out, "{title}:")?;
-        text.lines().try_for_each(|line| writeln!(out, "{}", format!("    {}", printable(line)).trim_end()))?;
+        text.lines().try_for_each(|line| {
+            writeln!(out, "{}", format!("    {}", printable(line)).trim_end())
+        })?;
         writeln!(out)?;
     }
     Ok(())

@@ -55,10 +55,17 @@ impl Module {
         let mut kept: Vec<_> = self.entries.iter().take(u16::MAX.into()).collect();
         loop {
             let (count, mut present) = (kept.len(), EntitySet::new());
-            present.extend(kept.iter().flat_map(|entry| &entry.functions).copied().filter(|&id| compiled(id)));
+            present.extend(
+                kept.iter().flat_map(|entry| &entry.functions).copied().filter(|&id| compiled(id)),
+            );
             kept.retain(|entry| {
-                let callees = entry.functions.iter().flat_map(|&id| &self.functions[id]).flat_map(Function::callees);
-                let is_whole = callees.chain(entry.functions.iter().copied()).all(|id| present.contains(id));
+                let callees = entry
+                    .functions
+                    .iter()
+                    .flat_map(|&id| &self.functions[id])
+                    .flat_map(Function::callees);
+                let is_whole =
+                    callees.chain(entry.functions.iter().copied()).all(|id| present.contains(id));
                 if !is_whole {
                     present.remove(entry.functions[0]);
                 }
@@ -121,7 +128,9 @@ fn may_register_handlers(program: &Program) -> bool {
     let mut tokens = program.objects.keys().flat_map(|&quote| program.tokens(quote));
     let words = [Primitive::OnEdge, Primitive::Every];
     tokens.any(|token| words.iter().any(|word| token.as_value() == Value::slot(word.slot())))
-        || program.slots[Primitive::ALL.len()..].iter().any(|slot| words.map(Primitive::value).contains(&slot.value))
+        || program.slots[Primitive::ALL.len()..]
+            .iter()
+            .any(|slot| words.map(Primitive::value).contains(&slot.value))
 }
 
 /// Words that may call one another.
@@ -133,8 +142,10 @@ struct Group {
 /// The program's own words, each group after all that it mentions.
 fn groups(program: &Program) -> Vec<Group> {
     let mut graph = DiGraph::<Addr, ()>::new();
-    let quotes = program.objects.iter().filter(|(_, object)| matches!(object.contents, Contents::Quote(_)));
-    let nodes: FxHashMap<Addr, NodeIndex> = quotes.map(|(&at, _)| (at, graph.add_node(at))).collect();
+    let quotes =
+        program.objects.iter().filter(|(_, object)| matches!(object.contents, Contents::Quote(_)));
+    let nodes: FxHashMap<Addr, NodeIndex> =
+        quotes.map(|(&at, _)| (at, graph.add_node(at))).collect();
     let quote_in = |value: Value| nodes.get(&value.addr()).filter(|_| value.is(Class::Quote));
     for from in graph.node_indices() {
         for mut value in program.tokens(graph[from]).iter().copied().map(Token::as_value) {
@@ -168,7 +179,11 @@ impl Analysis<'_> {
         let results = if group.recursive {
             self.settle(group, &ids)
         } else {
-            group.words.iter().map(|&(quote, _)| self.attempt(quote, &mut Facts::default(), 0)).collect()
+            group
+                .words
+                .iter()
+                .map(|&(quote, _)| self.attempt(quote, &mut Facts::default(), 0))
+                .collect()
         };
         for ((&(quote, slot), id), result) in group.words.iter().zip(ids).zip(results) {
             let summary = summarise(id, result.as_ref(), false);
@@ -205,7 +220,9 @@ impl Analysis<'_> {
             let grows = results.iter().flatten().any(|result| result.built.grows);
             if !changed && !grows || round > MAX_ROUNDS {
                 let words = group.words.iter().zip(known).zip(results);
-                return words.map(|((&(quote, _), facts), result)| Some(self.unroll(quote, facts, result?))).collect();
+                return words
+                    .map(|((&(quote, _), facts), result)| Some(self.unroll(quote, facts, result?)))
+                    .collect();
             }
         }
         unreachable!("the last round returns")
@@ -219,7 +236,9 @@ impl Analysis<'_> {
         }
         let mut best = plain;
         for levels in 1..=UNROLLING {
-            let same = |result: &Attempted| result.built.convention == best.built.convention && !result.built.grows;
+            let same = |result: &Attempted| {
+                result.built.convention == best.built.convention && !result.built.grows
+            };
             match self.attempt(quote, &mut facts.clone(), levels).filter(fits).filter(same) {
                 Some(unrolled) => best = unrolled,
                 None => break,
@@ -250,9 +269,11 @@ impl Analysis<'_> {
             let stop = match expand(&self.cx, quote, &facts.treatments, unrolling) {
                 Ok(expansion) => {
                     let mut nodes = expansion.nodes.clone();
-                    if self.cx.settings.fuse {
-                        tree::fuse(&mut nodes);
-                    }
+                    let perms_fused = if self.cx.settings.fuse {
+                        tree::fuse(&mut nodes)
+                    } else {
+                        tree::count_perms(&nodes)
+                    };
                     let outcome = loop {
                         work += expansion.work + 1;
                         match build(&self.cx, quote, &nodes, facts) {
@@ -262,8 +283,9 @@ impl Analysis<'_> {
                     };
                     match outcome {
                         Ok(built) => {
-                            self.corrections.extend(facts.corrections.iter().chain(&expansion.corrections));
-                            return Some(Attempted { expansion, perms_fused: tree::count_perms(&nodes), built });
+                            self.corrections
+                                .extend(facts.corrections.iter().chain(&expansion.corrections));
+                            return Some(Attempted { expansion, perms_fused, built });
                         }
                         Err(stop) => stop,
                     }
@@ -284,7 +306,8 @@ impl Analysis<'_> {
         let first_guarded = self.functions.len();
         let mut ids = vec![id];
         ids.extend(built.guarded.iter().map(|_| self.functions.push(None)));
-        for (&id, mut function) in ids.iter().zip([built.function].into_iter().chain(built.guarded)) {
+        for (&id, mut function) in ids.iter().zip([built.function].into_iter().chain(built.guarded))
+        {
             for inst in function.blocks.values_mut().flat_map(|block| &mut block.insts) {
                 if let Op::Guarded(local) = &mut inst.op {
                     *local = FunctionId::new(first_guarded + local.index());
@@ -310,7 +333,8 @@ fn summarise(function: FunctionId, result: Option<&Attempted>, recursive: bool) 
     Summary {
         function,
         recursive,
-        convention: result.map_or(Convention::Interpreted, |result| result.built.convention.clone()),
+        convention: result
+            .map_or(Convention::Interpreted, |result| result.built.convention.clone()),
         size: result.map_or(0, |result| tree::size(&result.expansion.nodes)),
         work: result.map_or(0, |result| result.expansion.work),
     }

@@ -34,7 +34,12 @@ pub struct Explanation {
 }
 
 /// `None` if the quotation has no native code.
-pub fn explain(program: &Program, target: &'static Target, settings: Settings, quote: Addr) -> Option<Explanation> {
+pub fn explain(
+    program: &Program,
+    target: &'static Target,
+    settings: Settings,
+    quote: Addr,
+) -> Option<Explanation> {
     let backend = super::backend(target)?;
     let traits = backend.traits();
     let module = analyse(program, traits, settings, Some(quote));
@@ -50,17 +55,26 @@ pub fn explain(program: &Program, target: &'static Target, settings: Settings, q
         clif::show(&function)
     };
     let mut functions: Vec<_> = built().collect();
-    functions.iter_mut().for_each(|function| opt::optimise(function, program, &traits, settings.goal));
+    functions
+        .iter_mut()
+        .for_each(|function| opt::optimise(function, program, &traits, settings.goal));
     let job = Job { layout: program.layout, goal: settings.goal, list: true };
-    let listing = |function: &Function| Some(text.listing(&Backend::compile(&*backend, function.clone(), job)?));
+    let listing = |function: &Function| {
+        Some(text.listing(&Backend::compile(&*backend, function.clone(), job)?))
+    };
 
     let is_inlined = |&slot: &SlotId| {
         let value = program.slot(slot).value;
         value.is(Class::Quote) && expansion.inlined.contains(&value.addr())
     };
     let assumed = text.assumed_by(entry);
-    let (variables, constants): (Vec<_>, Vec<_>) = assumed.iter().partition(|&&slot| module.roles.of(slot).is_variable());
-    let calls: BTreeSet<_> = functions.iter().flat_map(Function::callees).filter(|id| !entry.functions[1..].contains(id)).collect();
+    let (variables, constants): (Vec<_>, Vec<_>) =
+        assumed.iter().partition(|&&slot| module.roles.of(slot).is_variable());
+    let calls: BTreeSet<_> = functions
+        .iter()
+        .flat_map(Function::callees)
+        .filter(|id| !entry.functions[1..].contains(id))
+        .collect();
     Some(Explanation {
         convention: text.convention(&entry.convention),
         lowered: text.nodes(&expansion.nodes, 0),
@@ -96,7 +110,8 @@ impl Text<'_> {
     }
 
     fn function(&self, id: FunctionId) -> String {
-        self.entry(|entry| entry.functions.contains(&id)).map_or(id.to_string(), |entry| entry.name.clone())
+        self.entry(|entry| entry.functions.contains(&id))
+            .map_or(id.to_string(), |entry| entry.name.clone())
     }
 
     /// A unit is off while any that it calls is.
@@ -104,7 +119,11 @@ impl Text<'_> {
         let (mut assumed, mut seen, mut pending) = (BTreeSet::new(), BTreeSet::new(), vec![entry]);
         while let Some(entry) = pending.pop() {
             assumed.extend(&entry.assumed);
-            let callees = entry.functions.iter().flat_map(|&id| &self.module.functions[id]).flat_map(Function::callees);
+            let callees = entry
+                .functions
+                .iter()
+                .flat_map(|&id| &self.module.functions[id])
+                .flat_map(Function::callees);
             let unseen = callees.filter(|&id| seen.insert(id));
             pending.extend(unseen.filter_map(|id| self.entry(|entry| entry.functions[0] == id)));
         }
@@ -115,29 +134,51 @@ impl Text<'_> {
         let class = |tag: Tag| format!(" {:?}", tag.class()).to_lowercase();
         let why = match convention {
             Convention::Registers(effect) => {
-                let inputs: String = effect.inputs.iter().rev().map(|tag| class(tag.unwrap_or(Tag::NUMBER))).collect();
-                let outputs = effect.outputs.as_ref().map(|tags| tags.iter().copied().map(class).collect());
-                return format!("in registers: ({inputs} --{} )", outputs.unwrap_or(" never returns".to_owned()));
+                let inputs: String = effect
+                    .inputs
+                    .iter()
+                    .rev()
+                    .map(|tag| class(tag.unwrap_or(Tag::NUMBER)))
+                    .collect();
+                let outputs =
+                    effect.outputs.as_ref().map(|tags| tags.iter().copied().map(class).collect());
+                return format!(
+                    "in registers: ({inputs} --{} )",
+                    outputs.unwrap_or(" never returns".to_owned())
+                );
             }
             Convention::Stacks(Obstacle::Interprets(word)) => format!(
                 "it has the interpreter run `{}`, whose effect is not known until then",
                 self.name(*word)
             ),
-            Convention::Stacks(Obstacle::VaryingDepth) => "its stack effect depends on the path taken".into(),
-            Convention::Stacks(Obstacle::VaryingClass) => "the class of a value depends on the path taken".into(),
-            Convention::Stacks(Obstacle::TooManyValues) => "it takes or leaves too many values".into(),
-            Convention::Stacks(Obstacle::AuxiliaryStack) => "it leaves the auxiliary stack changed".into(),
-            Convention::Stacks(Obstacle::SafePoint) => "it waits or loops with events and patches let in".into(),
+            Convention::Stacks(Obstacle::VaryingDepth) => {
+                "its stack effect depends on the path taken".into()
+            }
+            Convention::Stacks(Obstacle::VaryingClass) => {
+                "the class of a value depends on the path taken".into()
+            }
+            Convention::Stacks(Obstacle::TooManyValues) => {
+                "it takes or leaves too many values".into()
+            }
+            Convention::Stacks(Obstacle::AuxiliaryStack) => {
+                "it leaves the auxiliary stack changed".into()
+            }
+            Convention::Stacks(Obstacle::SafePoint) => {
+                "it waits or loops with events and patches let in".into()
+            }
             Convention::Interpreted => "it is too large".into(),
         };
         format!("on the stacks, with depths and classes checked at run time, because {why}")
     }
 
     fn checks(&self, functions: &[Function]) -> Vec<String> {
-        let traps = functions.iter().flat_map(|function| function.blocks.values()).filter_map(|block| match block.end {
-            End::Trap(trap) => Some(trap),
-            _ => None,
-        });
+        let traps =
+            functions.iter().flat_map(|function| function.blocks.values()).filter_map(|block| {
+                match block.end {
+                    End::Trap(trap) => Some(trap),
+                    _ => None,
+                }
+            });
         let checks: BTreeSet<_> = traps.map(|trap| self.link(Link::Trap(trap))).collect();
         checks.into_iter().collect()
     }
@@ -146,7 +187,10 @@ impl Text<'_> {
         match link {
             Link::Function(id) => self.function(id),
             Link::Trap(trap) => {
-                let code = trap.error.describe().map_or(format!("error {}", trap.error.code()), |(name, _)| name.to_string());
+                let code = trap
+                    .error
+                    .describe()
+                    .map_or(format!("error {}", trap.error.code()), |(name, _)| name.to_string());
                 trap.word.map_or(code.clone(), |word| format!("{code} in `{}`", self.name(word)))
             }
             Link::Routine(routine) => format!("runtime {routine:?}"),
@@ -156,8 +200,14 @@ impl Text<'_> {
     }
 
     fn listing(&self, code: &Code) -> String {
-        let line = |(offset, text): &(usize, String)| match code.relocations.iter().find(|at| at.offset == *offset) {
-            Some(relocation) => format!("{offset:4x}:  {text:<24}; {}\n", self.link(relocation.link)),
+        let line = |(offset, text): &(usize, String)| match code
+            .relocations
+            .iter()
+            .find(|at| at.offset == *offset)
+        {
+            Some(relocation) => {
+                format!("{offset:4x}:  {text:<24}; {}\n", self.link(relocation.link))
+            }
             None => format!("{offset:4x}:  {text}\n"),
         };
         code.listing.iter().map(line).collect()
@@ -167,7 +217,9 @@ impl Text<'_> {
         match (value.class(), self.program.contents(value.addr())) {
             (Class::Number, _) => self.program.layout.width.signed(value.bits).to_string(),
             (Class::Slot, _) => format!("'{}", self.name(value.slot_id())),
-            (Class::String, Some(Contents::String(bytes))) => format!("{:?}", String::from_utf8_lossy(bytes)),
+            (Class::String, Some(Contents::String(bytes))) => {
+                format!("{:?}", String::from_utf8_lossy(bytes))
+            }
             (class, _) => format!("<{class:?}>").to_lowercase(),
         }
     }
@@ -197,9 +249,13 @@ impl Text<'_> {
         for run in nodes.split_inclusive(|node| !node.children().is_empty()) {
             let words: Vec<_> = run.iter().map(|node| self.node(node)).collect();
             text += &format!("{indent}{}\n", words.join(" "));
-            let Some(last) = run.last().filter(|node| !node.children().is_empty()) else { continue };
-            let between = format!("{indent}{}\n", if matches!(last, Node::If(_)) { "else" } else { "do" });
-            let parts: Vec<_> = last.children().iter().map(|part| self.nodes(part, depth + 1)).collect();
+            let Some(last) = run.last().filter(|node| !node.children().is_empty()) else {
+                continue;
+            };
+            let between =
+                format!("{indent}{}\n", if matches!(last, Node::If(_)) { "else" } else { "do" });
+            let parts: Vec<_> =
+                last.children().iter().map(|part| self.nodes(part, depth + 1)).collect();
             text += &format!("{}{indent}end\n", parts.join(&between));
         }
         text
@@ -218,7 +274,10 @@ impl Text<'_> {
             Node::While(..) => "while".to_owned(),
             Node::Times(..) => "times".to_owned(),
             Node::Catch(..) => "catch".to_owned(),
-            Node::Call(quote, _) => format!("call:{}", self.entry(|entry| entry.quote == *quote).map_or("?", |entry| &entry.name)),
+            Node::Call(quote, _) => format!(
+                "call:{}",
+                self.entry(|entry| entry.quote == *quote).map_or("?", |entry| &entry.name)
+            ),
             Node::Interpret(site) => format!("interpret:{}", self.name(site.word)),
             Node::SafePoint(_) => "safe-point".to_owned(),
         }

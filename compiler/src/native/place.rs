@@ -22,27 +22,51 @@ struct Placer<'a> {
     module: &'a Module,
 }
 
-pub fn place(module: &Module, backend: &dyn Backend, job: Job, origin: Addr, routine: Routines) -> Result<NativeCode, RuntimeElfError> {
+pub fn place(
+    module: &Module,
+    backend: &dyn Backend,
+    job: Job,
+    origin: Addr,
+    routine: Routines,
+) -> Result<NativeCode, RuntimeElfError> {
     let compile = |function: &Option<Function>| backend.compile(function.clone()?, job);
     let codes: Vec<_> = module.functions.values().map(compile).collect();
     let mut codes: PrimaryMap<FunctionId, Option<Code>> = codes.into();
     let entries = module.entries_with_code(|function| codes[function].is_some());
 
-    let mut placer = Placer { out: NativeCode::default(), origin, pieces: Vec::new(), addresses: FxHashMap::default(), module };
+    let mut placer = Placer {
+        out: NativeCode::default(),
+        origin,
+        pieces: Vec::new(),
+        addresses: FxHashMap::default(),
+        module,
+    };
     let mut sizes: SecondaryMap<FunctionId, usize> = SecondaryMap::new();
     for entry in &entries {
         for (index, &id) in entry.functions.iter().enumerate() {
-            let name = if index == 0 { entry.name.clone() } else { format!("{}[catch {index}]", entry.name) };
+            let name = if index == 0 {
+                entry.name.clone()
+            } else {
+                format!("{}[catch {index}]", entry.name)
+            };
             sizes[id] = placer.add(name, Link::Function(id), codes[id].take().unwrap_or_default());
         }
     }
-    let links = placer.pieces.iter().flat_map(|(code, ..)| &code.relocations).map(|relocation| relocation.link);
+    let links = placer
+        .pieces
+        .iter()
+        .flat_map(|(code, ..)| &code.relocations)
+        .map(|relocation| relocation.link);
     for link in links.collect::<Vec<_>>() {
         if let Link::Trap(trap) = link
             && !placer.addresses.contains_key(&link)
         {
             let code = backend.compile(thrower(job.layout.width, trap), job);
-            placer.add(format!("froth.throw.{}", placer.pieces.len()), link, code.unwrap_or_default());
+            placer.add(
+                format!("froth.throw.{}", placer.pieces.len()),
+                link,
+                code.unwrap_or_default(),
+            );
         }
     }
     placer.out.code = origin..placer.here();
@@ -85,24 +109,37 @@ impl Placer<'_> {
         let (address, size) = (self.here(), code.bytes.len());
         self.out.bytes.extend(&code.bytes);
         self.out.symbols.push(Symbol { name, address, size, kind: SymbolKind::Code });
-        self.out.literal_pools.extend(code.pools.iter().map(|pool| address + pool.start..address + pool.end));
+        self.out
+            .literal_pools
+            .extend(code.pools.iter().map(|pool| address + pool.start..address + pool.end));
         self.addresses.insert(link, address);
         let function = if let Link::Function(id) = link { Some(id) } else { None };
         self.pieces.push((code, address, function));
         size
     }
 
-    fn add_tables(&mut self, entries: &[&Entry], width: Width) -> SecondaryMap<FunctionId, PrimaryMap<super::ir::TableId, Addr>> {
+    fn add_tables(
+        &mut self,
+        entries: &[&Entry],
+        width: Width,
+    ) -> SecondaryMap<FunctionId, PrimaryMap<super::ir::TableId, Addr>> {
         self.align(width.bytes());
         let (address, mut placed) = (self.here(), SecondaryMap::<_, PrimaryMap<_, _>>::new());
         for &id in entries.iter().flat_map(|entry| &entry.functions) {
-            for table in self.module.functions[id].iter().flat_map(|function| function.tables.values()) {
+            for table in
+                self.module.functions[id].iter().flat_map(|function| function.tables.values())
+            {
                 placed[id].push(self.here());
-                self.out.bytes.extend(table.iter().flat_map(|cell| cell.to_le_bytes().into_iter().take(width.bytes())));
+                self.out.bytes.extend(
+                    table
+                        .iter()
+                        .flat_map(|cell| cell.to_le_bytes().into_iter().take(width.bytes())),
+                );
             }
         }
         let size = self.here().since(address);
-        let symbol = Symbol { name: "froth.exits".to_owned(), address, size, kind: SymbolKind::Data };
+        let symbol =
+            Symbol { name: "froth.exits".to_owned(), address, size, kind: SymbolKind::Data };
         self.out.symbols.extend((size > 0).then_some(symbol));
         placed
     }
@@ -111,15 +148,23 @@ impl Placer<'_> {
 /// The unit that each function belongs to.
 pub fn owners(entries: &[&Entry]) -> FxHashMap<FunctionId, UnitId> {
     let numbered = entries.iter().zip(0..=u16::MAX);
-    numbered.flat_map(|(entry, unit)| entry.functions.iter().map(move |&id| (id, UnitId(unit)))).collect()
+    numbered
+        .flat_map(|(entry, unit)| entry.functions.iter().map(move |&id| (id, UnitId(unit))))
+        .collect()
 }
 
 /// Fills in the units and their assumptions, given the address and the size of each function.
-pub fn describe(module: &Module, entries: &[&Entry], out: &mut NativeCode, placed: impl Fn(FunctionId) -> (Addr, usize)) {
+pub fn describe(
+    module: &Module,
+    entries: &[&Entry],
+    out: &mut NativeCode,
+    placed: impl Fn(FunctionId) -> (Addr, usize),
+) {
     let owners = owners(entries);
     for entry in entries {
         let functions = || entry.functions.iter().flat_map(|&id| &module.functions[id]);
-        let mut callees: Vec<_> = functions().flat_map(Function::callees).map(|callee| owners[&callee]).collect();
+        let mut callees: Vec<_> =
+            functions().flat_map(Function::callees).map(|callee| owners[&callee]).collect();
         callees.sort_unstable();
         callees.dedup();
         callees.retain(|&callee| callee != owners[&entry.functions[0]]);
@@ -130,7 +175,9 @@ pub fn describe(module: &Module, entries: &[&Entry], out: &mut NativeCode, place
             ),
             _ => Default::default(),
         };
-        let table_bytes = |function: &Function| function.tables.values().flatten().count() * function.width.bytes();
+        let table_bytes = |function: &Function| {
+            function.tables.values().flatten().count() * function.width.bytes()
+        };
         out.units.push(Unit {
             quote: entry.quote,
             name: entry.name.clone(),

@@ -120,6 +120,19 @@ impl Node {
         }
     }
 
+    fn as_perm(&self) -> Option<Perm> {
+        match self {
+            Self::Push(value) => Some(Perm::push(*value)),
+            Self::Discard(count) => Some(Perm::discard(*count)),
+            Self::Perm(perm) => Some(perm.clone()),
+            _ => None,
+        }
+    }
+
+    fn is_shuffle(&self) -> bool {
+        matches!(self, Self::Perm(perm) if perm.shuffles())
+    }
+
     /// Whether it only renames values, and so costs no instruction.
     pub fn is_free(&self) -> bool {
         matches!(
@@ -144,25 +157,26 @@ pub fn size(nodes: &[Node]) -> usize {
 }
 
 pub fn count_perms(nodes: &[Node]) -> usize {
-    count(nodes, &|node| matches!(node, Node::Perm(perm) if perm.shuffles()))
+    count(nodes, &Node::is_shuffle)
 }
 
-/// Makes one perm of each run of perms and literals.
-pub fn fuse(nodes: &mut Vec<Node>) {
-    for mut node in std::mem::take(nodes) {
-        node.children_mut().iter_mut().for_each(fuse);
-        let next = match node {
-            Node::Push(value) => Perm::push(value),
-            Node::Discard(count) => Perm::discard(count),
-            Node::Perm(perm) => perm,
-            other => {
-                nodes.push(other);
-                continue;
-            }
+/// Makes one perm of each run of perms and literals. Gives how many of the source's perms are left.
+pub fn fuse(nodes: &mut Vec<Node>) -> usize {
+    let mut left = 0;
+    let mut unfused = std::mem::take(nodes).into_iter().peekable();
+    while let Some(mut node) = unfused.next() {
+        left += node.children_mut().iter_mut().map(fuse).sum::<usize>();
+        let Some(mut fused) = node.as_perm() else {
+            nodes.push(node);
+            continue;
         };
-        match nodes.last_mut() {
-            Some(Node::Perm(perm)) => perm.then(&next),
-            _ => nodes.push(Node::Perm(next)),
+        let mut written = node.is_shuffle();
+        while let Some(next) = unfused.peek().and_then(Node::as_perm) {
+            written |= unfused.next().is_some_and(|node| node.is_shuffle());
+            fused.then(&next);
         }
+        left += usize::from(written && fused.shuffles());
+        nodes.push(Node::Perm(fused));
     }
+    left
 }

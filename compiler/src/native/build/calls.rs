@@ -5,10 +5,10 @@ use super::{Attempt, Builder, DEAD, Path};
 use crate::native::ir::{Condition, Edge, End, Link, Op, Operand, Operands, Place, Region};
 use crate::native::summary::{Convention, Effect, Obstacle, Stop, Summary, Treatment};
 use crate::native::tree::{Frames, Site};
+use froth_runtime::board::Access;
 use froth_runtime::native::Service;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Addr, Class, Tag};
-use froth_runtime::board::Access;
 
 impl Builder<'_> {
     pub(super) fn call(&mut self, path: &mut Path, quote: Addr, site: &Site) -> Attempt {
@@ -83,14 +83,16 @@ impl Builder<'_> {
         }
         self.flush(path);
         let unit = self.compute(path, Op::Linked(Link::Unit), &[]);
-        let is_off = self.service(path, Service::Invoke, &[Operand::Const(site.word.index()), unit]);
+        let is_off =
+            self.service(path, Service::Invoke, &[Operand::Const(site.word.index()), unit]);
         self.exit_if_off(path, is_off, &site.after)
     }
 
     pub(super) fn wait(&mut self, path: &mut Path, word: Primitive) -> Attempt {
         let signature = word.signature();
         let operand = self.pop(path, signature.operands().len(), word.slot())?.pop();
-        operand.map_or(Ok(()), |item| self.require_class(path, item, Class::Number, word.slot()))?;
+        operand
+            .map_or(Ok(()), |item| self.require_class(path, item, Class::Number, word.slot()))?;
         let args = [operand.map_or(Operand::ZERO, |item| item.bits), Operand::Const(word as usize)];
         let result = self.service(path, Service::Wait, &args);
         path.data.extend((signature.results() == Some(1)).then_some(Item::number(result)));
@@ -101,7 +103,8 @@ impl Builder<'_> {
         let cell = Operand::Const(self.cx.program.layout.attention().0);
         let first_byte = Place { region: Region::Machine, access: Access::Byte, offset: 0 };
         let wanted = self.compute(path, Op::Load(first_byte), &[cell]);
-        let Some(mut attending) = self.fork(path, Condition::NotEqual, wanted, Operand::ZERO) else {
+        let Some(mut attending) = self.fork(path, Condition::NotEqual, wanted, Operand::ZERO)
+        else {
             return Ok(());
         };
         self.function.blocks[attending.block].cold = true;

@@ -16,6 +16,9 @@ use froth_runtime::layout::ARGUMENT_CELLS;
 use froth_runtime::native::Service;
 use froth_runtime::primitive::Primitive;
 
+/// A thrown code, and the path that goes on with it.
+type Failure = (Operand, Path);
+
 /// Whether a throw can leave `body` by a jump. An interrupt does not know of such a `catch` and
 /// passes it, which is the same as arriving just after it if the body is short and has no effect.
 fn is_local(body: &[Node]) -> bool {
@@ -47,7 +50,11 @@ impl Builder<'_> {
         self.hold_for_scope(&mut path, 1, site)?;
         path.data.pop();
         let Some(before) = path.alive() else { return Ok(()) };
-        let kind = if is_local(body) { ScopeKind::LocalCatch(Vec::new()) } else { ScopeKind::GuardedCatch };
+        let kind = if is_local(body) {
+            ScopeKind::LocalCatch(Vec::new())
+        } else {
+            ScopeKind::GuardedCatch
+        };
         self.scopes.push(Scope { site: site.id, held: before.data.len(), kind });
         let mut failures = Vec::new();
         let successes = if is_local(body) {
@@ -58,9 +65,13 @@ impl Builder<'_> {
             success.into_iter().collect()
         };
         if let Some(Scope { kind: ScopeKind::LocalCatch(throws), .. }) = self.scopes.pop() {
-            failures.extend(throws.into_iter().map(|(code, block)| (code, Path { block, ..before.clone() })));
+            failures.extend(
+                throws.into_iter().map(|(code, block)| (code, Path { block, ..before.clone() })),
+            );
         }
-        for (code, mut path) in successes.into_iter().map(|path| (Operand::ZERO, path)).chain(failures) {
+        for (code, mut path) in
+            successes.into_iter().map(|path| (Operand::ZERO, path)).chain(failures)
+        {
             path.data.push(Item::number(code));
             onward.push(path);
         }
@@ -73,7 +84,7 @@ impl Builder<'_> {
         mut path: Path,
         body: &[Node],
         site: &Site,
-    ) -> Attempt<(Option<Path>, Option<(Operand, Path)>)> {
+    ) -> Attempt<(Option<Path>, Option<Failure>)> {
         let mut inner = Function::new(self.function.width);
         let mut entry = Path { block: inner.new_block(), ..path.clone() };
         inner.blocks[ENTRY].end = End::Jump(Edge::to(entry.block));
@@ -137,7 +148,8 @@ impl Builder<'_> {
         };
         if path.block != super::DEAD {
             let known = throws.iter().find(|(other, _)| *other == code).map(|&(_, block)| block);
-            let block = known.unwrap_or_else(|| throws.push_mut((code, self.function.new_block())).1);
+            let block =
+                known.unwrap_or_else(|| throws.push_mut((code, self.function.new_block())).1);
             self.end(path, End::Jump(Edge::to(block)));
         }
         true

@@ -92,12 +92,20 @@ impl Builder<'_> {
         Ok(())
     }
 
-    pub(super) fn check_contract(&mut self, path: &mut Path, word: SlotId, kinds: &[Kind]) -> Attempt {
+    pub(super) fn check_contract(
+        &mut self,
+        path: &mut Path,
+        word: SlotId,
+        kinds: &[Kind],
+    ) -> Attempt {
         let operands = self.pop(path, kinds.len(), word)?;
         path.data.extend(&operands);
         for (item, &kind) in operands.iter().zip(kinds).filter(|&(_, &kind)| kind != Kind::ANY) {
             let plain = Tag(kind.0 as usize);
-            self.suggest(item.tag, if kind.is_user() { Tag::NUMBER.with_kind(kind) } else { plain })?;
+            self.suggest(
+                item.tag,
+                if kind.is_user() { Tag::NUMBER.with_kind(kind) } else { plain },
+            )?;
             let mut found = self.tag_operand(item.tag);
             if kind.is_user() {
                 let shift = Op::Binary(Binary::ShiftRight);

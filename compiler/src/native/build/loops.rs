@@ -72,8 +72,11 @@ impl Builder<'_> {
             let (head, runs) = self.enter(entering, site, word, Some(count.bits))?;
             let ends = self.sequence(body, vec![head.path.clone()])?;
             if let Some((mut end, runs)) = self.end_of_body(ends, &head)?.zip(runs) {
-                let left = self.compute(&end, Op::Binary(Binary::Subtract), &[runs, Operand::Const(1)]);
-                if let Some(mut again) = self.fork(&mut end, Condition::NotEqual, left, Operand::ZERO) {
+                let left =
+                    self.compute(&end, Op::Binary(Binary::Subtract), &[runs, Operand::Const(1)]);
+                if let Some(mut again) =
+                    self.fork(&mut end, Condition::NotEqual, left, Operand::ZERO)
+                {
                     let mut edge = self.edge_to_head(&mut again, &head)?;
                     edge.args.push(left);
                     self.end(&mut again, End::Jump(edge));

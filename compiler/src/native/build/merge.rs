@@ -18,7 +18,8 @@ impl Builder<'_> {
         if paths.len() < 2 {
             return Ok(paths);
         }
-        let tests_flag = matches!(next, Node::If(_) | Node::Word(Primitive::IsZero | Primitive::Not, _));
+        let tests_flag =
+            matches!(next, Node::If(_) | Node::Word(Primitive::IsZero | Primitive::Not, _));
         let is_free = next.is_free() && self.cx.settings.fuse;
         let few = paths.len() <= MAX_PATHS;
         let knows_flag = |path: &Path| path.data.last().is_some_and(|top| top.bits.var().is_none());

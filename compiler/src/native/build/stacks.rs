@@ -88,7 +88,12 @@ impl Builder<'_> {
 
     /// Gets into registers what a loop or a `catch` may touch. Perhaps it will not touch them, so
     /// too few is no error: the interpreter takes over.
-    pub(super) fn hold_for_scope(&mut self, path: &mut Path, operands: usize, site: &Site) -> Attempt {
+    pub(super) fn hold_for_scope(
+        &mut self,
+        path: &mut Path,
+        operands: usize,
+        site: &Site,
+    ) -> Attempt {
         self.hold(path, operands, site.word)?;
         let count = operands + self.scope_facts(site.id).depth;
         if let Some(missing) = self.missing(path, count)? {
@@ -108,7 +113,11 @@ impl Builder<'_> {
         if self.facts.obstacle.is_none() {
             self.facts.inputs.resize(self.facts.inputs.len() + missing, None);
             let too_many = self.facts.inputs.len() > ARGUMENT_CELLS;
-            return Err(if too_many { self.use_stacks(Obstacle::TooManyValues) } else { Stop::Retry });
+            return Err(if too_many {
+                self.use_stacks(Obstacle::TooManyValues)
+            } else {
+                Stop::Retry
+            });
         }
         let Some(scope) = self.scopes.iter().find(|scope| scope.is_in_registers()) else {
             return Ok(Some(missing));
@@ -160,7 +169,8 @@ impl Builder<'_> {
         let first = self.service(path, Service::Reserve, &[Operand::Const(items.len())]);
         for (index, item) in items.into_iter().enumerate() {
             for (half, cell) in [item.bits, self.tag_operand(item.tag)].into_iter().enumerate() {
-                let offset = self.function.width.wrap((2 * index + half) * self.function.width.bytes());
+                let offset =
+                    self.function.width.wrap((2 * index + half) * self.function.width.bytes());
                 self.emit(path, Op::Store(Place::cell(Region::Machine, offset)), &[cell, first], 0);
             }
         }
@@ -175,7 +185,8 @@ impl Builder<'_> {
     /// Where the top of the data stack would be with `extra` more values on it.
     pub(super) fn top_plus(&mut self, path: &Path, extra: isize) -> Operand {
         let top = self.service(path, Service::Top, &[]);
-        let bytes = self.function.width.wrap((extra * self.cx.program.layout.value() as isize) as _);
+        let bytes =
+            self.function.width.wrap((extra * self.cx.program.layout.value() as isize) as _);
         self.compute(path, Op::Binary(Binary::Add), &[top, Operand::Const(bytes)])
     }
 
@@ -257,7 +268,9 @@ impl Builder<'_> {
         }
         for &source in &perm.results {
             let item = match source {
-                Source::Input(depth) => Item { bits: self.load_argument(path, depth), ..window[depth] },
+                Source::Input(depth) => {
+                    Item { bits: self.load_argument(path, depth), ..window[depth] }
+                }
                 Source::Literal(value) => Item::of(value),
             };
             path.data.push(item);

@@ -29,7 +29,13 @@ impl Builder<'_> {
             _ => {
                 let tag = self.load_field(path, variable, Field::Tag);
                 let unbound = Operand::Const(Class::Unbound as usize);
-                self.trap_if(path, Condition::Equal, tag, unbound, Trap::new(Error::UNDEF, variable));
+                self.trap_if(
+                    path,
+                    Condition::Equal,
+                    tag,
+                    unbound,
+                    Trap::new(Error::UNDEF, variable),
+                );
                 Tagging::Dynamic(tag)
             }
         };
@@ -37,7 +43,12 @@ impl Builder<'_> {
         path.data.push(Item { bits, tag });
     }
 
-    pub(super) fn store_variable(&mut self, path: &mut Path, to: Assignment, site: &Site) -> Attempt {
+    pub(super) fn store_variable(
+        &mut self,
+        path: &mut Path,
+        to: Assignment,
+        site: &Site,
+    ) -> Attempt {
         self.hold(path, 2, site.word)?;
         let depth = usize::from(to.order != Order::SlotThenValue);
         let value = path.data[path.data.len() - 1 - depth];
@@ -61,7 +72,13 @@ impl Builder<'_> {
     }
 
     /// A value that would break what is assumed about the variable is left to the interpreter.
-    fn check_assignable(&mut self, path: &mut Path, to: Assignment, value: Item, site: &Site) -> Attempt {
+    fn check_assignable(
+        &mut self,
+        path: &mut Path,
+        to: Assignment,
+        value: Item,
+        site: &Site,
+    ) -> Attempt {
         let role = self.cx.roles.of(to.variable);
         if let Role::Variable(tag) = role {
             self.suggest(value.tag, tag)?;
@@ -79,7 +96,13 @@ impl Builder<'_> {
         }
         let class = self.class_operand(path, value);
         if to.order == Order::OtherThenSlot {
-            self.exit_if(path, Condition::Equal, class, Operand::Const(Class::Slot as usize), site)?;
+            self.exit_if(
+                path,
+                Condition::Equal,
+                class,
+                Operand::Const(Class::Slot as usize),
+                site,
+            )?;
         }
         let (when, found, expected) = match role {
             Role::Variable(tag) => (Condition::NotEqual, self.tag_operand(value.tag), tag.0),

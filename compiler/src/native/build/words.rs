@@ -113,13 +113,21 @@ impl Builder<'_> {
                 return Some(self.binary(path, op, a.bits, count));
             }
             (_, Some(op)) => return Some(self.binary(path, op, a.bits, b.bits)),
-            (Primitive::Invert, _) => return Some(self.binary(path, Binary::Xor, a.bits, all_ones)),
-            (Primitive::IsZero | Primitive::Not, _) => (Condition::Equal, [a.bits, zero, all_ones, zero]),
+            (Primitive::Invert, _) => {
+                return Some(self.binary(path, Binary::Xor, a.bits, all_ones));
+            }
+            (Primitive::IsZero | Primitive::Not, _) => {
+                (Condition::Equal, [a.bits, zero, all_ones, zero])
+            }
             (Primitive::Min, _) => (Condition::Less, [a.bits, b.bits, a.bits, b.bits]),
             (Primitive::Max, _) => (Condition::Greater, [a.bits, b.bits, a.bits, b.bits]),
             _ => {
                 let condition = comparison(word)?;
-                let [x, y] = if condition.is_equality() { self.identities(path, a, b) } else { [a.bits, b.bits] };
+                let [x, y] = if condition.is_equality() {
+                    self.identities(path, a, b)
+                } else {
+                    [a.bits, b.bits]
+                };
                 (condition, [x, y, all_ones, zero])
             }
         };
@@ -147,17 +155,30 @@ impl Builder<'_> {
         self.compute(path, Op::Load(place), &[object.bits])
     }
 
-    fn element(&mut self, path: &mut Path, word: Primitive, [a, b, c]: [Item; 3]) -> Option<Operand> {
+    fn element(
+        &mut self,
+        path: &mut Path,
+        word: Primitive,
+        [a, b, c]: [Item; 3],
+    ) -> Option<Operand> {
         use Primitive::*;
         let (object, index, stored) = match word {
-            QuoteLength | StringLength | BufferLength | ArrayLength => return Some(self.length(path, a)),
+            QuoteLength | StringLength | BufferLength | ArrayLength => {
+                return Some(self.length(path, a));
+            }
             BufferAddress => return Some(a.bits),
             StringAt | BufferAt | ArrayAt => (a, b.bits, None),
             BufferPut | ArrayPut => (b, c.bits, Some(a.bits)),
             _ => return None,
         };
         let length = self.length(path, object);
-        self.trap_if(path, Condition::AboveOrEqual, index, length, Trap::new(Error::BOUNDS, word.slot()));
+        self.trap_if(
+            path,
+            Condition::AboveOrEqual,
+            index,
+            length,
+            Trap::new(Error::BOUNDS, word.slot()),
+        );
         let place = Place {
             region: if word == StringAt { Region::Fixed } else { Region::Elements },
             access: if matches!(word, ArrayAt | ArrayPut) { Access::Cell } else { Access::Byte },
@@ -169,13 +190,25 @@ impl Builder<'_> {
         Some(self.access(path, place, address, stored))
     }
 
-    fn access(&mut self, path: &Path, place: Place, at: Operand, stored: Option<Operand>) -> Operand {
+    fn access(
+        &mut self,
+        path: &Path,
+        place: Place,
+        at: Operand,
+        stored: Option<Operand>,
+    ) -> Operand {
         let Some(value) = stored else { return self.compute(path, Op::Load(place), &[at]) };
         self.emit(path, Op::Store(place), &[value, at], 0);
         Operand::ZERO
     }
 
-    fn device(&mut self, path: &mut Path, word: Primitive, a: Operand, b: Operand) -> Option<Operand> {
+    fn device(
+        &mut self,
+        path: &mut Path,
+        word: Primitive,
+        a: Operand,
+        b: Operand,
+    ) -> Option<Operand> {
         use Primitive::*;
         let access = match word {
             PinRead | PinWrite => return Some(self.pin(path, word, self.cx.traits.gpio?, a, b)),
@@ -197,9 +230,22 @@ impl Builder<'_> {
         Some(self.access(path, place, address, stored))
     }
 
-    fn pin(&mut self, path: &mut Path, word: Primitive, gpio: GpioRegisters, pin: Operand, level: Operand) -> Operand {
+    fn pin(
+        &mut self,
+        path: &mut Path,
+        word: Primitive,
+        gpio: GpioRegisters,
+        pin: Operand,
+        level: Operand,
+    ) -> Operand {
         let (pins, one) = (Operand::Const(self.cx.traits.pins), Operand::Const(1));
-        self.trap_if(path, Condition::AboveOrEqual, pin, pins, Trap::because(Reason::NoSuchPin, word.slot()));
+        self.trap_if(
+            path,
+            Condition::AboveOrEqual,
+            pin,
+            pins,
+            Trap::because(Reason::NoSuchPin, word.slot()),
+        );
         let register = Place::cell(Region::Device, 0);
         let mask = Operand::Const(self.function.width.bits() as usize - 1);
         let pin = self.binary(path, Binary::And, pin, mask);
@@ -209,7 +255,8 @@ impl Builder<'_> {
             return self.binary(path, Binary::And, shifted, one);
         }
         let bit = self.binary(path, Binary::ShiftLeft, one, pin);
-        let high = self.fork_block(path, Condition::NotEqual, level, Operand::ZERO).map(Path::empty);
+        let high =
+            self.fork_block(path, Condition::NotEqual, level, Operand::ZERO).map(Path::empty);
         if let Some(high) = &high {
             self.access(high, register, Operand::Const(gpio.set.0), Some(bit));
         }

@@ -46,18 +46,22 @@ impl Lifting<'_> {
 
     fn edge(&self, call: ir::BlockCall) -> Option<Edge> {
         let pool = &self.clif.dfg.value_lists;
-        let args = call.args(pool).map(|arg| self.operand(arg.as_value()?)).collect::<Option<_>>()?;
+        let args =
+            call.args(pool).map(|arg| self.operand(arg.as_value()?)).collect::<Option<_>>()?;
         Some(Edge { to: self.blocks[call.block(pool)]?, args })
     }
 
     fn inst(&mut self, inst: ir::Inst, opaque: &[Opaque]) -> Option<()> {
         let dfg = &self.clif.dfg;
-        let args: Operands = dfg.inst_args(inst).iter().map(|&arg| self.operand(arg)).collect::<Option<_>>()?;
+        let args: Operands =
+            dfg.inst_args(inst).iter().map(|&arg| self.operand(arg)).collect::<Option<_>>()?;
         self.function.blocks[self.current].end = match dfg.insts[inst] {
             Data::Jump { destination, .. } => End::Jump(self.edge(destination)?),
-            Data::Brif { blocks: [yes, no], .. } => {
-                End::Branch(Condition::NotEqual, [args[0], Operand::ZERO], [self.edge(yes)?, self.edge(no)?])
-            }
+            Data::Brif { blocks: [yes, no], .. } => End::Branch(
+                Condition::NotEqual,
+                [args[0], Operand::ZERO],
+                [self.edge(yes)?, self.edge(no)?],
+            ),
             Data::MultiAry { opcode: Opcode::Return, .. } => End::Return(args),
             Data::Trap { .. } => return Some(()),
             Data::Call { func_ref, .. } => match opaque.get(func_ref.index())? {
@@ -66,7 +70,10 @@ impl Lifting<'_> {
                 Opaque::Inst(op) => {
                     let values = dfg.inst_results(inst);
                     let vars = self.function.append(self.current, *op, &args, values.len());
-                    values.iter().zip(vars).for_each(|(&value, &var)| self.values[value] = Some(var.into()));
+                    values
+                        .iter()
+                        .zip(vars)
+                        .for_each(|(&value, &var)| self.values[value] = Some(var.into()));
                     return Some(());
                 }
             },
@@ -107,8 +114,12 @@ impl Lifting<'_> {
                 let sound = is_cell || condition.is_equality() || condition.is_unsigned();
                 sound.then(|| self.select(condition, [a, b, Const(1), zero]))?
             }
-            (_, Opcode::Select, &[flag, x, y]) => self.select(Condition::NotEqual, [flag, zero, x, y]),
-            (_, Opcode::Bmask, &[flag]) => self.select(Condition::NotEqual, [flag, zero, Const(mask), zero]),
+            (_, Opcode::Select, &[flag, x, y]) => {
+                self.select(Condition::NotEqual, [flag, zero, x, y])
+            }
+            (_, Opcode::Bmask, &[flag]) => {
+                self.select(Condition::NotEqual, [flag, zero, Const(mask), zero])
+            }
             (_, Opcode::Uextend, &[a]) => a,
             (_, Opcode::Ireduce, &[a]) => self.binary(Binary::And, a, Const(mask)),
             (_, Opcode::Bnot, &[a]) => self.binary(Binary::Xor, a, Const(mask)),

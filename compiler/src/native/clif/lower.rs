@@ -1,7 +1,9 @@
 //! From the IR to CLIF.
 
 use super::{BINARIES, CONDITIONS, Opaque};
-use crate::native::ir::{BlockId, Cfg, Condition, ENTRY, End, Function, Op, Operand, Operands, Var};
+use crate::native::ir::{
+    BlockId, Cfg, Condition, ENTRY, End, Function, Op, Operand, Operands, Var,
+};
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{self, AbiParam, BlockArg, InstBuilder};
@@ -49,7 +51,10 @@ pub fn lower(function: &Function) -> (ir::Function, Vec<Opaque>) {
         for inst in &function.blocks[id].insts {
             let args = this.operands(&inst.args);
             let results = this.inst(inst.op, &args, inst.results.len());
-            inst.results.iter().zip(results).for_each(|(&var, value)| this.values[var] = Some(value));
+            inst.results
+                .iter()
+                .zip(results)
+                .for_each(|(&var, value)| this.values[var] = Some(value));
         }
         this.end(&function.blocks[id].end);
     }
@@ -77,7 +82,8 @@ impl Lowering<'_> {
     fn inst(&mut self, op: Op, args: &[ir::Value], results: usize) -> Vec<ir::Value> {
         match op {
             Op::Binary(op) => {
-                let (inst, dfg) = self.cursor.ins().Binary(BINARIES[op as usize].1, I32, args[0], args[1]);
+                let (inst, dfg) =
+                    self.cursor.ins().Binary(BINARIES[op as usize].1, I32, args[0], args[1]);
                 vec![dfg.first_result(inst)]
             }
             Op::Select(condition) => {
@@ -88,7 +94,13 @@ impl Lowering<'_> {
         }
     }
 
-    fn call(&mut self, name: String, what: Opaque, args: &[ir::Value], results: usize) -> Vec<ir::Value> {
+    fn call(
+        &mut self,
+        name: String,
+        what: Opaque,
+        args: &[ir::Value],
+        results: usize,
+    ) -> Vec<ir::Value> {
         let signature = self.cursor.func.import_signature(signature(args.len(), results));
         let name = ir::ExternalName::testcase(name.replace(' ', "_"));
         let callee = ir::ExtFuncData { name, signature, colocated: true, patchable: false };

@@ -57,7 +57,8 @@ pub fn cost(function: &Function) -> f32 {
     let cfg = Cfg::new(function);
     let runs = Frequencies::new(function, &cfg).blocks;
     let weight = |op| if matches!(op, Op::Select(_)) { 3.0 } else { 1.0 };
-    let block = |&id| runs[id] * function.blocks[id].insts.iter().map(|inst| weight(inst.op)).sum::<f32>();
+    let block =
+        |&id| runs[id] * function.blocks[id].insts.iter().map(|inst| weight(inst.op)).sum::<f32>();
     cfg.order.iter().map(block).sum()
 }
 

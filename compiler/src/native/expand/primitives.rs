@@ -119,7 +119,12 @@ impl Expander<'_> {
     }
 
     /// Whether these two tokens are `choose call`, on two known callables.
-    pub(super) fn is_branch(&self, choose: SlotId, call: SlotId, site: impl Fn() -> SiteId) -> bool {
+    pub(super) fn is_branch(
+        &self,
+        choose: SlotId,
+        call: SlotId,
+        site: impl Fn() -> SiteId,
+    ) -> bool {
         let is = |id: SlotId, word: Primitive| {
             let slot = self.cx.program.slot(id);
             slot.value == word.value()
@@ -204,7 +209,8 @@ impl Expander<'_> {
     fn catch(&mut self, body: Value, site: &Site) -> Outcome {
         self.known.replace(1, 0);
         let before = self.known.clone();
-        let nodes = self.nested(body, site, site.after.with(Frame::Waiting(Marker::Catch, [0; 2])))?;
+        let nodes =
+            self.nested(body, site, site.after.with(Frame::Waiting(Marker::Catch, [0; 2])))?;
         self.known.meet(&before);
         self.known.push(None);
         self.emit(Node::Catch(nodes, site.clone()));

@@ -3,8 +3,8 @@
 use crate::native::ir::{BlockId, Cfg, ENTRY, Function, Var};
 use cranelift_entity::{EntityRef, SecondaryMap};
 use regalloc2::{
-    Allocation, Block, Edit, Inst, InstOrEdit, InstRange, MachineEnv, Operand, PReg, PRegSet, RegClass,
-    RegallocOptions, SpillSlot, VReg,
+    Allocation, Block, Edit, Inst, InstOrEdit, InstRange, MachineEnv, Operand, PReg, PRegSet,
+    RegClass, RegallocOptions, SpillSlot, VReg,
 };
 use smallvec::SmallVec;
 use std::collections::BTreeSet;
@@ -91,7 +91,9 @@ impl<O: Copy> Selection<O> {
 
     /// The registers of its results need not be left out of `clobbers`.
     pub fn push_call(&mut self, op: O, operands: &[Operand], mut clobbers: PRegSet) {
-        for operand in operands.iter().filter(|operand| operand.kind() == regalloc2::OperandKind::Def) {
+        for operand in
+            operands.iter().filter(|operand| operand.kind() == regalloc2::OperandKind::Def)
+        {
             if let regalloc2::OperandConstraint::FixedReg(register) = operand.constraint() {
                 clobbers.remove(register);
             }
@@ -101,11 +103,17 @@ impl<O: Copy> Selection<O> {
 
     /// The instruction pushed last, unless it belongs to an earlier block.
     pub fn last(&self) -> Option<(O, &[Operand])> {
-        self.insts.last().filter(|inst| inst.ends_block.is_none()).map(|inst| (inst.op, &inst.operands[..]))
+        self.insts
+            .last()
+            .filter(|inst| inst.ends_block.is_none())
+            .map(|inst| (inst.op, &inst.operands[..]))
     }
 
     pub fn finish_block(&mut self, jump_args: Vec<VReg>) {
-        let start = self.finished.checked_sub(1).map_or(Inst::new(0), |last| self.blocks[last].insts.last().next());
+        let start = self
+            .finished
+            .checked_sub(1)
+            .map_or(Inst::new(0), |last| self.blocks[last].insts.last().next());
         let end = self.insts.len();
         self.insts[end - 1].ends_block = Some(self.finished);
         let block = &mut self.blocks[self.finished];
@@ -115,7 +123,8 @@ impl<O: Copy> Selection<O> {
 
     /// A debug build has regalloc2's checker prove the result.
     pub fn allocate(&self, registers: &MachineEnv) -> Option<Allocated<O>> {
-        let options = RegallocOptions { validate_ssa: cfg!(debug_assertions), ..Default::default() };
+        let options =
+            RegallocOptions { validate_ssa: cfg!(debug_assertions), ..Default::default() };
         let output = regalloc2::run(self, registers, &options);
         debug_assert!(output.is_ok(), "{:?}", output.as_ref().err());
         let output = output.ok()?;
@@ -124,13 +133,17 @@ impl<O: Copy> Selection<O> {
             checker.prepare(&output);
             checker.run().expect("the allocation keeps every value");
         }
-        let location = |at: Allocation| at.as_reg().map(Location::Register).or(at.as_stack().map(Location::Slot));
+        let location = |at: Allocation| {
+            at.as_reg().map(Location::Register).or(at.as_stack().map(Location::Slot))
+        };
         let step = |item| match item {
             InstOrEdit::Inst(inst) => {
                 let registers = output.inst_allocs(inst).iter().map(|at| at.as_reg());
                 Some(Step::Op(self.insts[inst.index()].op, registers.collect::<Option<_>>()?))
             }
-            InstOrEdit::Edit(&Edit::Move { from, to }) => Some(Step::Move { to: location(to)?, from: location(from)? }),
+            InstOrEdit::Edit(&Edit::Move { from, to }) => {
+                Some(Step::Move { to: location(to)?, from: location(from)? })
+            }
         };
         let block = |(number, block): (usize, &SelectedBlock)| {
             let steps = output.block_insts_and_edits(self, Block::new(number)).map(step);
@@ -147,13 +160,18 @@ impl<O: Copy> Selection<O> {
 
 impl<O> Allocated<O> {
     /// The spill slots that hold a value while an operation that passes `test` runs.
-    pub fn slots_live_across(&self, function: &Function, test: impl Fn(&O) -> bool) -> BTreeSet<SpillSlot> {
+    pub fn slots_live_across(
+        &self,
+        function: &Function,
+        test: impl Fn(&O) -> bool,
+    ) -> BTreeSet<SpillSlot> {
         let mut live_in: SecondaryMap<BlockId, BTreeSet<SpillSlot>> = SecondaryMap::new();
         let (mut across, mut changed) = (BTreeSet::new(), self.slots > 0);
         while std::mem::take(&mut changed) {
             for (id, steps) in self.blocks.iter().rev() {
                 let edges = function.blocks[*id].end.edges().iter();
-                let mut live: BTreeSet<_> = edges.flat_map(|edge| &live_in[edge.to]).copied().collect();
+                let mut live: BTreeSet<_> =
+                    edges.flat_map(|edge| &live_in[edge.to]).copied().collect();
                 for step in steps.iter().rev() {
                     match step {
                         Step::Move { to: Location::Slot(slot), .. } => drop(live.remove(slot)),

@@ -52,7 +52,11 @@ pub enum Literal {
 enum Item<I: Instruction> {
     Label(BlockId),
     Inst(I),
-    Branch { test: Option<I::Test>, to: BlockId, size: usize },
+    Branch {
+        test: Option<I::Test>,
+        to: BlockId,
+        size: usize,
+    },
     /// Holds the literals of the instructions since the pool before it.
     Pool(Vec<Literal>),
 }
@@ -87,24 +91,35 @@ struct Pending {
 fn linearise<I: Instruction>(chunks: &mut Chunks<I>, order: &[BlockId]) -> Vec<Item<I>> {
     let (mut items, mut pending) = (Vec::new(), Pending::default());
     let jump = |test, to| Item::Branch { test, to, size: 0 };
-    let used = |pending: &Pending| pending.distance + (pending.literals.len() + 2) * LITERAL_BYTES + 4 * I::LONGEST_BRANCH;
+    let used = |pending: &Pending| {
+        pending.distance + (pending.literals.len() + 2) * LITERAL_BYTES + 4 * I::LONGEST_BRANCH
+    };
     for (position, &id) in order.iter().enumerate() {
         items.push(Item::Label(id));
         let next = order.get(position + 1).copied();
         let ending = match chunks[id].flow {
             Flow::Jump(to) => vec![(None, to)],
-            Flow::Branch(test, [yes, no], likely) if Some(yes) == next || Some(no) != next && likely < 0.5 => {
+            Flow::Branch(test, [yes, no], likely)
+                if Some(yes) == next || Some(no) != next && likely < 0.5 =>
+            {
                 vec![(Some(I::negate(test)), no), (None, yes)]
             }
             Flow::Branch(test, [yes, no], _) => vec![(Some(test), yes), (None, no)],
             Flow::Leave => Vec::new(),
         };
         let falls_through = ending.last().is_some_and(|&(_, to)| Some(to) == next);
-        let ending = ending[..ending.len() - usize::from(falls_through)].iter().map(|&(test, to)| jump(test, to));
-        for item in std::mem::take(&mut chunks[id].insts).into_iter().map(Item::Inst).chain(ending) {
+        let ending = ending[..ending.len() - usize::from(falls_through)]
+            .iter()
+            .map(|&(test, to)| jump(test, to));
+        for item in std::mem::take(&mut chunks[id].insts).into_iter().map(Item::Inst).chain(ending)
+        {
             if !pending.literals.is_empty() && used(&pending) > I::LITERAL_REACH {
                 let past = chunks.push(super::Chunk::leaving(Vec::new()));
-                items.extend([jump(None, past), Item::Pool(std::mem::take(&mut pending).literals), Item::Label(past)]);
+                items.extend([
+                    jump(None, past),
+                    Item::Pool(std::mem::take(&mut pending).literals),
+                    Item::Label(past),
+                ]);
             }
             let (literal, size) = match &item {
                 Item::Inst(inst) => (inst.literal(), inst.size()),
@@ -114,7 +129,8 @@ fn linearise<I: Instruction>(chunks: &mut Chunks<I>, order: &[BlockId]) -> Vec<I
             pending.distance += if pending.literals.is_empty() { 0 } else { size };
             items.push(item);
         }
-        let is_good_place = !falls_through && (next.is_none() || 4 * used(&pending) > 3 * I::LITERAL_REACH);
+        let is_good_place =
+            !falls_through && (next.is_none() || 4 * used(&pending) > 3 * I::LITERAL_REACH);
         if is_good_place && !pending.literals.is_empty() {
             items.push(Item::Pool(std::mem::take(&mut pending).literals));
         }
@@ -147,13 +163,20 @@ fn encode<I: Instruction>(items: &[Item<I>], job: Job) -> Option<Code> {
         _ => None,
     });
     let mut pool = pools.next();
-    let mut code = Code { alignment: if pool.is_some() { LITERAL_BYTES } else { 2 }, ..Code::default() };
-    let list = |code: &mut Code, text: &dyn Fn() -> String| code.listing.extend(job.list.then(|| (code.bytes.len(), text())));
+    let mut code =
+        Code { alignment: if pool.is_some() { LITERAL_BYTES } else { 2 }, ..Code::default() };
+    let list = |code: &mut Code, text: &dyn Fn() -> String| {
+        code.listing.extend(job.list.then(|| (code.bytes.len(), text())))
+    };
     for (item, &offset) in items.iter().zip(&offsets) {
         match item {
             Item::Label(_) => {}
             Item::Inst(inst) => {
-                let place = |literal| pool.and_then(|(all, at)| Some(at + LITERAL_BYTES * all.iter().position(|&other| other == literal)?));
+                let place = |literal| {
+                    pool.and_then(|(all, at)| {
+                        Some(at + LITERAL_BYTES * all.iter().position(|&other| other == literal)?)
+                    })
+                };
                 list(&mut code, &|| inst.to_string());
                 inst.encode(inst.literal().map_or(Some(0), place)?, &mut code);
             }

@@ -28,7 +28,12 @@ fn constants(block: &mut Block) -> impl Iterator<Item = (Use, &mut Operand)> {
 
 /// `saving` says how many cycles a register would save a use of a constant. Loops get `registers`
 /// for all of their values, or `across_calls` if they call anything.
-pub fn hoist_constants(function: &mut Function, registers: usize, across_calls: usize, saving: impl Fn(Use, usize) -> u32) {
+pub fn hoist_constants(
+    function: &mut Function,
+    registers: usize,
+    across_calls: usize,
+    saving: impl Fn(Use, usize) -> u32,
+) {
     let cfg = Cfg::new(function);
     let loops = cfg.loops();
     if loops.is_empty() {
@@ -36,7 +41,8 @@ pub fn hoist_constants(function: &mut Function, registers: usize, across_calls: 
     }
     let runs = Frequencies::new(function, &cfg).blocks;
     for found in loops.iter().take(MAX_LOOPS) {
-        let hot: Vec<_> = found.blocks.iter().copied().filter(|&id| !function.blocks[id].cold).collect();
+        let hot: Vec<_> =
+            found.blocks.iter().copied().filter(|&id| !function.blocks[id].cold).collect();
         let mut gains: Vec<(usize, f32)> = Vec::new();
         for &id in &hot {
             for (place, &mut operand) in constants(&mut function.blocks[id]) {
@@ -54,18 +60,27 @@ pub fn hoist_constants(function: &mut Function, registers: usize, across_calls: 
 
         let liveness = Liveness::new(function, &cfg);
         let pressure = hot.iter().map(|&id| liveness.pressure(function, id)).max().unwrap_or(0);
-        let calls = hot.iter().flat_map(|&id| &function.blocks[id].insts).any(|inst| inst.op.is_call());
+        let calls =
+            hot.iter().flat_map(|&id| &function.blocks[id].insts).any(|inst| inst.op.is_call());
         // A constant that an inner loop already holds needs no further register there.
-        let is_held = |bits| hot.iter().flat_map(|&id| &function.blocks[id].insts).any(|inst| inst.op == Op::Copy && inst.args[0] == Operand::Const(bits));
+        let is_held = |bits| {
+            hot.iter()
+                .flat_map(|&id| &function.blocks[id].insts)
+                .any(|inst| inst.op == Op::Copy && inst.args[0] == Operand::Const(bits))
+        };
         let mut spare = if calls { across_calls } else { registers }.saturating_sub(pressure);
-        gains.retain(|&(bits, _)| is_held(bits) || spare.checked_sub(1).inspect(|&left| spare = left).is_some());
+        gains.retain(|&(bits, _)| {
+            is_held(bits) || spare.checked_sub(1).inspect(|&left| spare = left).is_some()
+        });
 
         let mut aliases = Aliases::default();
         for (bits, _) in gains {
             let held = function.compute(before, Op::Copy, &[Operand::Const(bits)]);
             for &id in &hot {
                 let block = &mut function.blocks[id];
-                let copies = block.insts.extract_if(.., |inst| inst.op == Op::Copy && inst.args[0] == Operand::Const(bits));
+                let copies = block.insts.extract_if(.., |inst| {
+                    inst.op == Op::Copy && inst.args[0] == Operand::Const(bits)
+                });
                 copies.for_each(|copy| aliases.set(copy.results[0], held));
                 for (place, operand) in constants(block) {
                     if *operand == Operand::Const(bits) && saving(place, bits) > 0 {

@@ -80,7 +80,12 @@ fn copy_tails<I: Instruction>(chunks: &mut Chunks<I>, goal: Goal) {
         let Flow::Jump(to) = chunks[id].flow else { continue };
         let worth_it = match chunks[to].flow {
             Flow::Leave => chunks[to].insts.len() <= 1,
-            _ => goal == Goal::Speed && chunks[id].runs > 2.0 && chunks[to].runs < 4.0 * chunks[id].runs && chunks[to].insts.len() <= MAX_COPIED,
+            _ => {
+                goal == Goal::Speed
+                    && chunks[id].runs > 2.0
+                    && chunks[to].runs < 4.0 * chunks[id].runs
+                    && chunks[to].insts.len() <= MAX_COPIED
+            }
         };
         if worth_it && to != id {
             let tail = chunks[to].clone();
@@ -110,7 +115,9 @@ fn chain<I: Instruction>(chunks: &Chunks<I>, blocks: &[BlockId]) -> Vec<BlockId>
         match chunks[from].flow {
             // A jump that falls through costs nothing; a branch still costs half.
             Flow::Jump(to) => edges.push((2.0 * runs, from, to)),
-            Flow::Branch(_, [yes, no], likely) => edges.extend([(runs * likely, from, yes), (runs * (1.0 - likely), from, no)]),
+            Flow::Branch(_, [yes, no], likely) => {
+                edges.extend([(runs * likely, from, yes), (runs * (1.0 - likely), from, no)])
+            }
             Flow::Leave => {}
         }
     }

@@ -4,7 +4,8 @@ pub use super::constants::{Use, hoist_constants};
 pub use super::schedule::schedule;
 
 use crate::native::ir::{
-    Binary, BlockId, Cfg, Condition, ENTRY, Edge, End, Function, Inst, Op, Operand, Operands, Place, Region, Var,
+    Binary, BlockId, Cfg, Condition, ENTRY, Edge, End, Function, Inst, Op, Operand, Operands,
+    Place, Region, Var,
 };
 use crate::native::opt;
 use cranelift_entity::SecondaryMap;
@@ -21,7 +22,9 @@ pub fn pass_in_cells(function: &mut Function, layout: &Layout, registers: usize)
     };
     let store_extra = |insts: &mut Vec<Inst>, args: &mut Operands| {
         let extra = args.iter().enumerate().skip(registers);
-        insts.extend(extra.map(|(index, &arg)| Inst::new(Op::Store(place(index)), &[arg, cells], &[])));
+        insts.extend(
+            extra.map(|(index, &arg)| Inst::new(Op::Store(place(index)), &[arg, cells], &[])),
+        );
         args.truncate(registers);
     };
     for (id, block) in &mut function.blocks {
@@ -55,15 +58,26 @@ pub fn expand_selects(function: &mut Function, keep: impl Fn(&Inst) -> bool) {
         while let Some(at) = function.blocks[id].insts.iter().rposition(is_select) {
             let [join, yes, no] = [(); 3].map(|()| function.new_block());
             let rest = function.blocks[id].insts.split_off(at + 1);
-            let Some(Inst { op: Op::Select(condition), args, results }) = function.blocks[id].insts.pop() else { break };
+            let Some(Inst { op: Op::Select(condition), args, results }) =
+                function.blocks[id].insts.pop()
+            else {
+                break;
+            };
             let branch = End::Branch(condition, [args[0], args[1]], [yes, no].map(Edge::to));
-            let (end, cold) = (std::mem::replace(&mut function.blocks[id].end, branch), function.blocks[id].cold);
-            function.blocks[join] = crate::native::ir::Block { params: results.into_vec(), insts: rest, end, cold };
+            let (end, cold) =
+                (std::mem::replace(&mut function.blocks[id].end, branch), function.blocks[id].cold);
+            function.blocks[join] =
+                crate::native::ir::Block { params: results.into_vec(), insts: rest, end, cold };
             for (arm, value) in [(yes, args[2]), (no, args[3])] {
                 // What only one arm needs is computed there.
-                let is_private = |inst: &Inst| matches!(inst.op, Op::Binary(_)) && value == inst.results[0].into() && uses[inst.results[0]] == 1;
+                let is_private = |inst: &Inst| {
+                    matches!(inst.op, Op::Binary(_))
+                        && value == inst.results[0].into()
+                        && uses[inst.results[0]] == 1
+                };
                 let private = function.blocks[id].insts.iter().rposition(is_private);
-                function.blocks[arm].insts = private.map(|at| function.blocks[id].insts.remove(at)).into_iter().collect();
+                function.blocks[arm].insts =
+                    private.map(|at| function.blocks[id].insts.remove(at)).into_iter().collect();
                 function.blocks[arm].end = End::Jump(Edge { to: join, args: [value][..].into() });
                 function.blocks[arm].cold = cold;
             }
@@ -74,7 +88,8 @@ pub fn expand_selects(function: &mut Function, keep: impl Fn(&Inst) -> bool) {
 /// Turns a test of one bit, or of the low bits, into a test of the value shifted to the top.
 /// `is_cheap` says which masks to leave alone.
 pub fn test_bits_by_shifting(function: &mut Function, is_cheap: impl Fn(usize) -> bool) {
-    let (definitions, uses, bits) = (function.definitions(), function.use_counts(), function.width.bits());
+    let (definitions, uses, bits) =
+        (function.definitions(), function.use_counts(), function.width.bits());
     let mut rewrites = Vec::new();
     for (id, block) in &function.blocks {
         if let End::Branch(condition, [Operand::Var(tested), Operand::ZERO], _) = block.end
@@ -84,13 +99,22 @@ pub fn test_bits_by_shifting(function: &mut Function, is_cheap: impl Fn(usize) -
             && uses[tested] == 1
             && !is_cheap(mask)
         {
-            let sign = if condition == Condition::Equal { Condition::GreaterOrEqual } else { Condition::Less };
-            let test = (mask.is_power_of_two().then_some(sign)).or((mask + 1).is_power_of_two().then_some(condition));
+            let sign = if condition == Condition::Equal {
+                Condition::GreaterOrEqual
+            } else {
+                Condition::Less
+            };
+            let test = (mask.is_power_of_two().then_some(sign))
+                .or((mask + 1).is_power_of_two().then_some(condition));
             rewrites.extend(test.map(|test| (id, test, value, bits - 1 - mask.ilog2())));
         }
     }
     for (id, test, value, count) in rewrites {
-        let shifted = function.compute(id, Op::Binary(Binary::ShiftLeft), &[value, Operand::Const(count as usize)]);
+        let shifted = function.compute(
+            id,
+            Op::Binary(Binary::ShiftLeft),
+            &[value, Operand::Const(count as usize)],
+        );
         if let End::Branch(condition, [tested, _], _) = &mut function.blocks[id].end {
             (*condition, *tested) = (test, shifted);
         }
@@ -104,7 +128,11 @@ struct Terms {
     index: Option<(Operand, Operand)>,
 }
 
-fn decompose(function: &Function, definitions: &SecondaryMap<Var, Option<&Inst>>, address: Operand) -> (Terms, usize) {
+fn decompose(
+    function: &Function,
+    definitions: &SecondaryMap<Var, Option<&Inst>>,
+    address: Operand,
+) -> (Terms, usize) {
     let parts = |operand: Operand, op| {
         let inst = definitions[operand.var()?].filter(|inst| inst.op == Op::Binary(op))?;
         Some((inst.args[0], inst.args[1]))
@@ -117,12 +145,16 @@ fn decompose(function: &Function, definitions: &SecondaryMap<Var, Option<&Inst>>
     let addends = parts(address, Binary::Add).map_or([address, Operand::ZERO], <[_; 2]>::from);
     let (mut terms, mut offset) = (Terms::default(), 0usize);
     for addend in addends {
-        let (scaled, shift) = parts(addend, Binary::ShiftLeft).filter(|(_, shift)| shift.var().is_none()).unwrap_or((addend, Operand::ZERO));
+        let (scaled, shift) = parts(addend, Binary::ShiftLeft)
+            .filter(|(_, shift)| shift.var().is_none())
+            .unwrap_or((addend, Operand::ZERO));
         let (rest, constant) = without_constant(scaled);
         offset = offset.wrapping_add(constant << shift.constant().unwrap_or(0));
         match rest {
             Some(rest) if terms.index.is_none() => terms.index = Some((rest, shift)),
-            Some(_) if shift != Operand::ZERO => return (Terms { base: Some(address), index: None }, 0),
+            Some(_) if shift != Operand::ZERO => {
+                return (Terms { base: Some(address), index: None }, 0);
+            }
             _ => terms.base = terms.base.or(rest),
         }
     }
@@ -132,7 +164,11 @@ fn decompose(function: &Function, definitions: &SecondaryMap<Var, Option<&Inst>>
 /// Moves constants from addresses into the offsets of loads and stores, so that neighbours share a
 /// base. An offset is a multiple of the access's size, and less than `span` of that size, which is
 /// a power of two. With `anchor_constants`, constant addresses are split likewise.
-pub fn fold_addresses(function: &mut Function, span: impl Fn(usize) -> usize, anchor_constants: bool) {
+pub fn fold_addresses(
+    function: &mut Function,
+    span: impl Fn(usize) -> usize,
+    anchor_constants: bool,
+) {
     let (definitions, width) = (function.definitions(), function.width);
     let mut accesses: Vec<(BlockId, usize, Place, Terms, usize)> = Vec::new();
     let mut offsets: FxHashMap<Terms, Vec<usize>> = FxHashMap::default();
@@ -148,21 +184,26 @@ pub fn fold_addresses(function: &mut Function, span: impl Fn(usize) -> usize, an
     offsets.values_mut().for_each(|offsets| offsets.sort_unstable());
     for (id, index, place, terms, offset) in accesses.into_iter().rev() {
         let (size, span) = (place.bytes(width), span(place.bytes(width)));
-        let reaches = |anchor: usize| offset - anchor < span && (offset - anchor).is_multiple_of(size);
+        let reaches =
+            |anchor: usize| offset - anchor < span && (offset - anchor).is_multiple_of(size);
         let anchor = if terms == Terms::default() {
             Some(offset & !(span - 1)).filter(|&anchor| anchor_constants && reaches(anchor))
         } else {
-            let nearby = &offsets[&terms][offsets[&terms].partition_point(|&other| other + span <= offset)..];
+            let nearby = &offsets[&terms]
+                [offsets[&terms].partition_point(|&other| other + span <= offset)..];
             std::iter::once(0).chain(nearby.iter().copied()).find(|&anchor| reaches(anchor))
         };
         let anchor = anchor.unwrap_or(offset);
         let mut rest = function.blocks[id].insts.split_off(index);
         let mut binary = |op, a, b| function.compute(id, Op::Binary(op), &[a, b]);
-        let scaled = terms.index.map_or(Operand::ZERO, |(index, shift)| binary(Binary::ShiftLeft, index, shift));
+        let scaled = terms
+            .index
+            .map_or(Operand::ZERO, |(index, shift)| binary(Binary::ShiftLeft, index, shift));
         let sum = binary(Binary::Add, terms.base.unwrap_or(Operand::ZERO), scaled);
         let (inst, place) = (&mut rest[0], Place { offset: offset - anchor, ..place });
         inst.op = if inst.results.is_empty() { Op::Store(place) } else { Op::Load(place) };
-        *inst.args.last_mut().expect("an access has an address") = binary(Binary::Add, sum, Operand::Const(anchor));
+        *inst.args.last_mut().expect("an access has an address") =
+            binary(Binary::Add, sum, Operand::Const(anchor));
         function.blocks[id].insts.append(&mut rest);
     }
     opt::tidy(function, None);
@@ -173,8 +214,12 @@ pub fn fold_addresses(function: &mut Function, span: impl Fn(usize) -> usize, an
 pub fn separate_early_return(function: &mut Function) -> Option<BlockId> {
     let End::Branch(_, _, edges) = &function.blocks[ENTRY].end else { return None };
     let has_call = |id: BlockId| function.blocks[id].insts.iter().any(|inst| inst.op.is_call());
-    let returns = |edge: &Edge| matches!(function.blocks[edge.to].end, End::Return(_)) && !has_call(edge.to);
-    let early = edges.iter().position(returns).filter(|_| !has_call(ENTRY) && function.callees().next().is_some())?;
+    let returns =
+        |edge: &Edge| matches!(function.blocks[edge.to].end, End::Return(_)) && !has_call(edge.to);
+    let early = edges
+        .iter()
+        .position(returns)
+        .filter(|_| !has_call(ENTRY) && function.callees().next().is_some())?;
     let rest = function.split_edge(ENTRY, 1 - early);
     let (cfg, mut aliases) = (Cfg::new(function), opt::Aliases::default());
     let copies: Vec<_> = function.blocks[ENTRY].defined().collect();

@@ -22,7 +22,8 @@ fn later_place(block: &Block, index: usize) -> Option<usize> {
     let result = Operand::from(inst.results[0]);
     let later = &block.insts[index + 1..];
     let free = later.iter().position(|user| user.args.contains(&result)).unwrap_or(later.len());
-    let is_tested = matches!(block.end, End::Branch(_, [tested, Operand::ZERO], _) if tested == result);
+    let is_tested =
+        matches!(block.end, End::Branch(_, [tested, Operand::ZERO], _) if tested == result);
     if is_tested && free == later.len() {
         return Some(index + free);
     }

@@ -48,7 +48,9 @@ fn fold_branches(function: &mut Function) -> bool {
     let mut changed = false;
     for block in function.blocks.values_mut() {
         let End::Branch(condition, [a, b], [yes, no]) = &block.end else { continue };
-        if let Some(holds) = condition.decide(function.width, *a, *b).or((yes == no).then_some(true)) {
+        if let Some(holds) =
+            condition.decide(function.width, *a, *b).or((yes == no).then_some(true))
+        {
             block.end = End::Jump(if holds { yes } else { no }.clone());
             changed = true;
         }
@@ -63,7 +65,8 @@ fn remove_trivial_params(function: &mut Function, cfg: &Cfg) -> bool {
         for index in (0..function.blocks[block].params.len()).rev() {
             let param = function.blocks[block].params[index];
             let args = cfg.entries[block].iter().map(|&entry| function.edge(entry).args[index]);
-            let mut others = args.map(|arg| aliases.resolve(arg)).filter(|&arg| arg != param.into());
+            let mut others =
+                args.map(|arg| aliases.resolve(arg)).filter(|&arg| arg != param.into());
             if let Some(first) = others.next().filter(|&first| others.all(|arg| arg == first)) {
                 aliases.set(param, first);
                 remove_param(function, cfg, block, index);
@@ -77,7 +80,12 @@ fn remove_trivial_params(function: &mut Function, cfg: &Cfg) -> bool {
     changed
 }
 
-fn remove_param(function: &mut Function, cfg: &Cfg, block: crate::native::ir::BlockId, index: usize) {
+fn remove_param(
+    function: &mut Function,
+    cfg: &Cfg,
+    block: crate::native::ir::BlockId,
+    index: usize,
+) {
     function.blocks[block].params.remove(index);
     for &entry in &cfg.entries[block] {
         function.edge_mut(entry).args.remove(index);
@@ -99,7 +107,8 @@ fn remove_dead_code(function: &mut Function, cfg: &Cfg) {
         let Some(var) = operand.var().filter(|&var| live.insert(var)) else { continue };
         pending.extend(definitions[var].iter().flat_map(|inst| &inst.args));
         if let Some((block, index)) = params[var] {
-            pending.extend(cfg.entries[block].iter().map(|&entry| function.edge(entry).args[index]));
+            pending
+                .extend(cfg.entries[block].iter().map(|&entry| function.edge(entry).args[index]));
         }
     }
     for &id in &cfg.order {
@@ -139,7 +148,8 @@ fn skip_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
     for &id in cfg.order[1..].iter().rev() {
         let block = &function.blocks[id];
         let End::Jump(onward) = &block.end else { continue };
-        let passed_on = |&param: &Var| onward.args.iter().filter(|&&arg| arg == param.into()).count();
+        let passed_on =
+            |&param: &Var| onward.args.iter().filter(|&&arg| arg == param.into()).count();
         if !block.insts.is_empty()
             || cfg.is_header(id)
             || cfg.is_header(onward.to) && cfg.only_entry(id).is_none()

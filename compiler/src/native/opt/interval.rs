@@ -59,7 +59,8 @@ impl Interval {
     }
 
     fn corners(self, other: Self, op: impl Fn(i64, i64) -> i64) -> Self {
-        let pairs = [self.low, self.high].into_iter().flat_map(|a| [(a, other.low), (a, other.high)]);
+        let pairs =
+            [self.low, self.high].into_iter().flat_map(|a| [(a, other.low), (a, other.high)]);
         pairs.map(|(a, b)| Self::new(op(a, b), op(a, b))).fold(Self::EMPTY, Self::union)
     }
 
@@ -75,9 +76,12 @@ impl Interval {
             Binary::Multiply => a.corners(b, |a, b| a * b),
             Binary::ShiftLeft => a.corners(count, |a, count| a << count),
             Binary::ShiftRight if !a.is_natural() => Self::new(0, (2 * any.high + 1) >> count.low),
-            Binary::ShiftRight | Binary::ShiftRightSigned => a.corners(count, |a, count| a >> count),
+            Binary::ShiftRight | Binary::ShiftRightSigned => {
+                a.corners(count, |a, count| a >> count)
+            }
             Binary::And => {
-                let bound = [a, b].into_iter().filter(|side| side.is_natural()).map(|side| side.high).min();
+                let bound =
+                    [a, b].into_iter().filter(|side| side.is_natural()).map(|side| side.high).min();
                 bound.map_or(any, |high| Self::new(0, high))
             }
             Binary::Or | Binary::Xor if a.union(b).is_natural() => Self::new(0, a.union(b).mask()),

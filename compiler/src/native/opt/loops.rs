@@ -1,7 +1,9 @@
 //! Loop rotation, code motion, and induction variables.
 
 use super::cleanup::Aliases;
-use crate::native::ir::{Binary, Block, BlockId, Cfg, Condition, Edge, End, Function, Loop, Op, Operand, Region, Var};
+use crate::native::ir::{
+    Binary, Block, BlockId, Cfg, Condition, Edge, End, Function, Loop, Op, Operand, Region, Var,
+};
 use cranelift_entity::EntitySet;
 
 /// The most instructions that rotation copies.
@@ -30,10 +32,14 @@ pub fn defined_in(function: &Function, found: &Loop) -> EntitySet<Var> {
 pub fn as_sum(function: &Function, found: &Loop, operand: Operand) -> Option<(Var, isize)> {
     let var = operand.var()?;
     let mut insts = found.blocks.iter().flat_map(|&id| &function.blocks[id].insts);
-    Some(match insts.find(|inst| inst.results.contains(&var)).map(|inst| (inst.op, &inst.args[..])) {
-        Some((Op::Binary(Binary::Add), &[Operand::Var(base), Operand::Const(bits)])) => (base, function.width.signed(bits)),
-        _ => (var, 0),
-    })
+    Some(
+        match insts.find(|inst| inst.results.contains(&var)).map(|inst| (inst.op, &inst.args[..])) {
+            Some((Op::Binary(Binary::Add), &[Operand::Var(base), Operand::Const(bits)])) => {
+                (base, function.width.signed(bits))
+            }
+            _ => (var, 0),
+        },
+    )
 }
 
 /// A parameter of a loop's header that each iteration adds a constant to.
@@ -60,16 +66,27 @@ pub fn count_by_index(function: &mut Function) -> bool {
     let (cfg, width, mut changed) = (Cfg::new(function), function.width, false);
     for found in cfg.loops() {
         let Some([_, (latch, 0)]) = ways_in(&cfg, &found) else { continue };
-        let End::Branch(Condition::NotEqual, [left, Operand::ZERO], _) = function.blocks[latch].end else { continue };
+        let End::Branch(Condition::NotEqual, [left, Operand::ZERO], _) = function.blocks[latch].end
+        else {
+            continue;
+        };
         let inductions = inductions(function, &cfg, &found);
         let counter = inductions.iter().find(|counter| counter.next == left && counter.step == -1);
-        let runs = counter.and_then(|counter| counter.first.constant()).map(|runs| width.signed(runs));
-        let test = inductions.iter().filter(|index| index.next != left && index.step != 0).find_map(|index| {
-            let end = width.signed(index.first.constant()?) + runs.filter(|&runs| runs > 0)? * index.step;
-            let condition = if index.step > 0 { Condition::Less } else { Condition::Greater };
-            (width.signed(end as usize) == end).then(|| (condition, [index.next, Operand::Const(width.wrap(end as usize))]))
-        });
-        if let (Some(test), End::Branch(condition, operands, _)) = (test, &mut function.blocks[latch].end) {
+        let runs =
+            counter.and_then(|counter| counter.first.constant()).map(|runs| width.signed(runs));
+        let test = inductions
+            .iter()
+            .filter(|index| index.next != left && index.step != 0)
+            .find_map(|index| {
+                let end = width.signed(index.first.constant()?)
+                    + runs.filter(|&runs| runs > 0)? * index.step;
+                let condition = if index.step > 0 { Condition::Less } else { Condition::Greater };
+                (width.signed(end as usize) == end)
+                    .then(|| (condition, [index.next, Operand::Const(width.wrap(end as usize))]))
+            });
+        if let (Some(test), End::Branch(condition, operands, _)) =
+            (test, &mut function.blocks[latch].end)
+        {
             (*condition, *operands) = test;
             changed = true;
         }
@@ -82,13 +99,15 @@ pub fn hoist_invariants(function: &mut Function) -> bool {
     for found in cfg.loops() {
         let mut varying = defined_in(function, &found);
         let mut hoisted = Vec::new();
-        for &id in found.blocks.iter().filter(|&&id| !function.blocks[id].cold).collect::<Vec<_>>() {
+        for &id in found.blocks.iter().filter(|&&id| !function.blocks[id].cold).collect::<Vec<_>>()
+        {
             hoisted.extend(function.blocks[id].insts.extract_if(.., |inst| {
                 let movable = match inst.op {
                     Op::Load(place) => place.region == Region::Length,
                     op => matches!(op, Op::Binary(_) | Op::Select(_)),
                 };
-                let is_invariant = |arg: &Operand| arg.var().is_none_or(|var| !varying.contains(var));
+                let is_invariant =
+                    |arg: &Operand| arg.var().is_none_or(|var| !varying.contains(var));
                 movable && inst.args.iter().all(is_invariant) && varying.remove(inst.results[0])
             }));
         }
@@ -115,7 +134,11 @@ fn rotate_loop(function: &mut Function, header: BlockId) -> Option<()> {
         edges.any(|edge| !found.contains(edge.to) && !function.blocks[edge.to].is_cold())
     };
     let block = &function.blocks[header];
-    if !leaves(header) || leaves(latch) || block.insts.len() > MAX_HEADER || block.insts.iter().any(|inst| inst.op.is_call()) {
+    if !leaves(header)
+        || leaves(latch)
+        || block.insts.len() > MAX_HEADER
+        || block.insts.iter().any(|inst| inst.op.is_call())
+    {
         return None;
     }
 
@@ -124,8 +147,13 @@ fn rotate_loop(function: &mut Function, header: BlockId) -> Option<()> {
     let arms = [0, 1].map(|index| function.split_edge(header, index));
     let cfg = Cfg::new(function);
     let arm_of = |id: BlockId| arms.iter().position(|&arm| cfg.dominates(arm, id));
-    let uses_header = |block: &Block| block.operands().filter_map(Operand::var).any(|var| defined.contains(&var));
-    if cfg.order.iter().any(|&id| id != header && arm_of(id).is_none() && uses_header(&function.blocks[id])) {
+    let uses_header =
+        |block: &Block| block.operands().filter_map(Operand::var).any(|var| defined.contains(&var));
+    if cfg
+        .order
+        .iter()
+        .any(|&id| id != header && arm_of(id).is_none() && uses_header(&function.blocks[id]))
+    {
         return None;
     }
     let renamed = arms.map(|arm| {
@@ -148,7 +176,9 @@ fn rotate_loop(function: &mut Function, header: BlockId) -> Option<()> {
 
 fn duplicate(function: &mut Function, original: BlockId) -> BlockId {
     let (mut copy, mut aliases) = (function.blocks[original].clone(), Aliases::default());
-    for var in copy.params.iter_mut().chain(copy.insts.iter_mut().flat_map(|inst| &mut inst.results)) {
+    for var in
+        copy.params.iter_mut().chain(copy.insts.iter_mut().flat_map(|inst| &mut inst.results))
+    {
         let fresh = function.new_var();
         aliases.set(std::mem::replace(var, fresh), fresh.into());
     }

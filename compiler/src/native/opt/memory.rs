@@ -28,8 +28,10 @@ pub fn forward(function: &mut Function, registers: usize) -> bool {
     function.split_branch_edges();
     let cfg = Cfg::new(function);
     let liveness = Liveness::new(function, &cfg);
-    let promote = |found: Loop| (found.header, worth_promoting(function, &liveness, &found, registers));
-    let mut carried: FxHashMap<BlockId, Vec<Location>> = cfg.loops().into_iter().map(promote).collect();
+    let promote =
+        |found: Loop| (found.header, worth_promoting(function, &liveness, &found, registers));
+    let mut carried: FxHashMap<BlockId, Vec<Location>> =
+        cfg.loops().into_iter().map(promote).collect();
 
     let mut at_end: SecondaryMap<BlockId, Contents> = SecondaryMap::new();
     let mut aliases = Aliases::default();
@@ -37,8 +39,12 @@ pub fn forward(function: &mut Function, registers: usize) -> bool {
         let mut known = match cfg.only_entry(id) {
             Some((from, _)) => at_end[from].clone(),
             None => {
-                let locations = carried.entry(id).or_insert_with(|| shared(function, &cfg, &at_end, id));
-                locations.iter().map(|&location| (location, function.add_param(id).into())).collect()
+                let locations =
+                    carried.entry(id).or_insert_with(|| shared(function, &cfg, &at_end, id));
+                locations
+                    .iter()
+                    .map(|&location| (location, function.add_param(id).into()))
+                    .collect()
             }
         };
         function.blocks[id].insts.retain_mut(|inst| {
@@ -52,7 +58,8 @@ pub fn forward(function: &mut Function, registers: usize) -> bool {
         for &location @ (place, address) in carried.get(&id).into_iter().flatten() {
             for &entry @ (from, _) in &cfg.entries[id] {
                 let known = find(&at_end[from], location);
-                let value = known.unwrap_or_else(|| function.compute(from, Op::Load(place), &[address]));
+                let value =
+                    known.unwrap_or_else(|| function.compute(from, Op::Load(place), &[address]));
                 function.edge_mut(entry).args.push(value);
             }
         }
@@ -71,11 +78,15 @@ fn step(known: &mut Contents, inst: &Inst) -> Option<Operand> {
         },
         Op::Store(place) if is_tracked(place) => {
             let location = (place, inst.args[1]);
-            known.retain(|entry| entry.0 != location && (is_variable(entry) || place.region == Region::Variable));
+            known.retain(|entry| {
+                entry.0 != location && (is_variable(entry) || place.region == Region::Variable)
+            });
             known.extend((place.access == Access::Cell).then_some((location, inst.args[0])));
         }
         // The program can take the address of a buffer, and hand it to a peripheral.
-        Op::Load(place) | Op::Store(place) if place.region == Region::Device => known.retain(is_variable),
+        Op::Load(place) | Op::Store(place) if place.region == Region::Device => {
+            known.retain(is_variable)
+        }
         op if op.is_call() => known.clear(),
         _ => {}
     }
@@ -84,7 +95,12 @@ fn step(known: &mut Contents, inst: &Inst) -> Option<Operand> {
 }
 
 /// The variables that all the usual ways into a block know. A cold one can load them again.
-fn shared(function: &Function, cfg: &Cfg, at_end: &SecondaryMap<BlockId, Contents>, block: BlockId) -> Vec<Location> {
+fn shared(
+    function: &Function,
+    cfg: &Cfg,
+    at_end: &SecondaryMap<BlockId, Contents>,
+    block: BlockId,
+) -> Vec<Location> {
     let sources = cfg.entries[block].iter().filter(|(from, _)| !function.blocks[*from].cold);
     let mut sources = sources.map(|&(from, _)| &at_end[from]);
     let first = sources.next().into_iter().flatten().map(|&(location, _)| location);
@@ -95,7 +111,12 @@ fn shared(function: &Function, cfg: &Cfg, at_end: &SecondaryMap<BlockId, Content
 }
 
 /// The variables that a loop reads most, as far as there are registers to spare for them.
-fn worth_promoting(function: &Function, liveness: &Liveness, found: &Loop, registers: usize) -> Vec<Location> {
+fn worth_promoting(
+    function: &Function,
+    liveness: &Liveness,
+    found: &Loop,
+    registers: usize,
+) -> Vec<Location> {
     let hot = || found.blocks.iter().copied().filter(|&id| !function.blocks[id].cold);
     let mut loads: Vec<(Location, usize)> = Vec::new();
     for inst in hot().flat_map(|id| &function.blocks[id].insts) {

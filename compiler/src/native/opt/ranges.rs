@@ -1,7 +1,9 @@
 //! Works out the range of each value, and removes the checks and masks that cannot matter.
 
 use super::interval::Interval;
-use crate::native::ir::{Binary, BlockId, Cfg, Condition, ENTRY, End, Function, Inst, Op, Operand, Region, Var};
+use crate::native::ir::{
+    Binary, BlockId, Cfg, Condition, ENTRY, End, Function, Inst, Op, Operand, Region, Var,
+};
 use cranelift_entity::SecondaryMap;
 use froth_runtime::board::Access;
 use froth_runtime::value::Width;
@@ -49,11 +51,16 @@ impl Ranges {
         for round in 0.. {
             let stops = if round < PATIENT_ROUNDS { &stops[..] } else { &[0] };
             let widen = |old: Interval, new: Interval| {
-                let low = stops.iter().rfind(|&&stop| stop <= new.low).map_or(any.low, |&stop| stop);
-                let high = stops.iter().find(|&&stop| stop >= new.high).map_or(any.high, |&stop| stop);
+                let low =
+                    stops.iter().rfind(|&&stop| stop <= new.low).map_or(any.low, |&stop| stop);
+                let high =
+                    stops.iter().find(|&&stop| stop >= new.high).map_or(any.high, |&stop| stop);
                 match old.is_empty() {
                     true => new,
-                    false => Interval::new(if new.low < old.low { low } else { old.low }, if new.high > old.high { high } else { old.high }),
+                    false => Interval::new(
+                        if new.low < old.low { low } else { old.low },
+                        if new.high > old.high { high } else { old.high },
+                    ),
                 }
             };
             if !this.sweep(function, widen) {
@@ -65,12 +72,17 @@ impl Ranges {
     }
 
     /// Recomputes every range, and says whether one at the head of a loop changed.
-    fn sweep(&mut self, function: &Function, at_head: impl Fn(Interval, Interval) -> Interval) -> bool {
+    fn sweep(
+        &mut self,
+        function: &Function,
+        at_head: impl Fn(Interval, Interval) -> Interval,
+    ) -> bool {
         let mut changed = false;
         for &id in &self.cfg.order {
             for (index, &param) in function.blocks[id].params.iter().enumerate() {
                 let entries = self.cfg.entries[id].iter();
-                let given = entries.map(|&entry| self.at(entry.0, function.edge(entry).args[index]));
+                let given =
+                    entries.map(|&entry| self.at(entry.0, function.edge(entry).args[index]));
                 let mut range = given.fold(Interval::EMPTY, Interval::union);
                 if id == ENTRY {
                     range = Interval::any(self.width);
@@ -92,7 +104,8 @@ impl Ranges {
     }
 
     fn results(&self, block: BlockId, inst: &Inst) -> [Interval; 2] {
-        let (any, arg) = (Interval::any(self.width), |index: usize| self.at(block, inst.args[index]));
+        let (any, arg) =
+            (Interval::any(self.width), |index: usize| self.at(block, inst.args[index]));
         let range = match inst.op {
             Op::DivMod => return Interval::divide(self.width, arg(0), arg(1)),
             Op::Binary(op) => Interval::binary(op, self.width, arg(0), arg(1)),
@@ -105,59 +118,95 @@ impl Ranges {
                 chosen(2, condition).union(chosen(3, condition.negated()))
             }
             Op::Load(place) if place.access == Access::Byte => Interval::new(0, 0xFF),
-            Op::Load(place) if place.bytes(self.width) < self.width.bytes() => Interval::new(0, 0xFFFF),
-            Op::Load(place) if matches!(place.region, Region::Length | Region::Fixed) => Interval::new(0, any.high),
+            Op::Load(place) if place.bytes(self.width) < self.width.bytes() => {
+                Interval::new(0, 0xFFFF)
+            }
+            Op::Load(place) if matches!(place.region, Region::Length | Region::Fixed) => {
+                Interval::new(0, any.high)
+            }
             _ => any,
         };
         [range; 2]
     }
 
-    fn tests_at(&self, block: BlockId, operand: Operand) -> impl Iterator<Item = (Condition, Operand)> {
+    fn tests_at(
+        &self,
+        block: BlockId,
+        operand: Operand,
+    ) -> impl Iterator<Item = (Condition, Operand)> {
         let tests = operand.var().map_or(&[][..], |var| &self.tests[var]).iter();
-        let holding = tests.take(8 * MAX_TESTS).filter(move |(at, ..)| self.cfg.dominates(*at, block));
+        let holding =
+            tests.take(8 * MAX_TESTS).filter(move |(at, ..)| self.cfg.dominates(*at, block));
         holding.take(MAX_TESTS).map(|&(_, condition, other)| (condition, other))
     }
 
     fn anywhere(&self, operand: Operand) -> Interval {
-        operand.var().map_or_else(|| Interval::of(self.width, operand.constant().unwrap_or(0)), |var| self.at_definition[var])
+        operand.var().map_or_else(
+            || Interval::of(self.width, operand.constant().unwrap_or(0)),
+            |var| self.at_definition[var],
+        )
     }
 
-    fn against(&self, block: BlockId, operand: Operand, range_of: impl Fn(Operand) -> Interval) -> Interval {
+    fn against(
+        &self,
+        block: BlockId,
+        operand: Operand,
+        range_of: impl Fn(Operand) -> Interval,
+    ) -> Interval {
         let tests = self.tests_at(block, operand);
-        tests.fold(self.anywhere(operand), |range, (condition, other)| range.given(condition, range_of(other)))
+        tests.fold(self.anywhere(operand), |range, (condition, other)| {
+            range.given(condition, range_of(other))
+        })
     }
 
     pub fn at(&self, block: BlockId, operand: Operand) -> Interval {
-        self.against(block, operand, |other| self.against(block, other, |third| self.anywhere(third)))
+        self.against(block, operand, |other| {
+            self.against(block, other, |third| self.anywhere(third))
+        })
     }
 
     /// Whether `a` can be less than, equal to and greater than `b`, in the condition's sense.
     fn orders(&self, block: BlockId, condition: Condition, a: Operand, b: Operand) -> [bool; 3] {
         let (x, y) = (self.at(block, a), self.at(block, b));
-        let agree = |other: Condition| x.union(y).is_natural() || other.is_equality() || other.is_unsigned() == condition.is_unsigned();
+        let agree = |other: Condition| {
+            x.union(y).is_natural()
+                || other.is_equality()
+                || other.is_unsigned() == condition.is_unsigned()
+        };
         [Ordering::Less, Ordering::Equal, Ordering::Greater].map(|order| {
-            let mut tests = self.tests_at(block, a).filter(|&(test, other)| other == b && agree(test));
-            (!agree(Condition::Less) || x.can_be(order, y)) && tests.all(|(test, _)| test.accepts(order))
+            let mut tests =
+                self.tests_at(block, a).filter(|&(test, other)| other == b && agree(test));
+            (!agree(Condition::Less) || x.can_be(order, y))
+                && tests.all(|(test, _)| test.accepts(order))
         })
     }
 
     fn decide(&self, block: BlockId, condition: Condition, a: Operand, b: Operand) -> Option<bool> {
-        let orders = [Ordering::Less, Ordering::Equal, Ordering::Greater].into_iter().zip(self.orders(block, condition, a, b));
-        let mut answers = orders.filter(|&(_, possible)| possible).map(|(order, _)| condition.accepts(order));
+        let orders = [Ordering::Less, Ordering::Equal, Ordering::Greater]
+            .into_iter()
+            .zip(self.orders(block, condition, a, b));
+        let mut answers =
+            orders.filter(|&(_, possible)| possible).map(|(order, _)| condition.accepts(order));
         answers.next().filter(|&first| answers.all(|answer| answer == first))
     }
 
     /// An operand that the instruction's result is sure to equal.
     fn equivalent(&self, block: BlockId, inst: &Inst) -> Option<Operand> {
-        let constant = self.anywhere((*inst.results.first()?).into()).only().filter(|_| inst.op.is_pure());
-        constant.map(|value| Operand::Const(self.width.wrap(value as usize))).or(match (inst.op, &inst.args[..]) {
-            (Op::Binary(Binary::And), &[x, Operand::Const(mask)]) => {
-                let range = self.at(block, x);
-                (!range.is_empty() && range.is_natural() && range.mask() as usize & !mask == 0).then_some(x)
-            }
-            (Op::Select(condition), &[a, b, x, y]) => self.decide(block, condition, a, b).map(|holds| if holds { x } else { y }),
-            _ => None,
-        })
+        let constant =
+            self.anywhere((*inst.results.first()?).into()).only().filter(|_| inst.op.is_pure());
+        constant.map(|value| Operand::Const(self.width.wrap(value as usize))).or(
+            match (inst.op, &inst.args[..]) {
+                (Op::Binary(Binary::And), &[x, Operand::Const(mask)]) => {
+                    let range = self.at(block, x);
+                    (!range.is_empty() && range.is_natural() && range.mask() as usize & !mask == 0)
+                        .then_some(x)
+                }
+                (Op::Select(condition), &[a, b, x, y]) => {
+                    self.decide(block, condition, a, b).map(|holds| if holds { x } else { y })
+                }
+                _ => None,
+            },
+        )
     }
 }
 
@@ -171,7 +220,9 @@ pub fn narrow_and_test_for_zero(function: &mut Function) -> bool {
 }
 
 fn rewrite(function: &mut Function, prefer_zero_tests: bool) -> bool {
-    if function.insts().all(|inst| !inst.op.is_pure()) && function.blocks[ENTRY].end.edges().is_empty() {
+    if function.insts().all(|inst| !inst.op.is_pure())
+        && function.blocks[ENTRY].end.edges().is_empty()
+    {
         return false;
     }
     let ranges = Ranges::new(function);
@@ -217,10 +268,25 @@ fn reciprocal(width: Width, range: Interval, divisor: usize) -> Option<[usize; 2
     })
 }
 
-fn divide_by_multiplying(function: &mut Function, block: BlockId, inst: &Inst, [factor, shift]: [usize; 2]) {
-    let (dividend, divisor, remainder, quotient) = (inst.args[0], inst.args[1], inst.results[0], inst.results[1]);
-    let scaled = function.compute(block, Op::Binary(Binary::Multiply), &[dividend, Operand::Const(factor)]);
-    function.blocks[block].insts.push(Inst::new(Op::Binary(Binary::ShiftRight), &[scaled, Operand::Const(shift)], &[quotient]));
+fn divide_by_multiplying(
+    function: &mut Function,
+    block: BlockId,
+    inst: &Inst,
+    [factor, shift]: [usize; 2],
+) {
+    let (dividend, divisor, remainder, quotient) =
+        (inst.args[0], inst.args[1], inst.results[0], inst.results[1]);
+    let scaled =
+        function.compute(block, Op::Binary(Binary::Multiply), &[dividend, Operand::Const(factor)]);
+    function.blocks[block].insts.push(Inst::new(
+        Op::Binary(Binary::ShiftRight),
+        &[scaled, Operand::Const(shift)],
+        &[quotient],
+    ));
     let whole = function.compute(block, Op::Binary(Binary::Multiply), &[quotient.into(), divisor]);
-    function.blocks[block].insts.push(Inst::new(Op::Binary(Binary::Subtract), &[dividend, whole], &[remainder]));
+    function.blocks[block].insts.push(Inst::new(
+        Op::Binary(Binary::Subtract),
+        &[dividend, whole],
+        &[remainder],
+    ));
 }

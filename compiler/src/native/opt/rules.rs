@@ -39,8 +39,12 @@ impl Simplifier<'_> {
             (Multiply, ..) if constant.is_power_of_two() => {
                 self.binary(ShiftLeft, a, Const(constant.ilog2() as usize))
             }
-            (_, _, Some((x, inner))) if op.commutes() => self.binary(op, x, apply(op, inner, constant)),
-            (_, _, Some((x, inner))) if op.is_shift() && inner + constant < width.bits() as usize => {
+            (_, _, Some((x, inner))) if op.commutes() => {
+                self.binary(op, x, apply(op, inner, constant))
+            }
+            (_, _, Some((x, inner)))
+                if op.is_shift() && inner + constant < width.bits() as usize =>
+            {
                 self.binary(op, x, Const(inner + constant))
             }
             _ => return None,
@@ -115,11 +119,15 @@ impl Simplifier<'_> {
         } else if divisor.is_power_of_two() && self.width.signed(divisor) > 0 {
             // Adding `divisor - 1` to a negative dividend makes the shift round toward zero.
             let shift = divisor.ilog2() as usize;
-            let sign = if shift == 1 { a } else { self.binary(ShiftRightSigned, a, Const(bits - 1)) };
+            let sign =
+                if shift == 1 { a } else { self.binary(ShiftRightSigned, a, Const(bits - 1)) };
             let bias = self.binary(ShiftRight, sign, Const(bits - shift));
             let biased = self.binary(Add, a, bias);
             let low_bits = self.binary(And, biased, Const(divisor - 1));
-            [self.binary(Subtract, low_bits, bias), self.binary(ShiftRightSigned, biased, Const(shift))]
+            [
+                self.binary(Subtract, low_bits, bias),
+                self.binary(ShiftRightSigned, biased, Const(shift)),
+            ]
         } else {
             return None;
         };

@@ -8,6 +8,9 @@ use froth_runtime::value::{Addr, Width};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+/// The blocks in which an instruction has been computed, and its results there.
+type Places = SmallVec<[(BlockId, Operands); 1]>;
+
 pub struct Simplifier<'a> {
     function: &'a mut Function,
     /// Where to look up the lengths of objects.
@@ -16,7 +19,7 @@ pub struct Simplifier<'a> {
     pub width: Width,
     block: BlockId,
     definitions: SecondaryMap<Var, Option<(Op, Operands)>>,
-    computed: FxHashMap<(Op, Operands), SmallVec<[(BlockId, Operands); 1]>>,
+    computed: FxHashMap<(Op, Operands), Places>,
 }
 
 pub fn simplify(function: &mut Function, program: Option<&Program>) {
@@ -36,7 +39,9 @@ pub fn simplify(function: &mut Function, program: Option<&Program>) {
         for mut inst in std::mem::take(&mut this.function.blocks[block].insts) {
             inst.args.iter_mut().for_each(|arg| *arg = aliases.resolve(*arg));
             match this.rewrite(inst.op, &inst.args) {
-                Some(results) => inst.results.iter().zip(results).for_each(|(&var, new)| aliases.set(var, new)),
+                Some(results) => {
+                    inst.results.iter().zip(results).for_each(|(&var, new)| aliases.set(var, new))
+                }
                 None => this.function.blocks[block].insts.push(inst),
             }
         }
@@ -55,7 +60,9 @@ impl Simplifier<'_> {
         let result = match (op, args) {
             (Op::Binary(op), &[a, b]) => self.binary(op, a, b),
             (Op::Select(condition), &[a, b, x, y]) => self.select((condition, a, b), x, y),
-            (Op::DivMod, &[a, b]) => return self.divide(a, b).or_else(|| Some(self.share(op, args, 2))),
+            (Op::DivMod, &[a, b]) => {
+                return self.divide(a, b).or_else(|| Some(self.share(op, args, 2)));
+            }
             (Op::Load(place), &[object]) if place.region == Region::Length => {
                 let known = object.constant().and_then(|at| self.program?.contents(Addr(at)));
                 known.map_or_else(|| self.value(op, args), |object| Operand::Const(object.length()))
@@ -73,7 +80,9 @@ impl Simplifier<'_> {
 
     fn share(&mut self, op: Op, args: &[Operand], count: usize) -> Operands {
         let earlier = self.computed.entry((op, args.into())).or_default();
-        if let Some((_, results)) = earlier.iter().rfind(|(at, _)| self.cfg.dominates(*at, self.block)) {
+        if let Some((_, results)) =
+            earlier.iter().rfind(|(at, _)| self.cfg.dominates(*at, self.block))
+        {
             return results.clone();
         }
         let vars = self.function.append(self.block, op, args, count);
@@ -90,7 +99,9 @@ impl Simplifier<'_> {
     /// The other operand and the constant, if `operand` is `op` of those.
     pub fn with_constant(&self, operand: Operand, op: Binary) -> Option<(Operand, usize)> {
         match self.definition(operand)? {
-            (Op::Binary(found), &[x, Operand::Const(constant)]) if found == op => Some((x, constant)),
+            (Op::Binary(found), &[x, Operand::Const(constant)]) if found == op => {
+                Some((x, constant))
+            }
             _ => None,
         }
     }

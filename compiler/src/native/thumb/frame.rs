@@ -37,23 +37,32 @@ fn reg(register: PReg) -> Reg {
 }
 
 /// `framed` is a block that dominates all that may need the frame.
-pub fn finish(function: &Function, cfg: &Cfg, allocated: &Allocated<Selected>, framed: Option<BlockId>) -> Option<Chunks<Inst>> {
+pub fn finish(
+    function: &Function,
+    cfg: &Cfg,
+    allocated: &Allocated<Selected>,
+    framed: Option<BlockId>,
+) -> Option<Chunks<Inst>> {
     let frequencies = Frequencies::new(function, cfg);
     let (homes, cells) = assign_homes(function, allocated, &frequencies)?;
     let frame_of = |include: &dyn Fn(BlockId) -> bool| {
         let mut frame = Frame::default();
         for (id, steps) in allocated.blocks.iter().filter(|(id, _)| include(*id)) {
-            steps.iter().for_each(|step| frame.allow_for(step, &homes, cells, function.blocks[*id].end.throws()));
+            steps.iter().for_each(|step| {
+                frame.allow_for(step, &homes, cells, function.blocks[*id].end.throws())
+            });
         }
         frame
     };
-    let is_long = allocated.blocks.iter().map(|(_, steps)| steps.len()).sum::<usize>() > SHORT_STEPS;
+    let is_long =
+        allocated.blocks.iter().map(|(_, steps)| steps.len()).sum::<usize>() > SHORT_STEPS;
     let needs_none = |start| !is_long && frame_of(&|id| !cfg.dominates(start, id)).is_empty();
     let start = framed.filter(|&start| needs_none(start)).unwrap_or(ENTRY);
     let (mut frame, no_frame) = (frame_of(&|_| true), Frame::default());
     frame.saved.link |= is_long || frame.saved.low != 0;
 
-    let mut chunks: Chunks<Inst> = function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
+    let mut chunks: Chunks<Inst> =
+        function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
     for &(id, ref steps) in &allocated.blocks {
         let frame = if cfg.dominates(start, id) { &frame } else { &no_frame };
         let chunk = &mut chunks[id];
@@ -62,15 +71,20 @@ pub fn finish(function: &Function, cfg: &Cfg, allocated: &Allocated<Selected>, f
             match (step, &function.blocks[id].end) {
                 (&Step::Move { to, from }, _) => chunk.insts.extend(copy(to, from, &homes)),
                 (Step::Op(Selected::Plain(op), registers), _) => {
-                    let inst = Inst::new(*op, &registers.iter().map(|&at| reg(at)).collect::<Vec<_>>());
-                    chunk.insts.extend((inst.op != Op::Mov || inst.regs[0] != inst.regs[1]).then_some(inst));
+                    let inst =
+                        Inst::new(*op, &registers.iter().map(|&at| reg(at)).collect::<Vec<_>>());
+                    chunk.insts.extend(
+                        (inst.op != Op::Mov || inst.regs[0] != inst.regs[1]).then_some(inst),
+                    );
                 }
                 (Step::Op(Selected::Jump, _), End::Jump(edge)) => chunk.flow = Flow::Jump(edge.to),
                 (&Step::Op(Selected::Branch(flags), _), End::Branch(_, _, [yes, no])) => {
                     chunk.flow = Flow::Branch(flags, [yes.to, no.to], frequencies.first_edge[id]);
                 }
                 (Step::Op(Selected::Return, _), _) => frame.leave(&mut chunk.insts),
-                (&Step::Op(Selected::TailCall(callee), _), _) => frame.tail_call(Link::Function(callee), &mut chunk.insts),
+                (&Step::Op(Selected::TailCall(callee), _), _) => {
+                    frame.tail_call(Link::Function(callee), &mut chunk.insts)
+                }
                 _ => {}
             }
         }
@@ -81,20 +95,32 @@ pub fn finish(function: &Function, cfg: &Cfg, allocated: &Allocated<Selected>, f
 
 fn slot_of(step: &Step<Selected>) -> Option<SpillSlot> {
     match *step {
-        Step::Move { to: Location::Slot(slot), .. } | Step::Move { from: Location::Slot(slot), .. } => Some(slot),
+        Step::Move { to: Location::Slot(slot), .. }
+        | Step::Move { from: Location::Slot(slot), .. } => Some(slot),
         _ => None,
     }
 }
 
 /// The busiest slots live in high registers, where no call would lose them.
-fn assign_homes(function: &Function, allocated: &Allocated<Selected>, frequencies: &Frequencies) -> Option<(Vec<Home>, usize)> {
-    let mut traffic: Vec<_> = (0..allocated.slots).map(|slot| (0.0, SpillSlot::new(slot))).collect();
+fn assign_homes(
+    function: &Function,
+    allocated: &Allocated<Selected>,
+    frequencies: &Frequencies,
+) -> Option<(Vec<Home>, usize)> {
+    let mut traffic: Vec<_> =
+        (0..allocated.slots).map(|slot| (0.0, SpillSlot::new(slot))).collect();
     for (id, steps) in &allocated.blocks {
-        steps.iter().filter_map(slot_of).for_each(|slot| traffic[slot.index()].0 += frequencies.blocks[*id]);
+        steps
+            .iter()
+            .filter_map(slot_of)
+            .for_each(|slot| traffic[slot.index()].0 += frequencies.blocks[*id]);
     }
     traffic.sort_by(|a: &(f32, _), b| b.0.total_cmp(&a.0));
     let across = |test: fn(Link) -> bool| {
-        allocated.slots_live_across(function, |op| matches!(*op, Selected::Plain(Op::Call(link)) if test(link)))
+        allocated.slots_live_across(
+            function,
+            |op| matches!(*op, Selected::Plain(Op::Call(link)) if test(link)),
+        )
     };
     let across_native = across(|link| matches!(link, Link::Function(_)));
     let across_runtime = across(|link| link != Link::Routine(Routine::DivMod));
@@ -117,8 +143,12 @@ fn copy(to: Location, from: Location, homes: &[Home]) -> Option<Inst> {
     };
     match (home(to), home(from)) {
         (Home::High(to), Home::High(from)) => (to != from).then(|| Inst::new(Op::Mov, &[to, from])),
-        (Home::High(to), Home::Cell(from)) => Some(Inst::new(Op::Stack(Direction::Load, from), &[to])),
-        (Home::Cell(to), Home::High(from)) => Some(Inst::new(Op::Stack(Direction::Store, to), &[from])),
+        (Home::High(to), Home::Cell(from)) => {
+            Some(Inst::new(Op::Stack(Direction::Load, from), &[to]))
+        }
+        (Home::Cell(to), Home::High(from)) => {
+            Some(Inst::new(Op::Stack(Direction::Store, to), &[from]))
+        }
         (Home::Cell(_), Home::Cell(_)) => unreachable!("a move has a register on one side"),
     }
 }
@@ -147,7 +177,8 @@ impl Frame {
                 registers.iter().for_each(|&register| self.save(reg(register)));
                 match op {
                     Selected::Plain(Op::Call(link)) => {
-                        let recurses = matches!(link, Link::Function(_) | Link::Routine(Routine::Enter));
+                        let recurses =
+                            matches!(link, Link::Function(_) | Link::Routine(Routine::Enter));
                         self.checks_stack |= recurses;
                         // Even a call that never returns has to deepen the stack, or it could
                         // recurse for ever.
@@ -174,14 +205,20 @@ impl Frame {
             return;
         }
         insts.push(Inst::new(Op::Compare, &[SP, STACK_LIMIT]));
-        let overflow = chunks.push(Chunk::leaving(vec![Inst::new(Op::Call(Link::Trap(Trap::DEPTH)), &[])]));
+        let overflow =
+            chunks.push(Chunk::leaving(vec![Inst::new(Op::Call(Link::Trap(Trap::DEPTH)), &[])]));
         let body = chunks.push(chunks[start].clone());
-        (chunks[start].insts, chunks[start].flow) = (insts, Flow::Branch(Flags::Cc, [overflow, body], 0.0));
+        (chunks[start].insts, chunks[start].flow) =
+            (insts, Flow::Branch(Flags::Cc, [overflow, body], 0.0));
     }
 
     fn leave(&self, insts: &mut Vec<Inst>) {
         insts.extend(self.move_stack(Sign::Adds));
-        insts.push(if self.saved.link { Inst::new(Op::Pop(self.saved), &[]) } else { Inst::new(Op::Exchange, &[LR]) });
+        insts.push(if self.saved.link {
+            Inst::new(Op::Pop(self.saved), &[])
+        } else {
+            Inst::new(Op::Exchange, &[LR])
+        });
     }
 
     /// The arguments may fill r0-r3, so a saved register carries `lr` and the address.

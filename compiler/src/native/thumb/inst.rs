@@ -37,13 +37,10 @@ pub enum Alu {
     Lsls,
     Lsrs,
     Asrs,
-    Tst = 8,
-    Negs,
-    Cmn = 11,
-    Orrs,
+    Negs = 9,
+    Orrs = 12,
     Muls,
-    Bics,
-    Mvns,
+    Mvns = 15,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -89,8 +86,6 @@ pub enum Op {
     Sum(Sign),
     /// `d, n`. Above 7, they are the same register.
     SumImmediate(Sign, u8),
-    /// `d, m`, of any registers. It leaves the flags alone.
-    AddAny,
     /// `d, m`
     Extend(Access),
     /// `n, m`, of any registers.
@@ -128,7 +123,7 @@ const PIPELINE: i32 = 4;
 
 impl Alu {
     fn reads_destination(self) -> bool {
-        !matches!(self, Self::Tst | Self::Cmn | Self::Negs | Self::Mvns)
+        !matches!(self, Self::Negs | Self::Mvns)
     }
 }
 
@@ -146,13 +141,20 @@ impl Inst {
         match self.op {
             Op::Mov => any(0x4600),
             Op::MovImmediate(value) => 0x2000 | a << 8 | u16::from(value),
-            Op::Literal(_) => 0x4800 | a << 8 | ((literal - ((at + PIPELINE as usize) & !3)) / 4) as u16,
-            Op::Alu(op) => 0x4000 | (op as u16) << 6 | if op.reads_destination() { c } else { b } << 3 | a,
+            Op::Literal(_) => {
+                0x4800 | a << 8 | ((literal - ((at + PIPELINE as usize) & !3)) / 4) as u16
+            }
+            Op::Alu(op) => {
+                0x4000 | (op as u16) << 6 | if op.reads_destination() { c } else { b } << 3 | a
+            }
             Op::Shift(op, count) => (op as u16) << 11 | u16::from(count) << 6 | b << 3 | a,
             Op::Sum(sign) => 0x1800 | (sign as u16) << 9 | c << 6 | b << 3 | a,
-            Op::SumImmediate(sign, value) if a == b => 0x3000 | (sign as u16) << 11 | a << 8 | u16::from(value),
-            Op::SumImmediate(sign, value) => 0x1C00 | (sign as u16) << 9 | u16::from(value) << 6 | b << 3 | a,
-            Op::AddAny => any(0x4400),
+            Op::SumImmediate(sign, value) if a == b => {
+                0x3000 | (sign as u16) << 11 | a << 8 | u16::from(value)
+            }
+            Op::SumImmediate(sign, value) => {
+                0x1C00 | (sign as u16) << 9 | u16::from(value) << 6 | b << 3 | a
+            }
             Op::Extend(from) => 0xB280 | u16::from(from == Access::Byte) << 6 | b << 3 | a,
             Op::Compare if a < 8 && b < 8 => 0x4280 | b << 3 | a,
             Op::Compare => any(0x4500),
@@ -174,7 +176,9 @@ impl Inst {
             Op::Push(saved) => 0xB400 | u16::from(saved.link) << 8 | u16::from(saved.low),
             Op::Pop(saved) => 0xBC00 | u16::from(saved.link) << 8 | u16::from(saved.low),
             Op::Exchange => 0x4700 | a << 3,
-            Op::Branch(flags, distance) => 0xD000 | (flags as u16) << 8 | ((distance - PIPELINE) >> 1) as u16 & 0xFF,
+            Op::Branch(flags, distance) => {
+                0xD000 | (flags as u16) << 8 | ((distance - PIPELINE) >> 1) as u16 & 0xFF
+            }
             Op::Jump(distance) => 0xE000 | ((distance - PIPELINE) >> 1) as u16 & 0x7FF,
             Op::Call(_) | Op::FarJump(_) => unreachable!("`bl` takes two halfwords"),
         }
@@ -244,7 +248,9 @@ impl Instruction for Inst {
 
     fn literal_patch(link: Link) -> Patch {
         match link {
-            Link::Function(_) => |bytes, _, value| bytes[..4].copy_from_slice(&(value as u32 | 1).to_le_bytes()),
+            Link::Function(_) => {
+                |bytes, _, value| bytes[..4].copy_from_slice(&(value as u32 | 1).to_le_bytes())
+            }
             _ => |bytes, _, value| bytes[..4].copy_from_slice(&(value as u32).to_le_bytes()),
         }
     }
@@ -269,7 +275,8 @@ impl Display for Inst {
             [stem, ["b", "h", ""][access as usize]].concat()
         };
         let list = |saved: Saved, link: &str| {
-            let low = (0..8).filter(|bit| saved.low >> bit & 1 == 1).map(|bit| Reg(bit).to_string());
+            let low =
+                (0..8).filter(|bit| saved.low >> bit & 1 == 1).map(|bit| Reg(bit).to_string());
             low.chain(saved.link.then(|| link.to_owned())).collect::<Vec<_>>().join(", ")
         };
         match self.op {
@@ -277,19 +284,33 @@ impl Display for Inst {
             Op::MovImmediate(value) => write!(f, "movs {a}, #{value}"),
             Op::Literal(Literal::Cell(bits)) => write!(f, "ldr {a}, ={bits:#x}"),
             Op::Literal(Literal::Linked(_)) => write!(f, "ldr {a}, =linked"),
-            Op::Alu(op) => write!(f, "{} {a}, {}", name(&op), if op.reads_destination() { c } else { b }),
+            Op::Alu(op) => {
+                write!(f, "{} {a}, {}", name(&op), if op.reads_destination() { c } else { b })
+            }
             Op::Shift(op, count) => write!(f, "{} {a}, {b}, #{count}", name(&op)),
             Op::Sum(sign) => write!(f, "{} {a}, {b}, {c}", name(&sign)),
             Op::SumImmediate(sign, value) if a == b => write!(f, "{} {a}, #{value}", name(&sign)),
             Op::SumImmediate(sign, value) => write!(f, "{} {a}, {b}, #{value}", name(&sign)),
-            Op::AddAny => write!(f, "add {a}, {b}"),
-            Op::Extend(from) => write!(f, "uxt{} {a}, {b}", if from == Access::Byte { 'b' } else { 'h' }),
+            Op::Extend(from) => {
+                write!(f, "uxt{} {a}, {b}", if from == Access::Byte { 'b' } else { 'h' })
+            }
             Op::Compare => write!(f, "cmp {a}, {b}"),
             Op::CompareImmediate(value) => write!(f, "cmp {a}, #{value}"),
-            Op::Memory(direction, access, offset) => write!(f, "{} {a}, [{b}, #{offset}]", memory(direction, access)),
-            Op::MemoryIndexed(direction, access) => write!(f, "{} {a}, [{b}, {c}]", memory(direction, access)),
-            Op::Stack(direction, index) => write!(f, "{} {a}, [sp, #{}]", memory(direction, Access::Cell), 4 * u32::from(index)),
-            Op::MoveStack(sign, cells) => write!(f, "{} sp, #{}", &name(&sign)[..3], 4 * u32::from(cells)),
+            Op::Memory(direction, access, offset) => {
+                write!(f, "{} {a}, [{b}, #{offset}]", memory(direction, access))
+            }
+            Op::MemoryIndexed(direction, access) => {
+                write!(f, "{} {a}, [{b}, {c}]", memory(direction, access))
+            }
+            Op::Stack(direction, index) => write!(
+                f,
+                "{} {a}, [sp, #{}]",
+                memory(direction, Access::Cell),
+                4 * u32::from(index)
+            ),
+            Op::MoveStack(sign, cells) => {
+                write!(f, "{} sp, #{}", &name(&sign)[..3], 4 * u32::from(cells))
+            }
             Op::Push(saved) => write!(f, "push {{{}}}", list(saved, "lr")),
             Op::Pop(saved) => write!(f, "pop {{{}}}", list(saved, "pc")),
             Op::Call(_) => f.write_str("bl"),

@@ -51,7 +51,9 @@ impl Backend for Thumb {
         let framed = run(function, legalize::separate_early_return);
         run(function, legalize::schedule);
         let callee_saved = LOW_REGISTERS - ARGUMENT_REGISTERS;
-        run(function, |f| legalize::hoist_constants(f, LOW_REGISTERS, callee_saved, immediates::saving));
+        run(function, |f| {
+            legalize::hoist_constants(f, LOW_REGISTERS, callee_saved, immediates::saving)
+        });
         run(function, Function::split_branch_edges);
 
         let cfg = Cfg::new(function);

@@ -8,7 +8,8 @@ use super::inst::{Alu, Direction, Flags, Op as Thumb, Shift, Sign};
 use super::{ARGUMENT_REGISTERS, low, registers};
 use crate::native::ir::Operand::{self, Const};
 use crate::native::ir::{
-    Binary, BlockId, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Liveness, Op, Place, Routine, Var,
+    Binary, BlockId, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Liveness, Op,
+    Place, Routine, Var,
 };
 use crate::native::machine::{Literal, Selection};
 use cranelift_entity::{EntitySet, SecondaryMap};
@@ -56,15 +57,27 @@ pub fn select(function: &Function, cfg: &Cfg) -> Selection<Selected> {
     for &id in &cfg.order {
         let block = &function.blocks[id];
         if id == ENTRY {
-            let params = block.params.iter().zip(0..).map(|(&var, at)| Register::reg_fixed_def(register(var), low(at)));
+            let params = block
+                .params
+                .iter()
+                .zip(0..)
+                .map(|(&var, at)| Register::reg_fixed_def(register(var), low(at)));
             this.out.push(Selected::Entry, &params.collect::<Vec<_>>());
         }
         let needed_after = liveness.at_end(function, id);
-        let uses = block.insts.iter().enumerate().flat_map(|(at, inst)| inst.args.iter().map(move |&arg| (arg, at)));
+        let uses = block
+            .insts
+            .iter()
+            .enumerate()
+            .flat_map(|(at, inst)| inst.args.iter().map(move |&arg| (arg, at)));
         let last_uses: FxHashMap<Operand, usize> = uses.collect();
-        let (count, on_carry) = this.tests_carry(id).map_or((block.insts.len(), None), |flags| (block.insts.len() - 1, Some(flags)));
+        let (count, on_carry) = this
+            .tests_carry(id)
+            .map_or((block.insts.len(), None), |flags| (block.insts.len() - 1, Some(flags)));
         for (at, inst) in block.insts[..count].iter().enumerate() {
-            let lives_on = |arg: &Operand| arg.var().is_some_and(|var| last_uses[arg] > at || needed_after.contains(&var));
+            let lives_on = |arg: &Operand| {
+                arg.var().is_some_and(|var| last_uses[arg] > at || needed_after.contains(&var))
+            };
             this.lives_on = [0, 1].map(|index| inst.args.get(index).is_some_and(lives_on));
             this.inst(inst);
         }
@@ -85,7 +98,9 @@ fn folded_sums(function: &Function) -> EntitySet<Var> {
         }
     }
     let sums = function.insts().filter(|inst| inst.op == Op::Binary(Binary::Add));
-    let is_worth_it = |sum: &&Inst| other_uses[sum.results[0]] == 0 && sum.args.iter().all(|arg| arg.var().is_some());
+    let is_worth_it = |sum: &&Inst| {
+        other_uses[sum.results[0]] == 0 && sum.args.iter().all(|arg| arg.var().is_some())
+    };
     folded.extend(sums.filter(is_worth_it).map(|sum| sum.results[0]));
     folded
 }
@@ -97,13 +112,15 @@ impl Selector<'_> {
 
     /// An instruction that writes `result` and reads `sources`.
     fn define(&mut self, op: Thumb, result: VReg, sources: &[VReg]) {
-        let operands = std::iter::once(Register::reg_def(result)).chain(sources.iter().map(|&source| Register::reg_use(source)));
+        let operands = std::iter::once(Register::reg_def(result))
+            .chain(sources.iter().map(|&source| Register::reg_use(source)));
         self.push(op, &operands.collect::<smallvec::SmallVec<[_; 3]>>());
     }
 
     /// An instruction whose result replaces its first source.
     fn update(&mut self, op: Thumb, result: VReg, sources: &[VReg]) {
-        let operands = std::iter::once(Register::reg_reuse_def(result, 1)).chain(sources.iter().map(|&source| Register::reg_use(source)));
+        let operands = std::iter::once(Register::reg_reuse_def(result, 1))
+            .chain(sources.iter().map(|&source| Register::reg_use(source)));
         self.push(op, &operands.collect::<smallvec::SmallVec<[_; 3]>>());
     }
 
@@ -121,7 +138,9 @@ impl Selector<'_> {
     fn constant(&mut self, result: VReg, bits: u32) {
         let (byte, second) = match recipe(bits) {
             Recipe::Byte(byte) => return self.define(Thumb::MovImmediate(byte), result, &[]),
-            Recipe::FromPool => return self.define(Thumb::Literal(Literal::Cell(bits as usize)), result, &[]),
+            Recipe::FromPool => {
+                return self.define(Thumb::Literal(Literal::Cell(bits as usize)), result, &[]);
+            }
             Recipe::Shifted(byte, count) => (byte, Thumb::Shift(Shift::Lsls, count)),
             Recipe::Inverted(byte) => (byte, Thumb::Alu(Alu::Mvns)),
         };
@@ -136,10 +155,19 @@ impl Selector<'_> {
             Op::Binary(op) => self.binary(op, register(results[0]), args[0], args[1]),
             Op::Copy => match args[0] {
                 Const(bits) => self.constant(register(results[0]), bits as u32),
-                Operand::Var(source) => self.define(Thumb::Mov, register(results[0]), &[register(source)]),
+                Operand::Var(source) => {
+                    self.define(Thumb::Mov, register(results[0]), &[register(source)])
+                }
             },
-            Op::Linked(link) => self.define(Thumb::Literal(Literal::Linked(link)), register(results[0]), &[]),
-            Op::Load(place) => self.access(Direction::Load, place, Register::reg_def(register(results[0])), args[0]),
+            Op::Linked(link) => {
+                self.define(Thumb::Literal(Literal::Linked(link)), register(results[0]), &[])
+            }
+            Op::Load(place) => self.access(
+                Direction::Load,
+                place,
+                Register::reg_def(register(results[0])),
+                args[0],
+            ),
             Op::Store(place) => {
                 let value = Register::reg_use(self.in_register(args[0]));
                 self.access(Direction::Store, place, value, args[1]);
@@ -160,7 +188,10 @@ impl Selector<'_> {
             }
             Op::Service(request) => {
                 let mut operands = self.arguments(args);
-                operands.push(Register::reg_fixed_use(self.in_register(Const(request.number())), low(3)));
+                operands.push(Register::reg_fixed_use(
+                    self.in_register(Const(request.number())),
+                    low(3),
+                ));
                 self.call(Link::Routine(Routine::Service), operands, results, ARGUMENT_REGISTERS);
             }
             Op::Select(_) => unreachable!("selects have become branches"),
@@ -168,16 +199,27 @@ impl Selector<'_> {
     }
 
     fn arguments(&mut self, args: &[Operand]) -> Vec<Register> {
-        args.iter().zip(0..).map(|(&arg, at)| Register::reg_fixed_use(self.in_register(arg), low(at))).collect()
+        args.iter()
+            .zip(0..)
+            .map(|(&arg, at)| Register::reg_fixed_use(self.in_register(arg), low(at)))
+            .collect()
     }
 
     fn call(&mut self, link: Link, mut operands: Vec<Register>, results: &[Var], changed: usize) {
-        operands.extend(results.iter().zip(0..).map(|(&var, at)| Register::reg_fixed_def(register(var), low(at))));
+        operands.extend(
+            results
+                .iter()
+                .zip(0..)
+                .map(|(&var, at)| Register::reg_fixed_def(register(var), low(at))),
+        );
         self.out.push_call(Selected::Plain(Thumb::Call(link)), &operands, registers(0..changed));
     }
 
     fn access(&mut self, direction: Direction, place: Place, value: Register, address: Operand) {
-        let sum = address.var().filter(|&var| self.folded.contains(var)).and_then(|var| self.definitions[var]);
+        let sum = address
+            .var()
+            .filter(|&var| self.folded.contains(var))
+            .and_then(|var| self.definitions[var]);
         if let Some(sum) = sum {
             let [base, index] = [0, 1].map(|at| Register::reg_use(self.in_register(sum.args[at])));
             return self.push(Thumb::MemoryIndexed(direction, place.access), &[value, base, index]);
@@ -231,7 +273,8 @@ impl Selector<'_> {
             (Binary::And, 0xFF) => Thumb::Extend(Access::Byte),
             (Binary::And, 0xFFFF) => Thumb::Extend(Access::Half),
             (Binary::And, _) => {
-                let (([first, second], count), between) = (mask_by_shifts(bits)?, self.out.temporary());
+                let (([first, second], count), between) =
+                    (mask_by_shifts(bits)?, self.out.temporary());
                 self.define(Thumb::Shift(first, count), between, &[source]);
                 self.define(Thumb::Shift(second, count), result, &[between]);
                 return Some(());
@@ -247,12 +290,14 @@ impl Selector<'_> {
         let block = &self.function.blocks[id];
         let [.., halved, tested] = &block.insts[..] else { return None };
         let End::Branch(condition, [flag, Operand::ZERO], _) = block.end else { return None };
-        let is_match = matches!(halved.op, Op::Binary(Binary::ShiftRight | Binary::ShiftRightSigned))
-            && tested.op == Op::Binary(Binary::ShiftLeft)
-            && halved.args[0].var().is_some()
-            && (halved.args[0], halved.args[1], tested.args[1]) == (tested.args[0], Const(1), Const(31))
-            && flag == tested.results[0].into()
-            && self.function.use_counts()[tested.results[0]] == 1;
+        let is_match =
+            matches!(halved.op, Op::Binary(Binary::ShiftRight | Binary::ShiftRightSigned))
+                && tested.op == Op::Binary(Binary::ShiftLeft)
+                && halved.args[0].var().is_some()
+                && (halved.args[0], halved.args[1], tested.args[1])
+                    == (tested.args[0], Const(1), Const(31))
+                && flag == tested.results[0].into()
+                && self.function.use_counts()[tested.results[0]] == 1;
         match condition {
             Condition::Less if is_match => Some(Flags::Cs),
             Condition::GreaterOrEqual if is_match => Some(Flags::Cc),
@@ -264,14 +309,21 @@ impl Selector<'_> {
         let immediate = b.constant().and_then(|bits| comparand(condition, bits as u32));
         let left = self.in_register(a);
         let just_computed = self.out.last().is_some_and(|(op, operands)| {
-            let sets_flags = matches!(op, Selected::Plain(Thumb::Alu(_) | Thumb::Shift(..) | Thumb::Sum(_) | Thumb::SumImmediate(..)));
+            let sets_flags = matches!(
+                op,
+                Selected::Plain(
+                    Thumb::Alu(_) | Thumb::Shift(..) | Thumb::Sum(_) | Thumb::SumImmediate(..)
+                )
+            );
             sets_flags && operands[0].vreg() == left
         });
         match immediate {
             Some((Condition::Equal | Condition::NotEqual, 0)) if just_computed => {}
             Some((Condition::Less, 0)) if just_computed => return Flags::Mi,
             Some((Condition::GreaterOrEqual, 0)) if just_computed => return Flags::Pl,
-            Some((_, value)) => self.push(Thumb::CompareImmediate(value), &[Register::reg_use(left)]),
+            Some((_, value)) => {
+                self.push(Thumb::CompareImmediate(value), &[Register::reg_use(left)])
+            }
             None => {
                 let right = self.in_register(b);
                 self.push(Thumb::Compare, &[left, right].map(Register::reg_use));
@@ -298,9 +350,10 @@ impl Selector<'_> {
                 jump_args = edge.args.iter().map(|&arg| self.in_register(arg)).collect();
                 (Selected::Jump, Vec::new())
             }
-            End::Branch(condition, [a, b], _) => {
-                (Selected::Branch(on_carry.unwrap_or_else(|| self.compare(*condition, *a, *b))), Vec::new())
-            }
+            End::Branch(condition, [a, b], _) => (
+                Selected::Branch(on_carry.unwrap_or_else(|| self.compare(*condition, *a, *b))),
+                Vec::new(),
+            ),
             End::Return(results) => (Selected::Return, self.arguments(results)),
             End::TailCall(callee, args) => (Selected::TailCall(*callee), self.arguments(args)),
             End::Trap(trap) => {
