@@ -94,7 +94,11 @@ impl<'a> Linter<'a> {
                 _ if self.warnings.len() >= MAX_WARNINGS => return,
                 Token::Colon => self.definition(lexeme),
                 Token::Semicolon => _ = self.open.pop(),
-                Token::Tick | Token::Profile => _ = self.take_token(Token::Name),
+                Token::Tick | Token::Profile => {
+                    let (name, next) = (self.take_token(Token::Name), self.lexemes.get(self.next));
+                    self.warnings
+                        .extend(name.and_then(|name| habits::character_literal(&name, next)));
+                }
                 Token::OpenPattern | Token::OpenContract => {
                     while self.take_if(|lexeme| lexeme.token != Token::Close).is_some() {}
                 }
@@ -102,10 +106,12 @@ impl<'a> Linter<'a> {
                 _ => {}
             }
         }
-        if let Some(Definition { colon, inner: Some(inner), .. }) = self.open.first() {
-            let warning = Diagnostic::warning("this definition has no `;`")
-                .with_label(colon.span.clone(), "it starts here")
-                .with_label(inner.span.clone(), "the next one starts inside it");
+        if let Some(Definition { colon, inner, .. }) = self.open.first() {
+            let mut warning = Diagnostic::warning("this definition has no `;`")
+                .with_label(colon.span.clone(), "it starts here");
+            if let Some(inner) = inner {
+                warning = warning.with_label(inner.span.clone(), "the next one starts inside it");
+            }
             self.warnings.push(warning.with_help("end each definition with `;`"));
         }
     }
@@ -125,8 +131,9 @@ impl<'a> Linter<'a> {
         let before = self.source.text()[..word.span.start].trim_end_matches([' ', '\t']);
         let starts_expression =
             self.open.is_empty() && (before.is_empty() || before.ends_with(['\n', ';']));
-        if let Some(warning) = habits::misuse(word, starts_expression, self.lexemes.get(self.next))
-        {
+        let (following, is_known) =
+            (&self.lexemes[self.next..], |name: &str| self.known.contains(name));
+        if let Some(warning) = habits::misuse(word, starts_expression, following, is_known) {
             self.warnings.push(warning);
         } else if !self.known.contains(word.text)
             && !self.inputs().any(|set| set.contains(word.text))
@@ -141,16 +148,19 @@ impl<'a> Linter<'a> {
 
     fn undefined(&mut self, word: &Lexeme<'a>) {
         let habit = habits::behind(word.text);
-        let help = match &habit {
-            Some(habit) => habit.advice.clone(),
-            None => match self.nearest_name(word.text) {
-                Some(name) if name.eq_ignore_ascii_case(word.text) => {
-                    format!("did you mean `{name}`? Names are case-sensitive")
-                }
-                Some(name) => format!("did you mean `{name}`?"),
-                None => "it must be defined at the prompt before this runs".to_owned(),
-            },
-        };
+        let help =
+            match &habit {
+                Some(habit) => habit.advice.clone(),
+                None => match self.nearest_name(word.text) {
+                    Some(name) if name.eq_ignore_ascii_case(word.text) => {
+                        format!("did you mean `{name}`? Names are case-sensitive")
+                    }
+                    Some(name) => format!("did you mean `{name}`?"),
+                    None => habits::missing_tick(word, &self.lexemes[self.next..]).unwrap_or_else(
+                        || "it must be defined at the prompt before this runs".to_owned(),
+                    ),
+                },
+            };
         let warning = Diagnostic::warning(format!("`{}` is never defined", word.text));
         self.warnings.push(warning.with_label(word.span.clone(), "used here").with_help(help));
 
@@ -160,6 +170,12 @@ impl<'a> Linter<'a> {
             Extent::Name => {
                 let name = self.take_token(Token::Name);
                 self.known.extend(name.map(|name| name.text));
+            }
+            Extent::Loop => self.known.extend([word.text, "i", "j", "I", "J"]),
+            Extent::Block => {
+                let rest = &self.source.text()[word.span.start..];
+                let end = word.span.start + rest.find("*/").unwrap_or(0);
+                while self.take_if(|next| next.span.start <= end).is_some() {}
             }
             Extent::Line => {
                 let rest = self.source.text()[word.span.end..].lines().next().unwrap_or_default();
@@ -211,8 +227,13 @@ mod tests {
             (": f ( width -- ) widht ;", "widht", "did you mean `width`?"),
             (": f ( x -- ) ; : g x ;", "x", "at the prompt"),
             ("1 DUP", "DUP", "`dup`? Names are case-sensitive"),
-            (": f if 1 then ;", "then", "[ yes ] [ no ] if"),
-            (": f 9 0 DO ;", "DO", "times"),
+            (": f 9 0 DO I ;", "DO", "times"),
+            ("/* one\n two */ 3", "/*", "`( )`"),
+            ("speed 5 def", "speed", "`'speed`"),
+            ("'A' emit", "A'", "its code"),
+            ("led(1, 2)", "led(1,", "arguments go before"),
+            ("import \"math\"", "import", "`\"path\" import`"),
+            (": a 1", ":", "end each definition"),
             ("variable count count", "variable", "'name 0 def"),
             ("see dup", "see", "'dup see"),
             ("1 // add one to it\n2", "//", "`\\`"),
@@ -231,7 +252,14 @@ mod tests {
     }
 
     #[test]
+    fn a_forth_conditional_is_marked_from_its_if() {
+        let found = advice(": f [ 1 ] [ 2 ] if if 1 then ;");
+        assert!(matches!(&found[..], [("if", a), ("then", b)] if a == b), "{found:?}");
+    }
+
+    #[test]
     fn a_program_may_define_a_forth_word() {
+        assert_eq!(advice(": then ; : f [ 1 ] [ 2 ] if then ;"), []);
         assert_eq!(advice(": 1+ 1 + ; 2 1+"), []);
     }
 
