@@ -3,6 +3,8 @@
 //! An emulator is one [`Device`] and one line in [`emulate`]. A way of flashing is one function
 //! and one line in [`flash`].
 
+mod avr8js;
+mod avrdude;
 mod dialogue;
 mod link;
 mod pico;
@@ -12,6 +14,7 @@ mod qemu;
 mod stream;
 mod uf2_drive;
 
+pub use avr8js::Avr8js;
 pub use dialogue::{Dialogue, Status};
 pub use link::{Link, Reply};
 pub use pico::Pico;
@@ -20,6 +23,7 @@ pub use qemu::Qemu;
 pub use stream::Stream;
 
 use crate::firmware::Firmware;
+use frothc_targets::Architecture;
 use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -68,6 +72,11 @@ pub fn emulate(firmware: &Firmware) -> io::Result<Box<dyn Device>> {
         "rp2040" => Ok(Box::new(Pico::boot(&firmware.image().bytes))),
         "rp2350" | "rp2350-riscv" => Ok(Box::new(pico2::boot(&firmware.image().bytes)?)),
         "rv32-virt" => Ok(Box::new(Qemu::boot(firmware, None)?)),
+        _ if let Architecture::Avr(chip) = firmware.target.architecture => {
+            let mut board = Avr8js::start(&[])?;
+            board.boot(chip, &firmware.image().bytes, None)?;
+            Ok(Box::new(board))
+        }
         name => Err(unsupported(format!("frothc has no emulator for {name}"))),
     }
 }
@@ -84,6 +93,9 @@ pub struct Route {
 pub fn flash(firmware: &Firmware, route: &Route) -> io::Result<String> {
     match firmware.target.name {
         _ if firmware.target.uf2_family.is_some() => uf2_drive::flash(firmware, route),
+        _ if let Architecture::Avr(chip) = firmware.target.architecture => {
+            avrdude::flash(firmware, chip, route)
+        }
         name => Err(unsupported(format!(
             "frothc cannot flash {name}: build a file, and write it with the chip's own tool"
         ))),

@@ -100,7 +100,7 @@ pub trait Board: Memory + Sized {
     /// Whether the console sends each LF as CRLF.
     const CRLF: bool = true;
     /// Whether the interpreter includes its fast path, which costs flash and skips `permit`.
-    const FAST: bool = true;
+    const FAST: bool = cfg!(feature = "fast-path");
     const OMITTED: Parts = Parts::NONE;
 
     /// Sends one byte to the console, unchanged.
@@ -181,6 +181,11 @@ pub trait Board: Memory + Sized {
     fn peek(&mut self, at: Addr, size: Access) -> Result<usize>;
     /// One volatile write at an address that the program chose.
     fn poke(&mut self, at: Addr, size: Access, cell: usize) -> Result;
+
+    /// Whether the runtime may recurse once more. Where [`Layout::nesting`] is limit enough, always.
+    fn has_stack_room(&self) -> bool {
+        true
+    }
 
     /// Whether native code can run, and has stack enough left to.
     fn can_enter_native(&self) -> bool {

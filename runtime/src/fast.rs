@@ -35,17 +35,19 @@ operations! {
 
 /// What to do for each token code. A word that has been patched is merely invoked.
 #[derive(Clone)]
-pub(crate) struct FastPath([Operation; 256]);
+pub(crate) struct FastPath([Operation; CODES]);
+
+const CODES: usize = if cfg!(feature = "fast-path") { 256 } else { 0 };
 
 impl FastPath {
     pub const fn new() -> Self {
-        let mut table = [Operation::Invoke; 256];
+        let mut table = [Operation::Invoke; CODES];
         let mut class = 0;
-        while class < code::END as usize {
-            table[class] = Operation::Literal;
+        while class < CODES && class <= code::END as usize {
+            table[class] =
+                if class < code::END as usize { Operation::Literal } else { Operation::End };
             class += 1;
         }
-        table[code::END as usize] = Operation::End;
         Self(table)
     }
 
@@ -73,8 +75,9 @@ impl<B: Board> Vm<B> {
             let usable = foundations && intact(self, shortcut.slot());
             self.state.fast.set(shortcut.slot(), usable.then_some(operation));
         }
-        self.state.fast.0[Class::Pattern as usize] =
-            if foundations { Operation::Pattern } else { Operation::Literal };
+        if let Some(pattern) = self.state.fast.0.get_mut(Class::Pattern as usize) {
+            *pattern = if foundations { Operation::Pattern } else { Operation::Literal };
+        }
     }
 
     fn code_at(&self, token: Addr) -> u8 {

@@ -61,11 +61,16 @@ impl<B: Board> Vm<B> {
     /// Starts a machine from the base layer at `image`, if there is one.
     pub fn boot(board: B, image: Addr) -> Option<Self> {
         let mut vm = Self::blank(board);
-        vm.state.image = image;
-        (vm.header(Header::Magic) == MAGIC).then(|| {
-            vm.reset_to_base();
+        (vm.board.load(image) == MAGIC).then(|| {
+            vm.start_from(image);
             vm
         })
+    }
+
+    /// As [`boot`](Self::boot), in place, for a chip with no room for two machines.
+    pub fn start_from(&mut self, image: Addr) {
+        self.state.image = image;
+        self.reset_to_base();
     }
 
     /// A cell of the header. A machine with no base layer reads zeros.

@@ -217,7 +217,7 @@ impl<B: Board> Vm<B> {
         Ok(true)
     }
 
-    fn argument(index: usize) -> Addr {
+    pub(crate) fn argument(index: usize) -> Addr {
         B::LAYOUT.arguments() + index * Self::CELL
     }
 

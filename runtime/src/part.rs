@@ -13,6 +13,8 @@ pub enum Part {
     Events,
     /// `n>s`, `n>hexs`, `s.concat` and `s.keep`.
     Strings,
+    /// Snapshots that outlive a rebuild, and `restore` and `wipe` from inside a running word.
+    Migration,
     /// Link mode.
     Link,
     /// Cursor keys and history. Backspace is always there.
@@ -36,6 +38,7 @@ impl Part {
         Self::Region,
         Self::Events,
         Self::Strings,
+        Self::Migration,
         Self::Link,
         Self::Editor,
         Self::Trace,
@@ -53,6 +56,7 @@ impl Part {
             Self::Region => "FROTH-Region",
             Self::Events => "events",
             Self::Strings => "n>s and s.concat",
+            Self::Migration => "snapshots that outlive a rebuild",
             Self::Link => "link mode",
             Self::Editor => "line history",
             Self::Trace => "tracing and last-error",

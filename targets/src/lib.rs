@@ -1,7 +1,10 @@
 //! Chip descriptions and prebuilt runtimes.
 
+mod avr;
 pub mod chips;
 pub mod symbols;
+
+pub use avr::{ATMEGA328P, ATMEGA2560};
 
 use chips::{rp2040, rp2350, rv32_virt};
 use froth_runtime::board::Pin;
@@ -15,6 +18,7 @@ pub enum Architecture {
     Thumb,
     /// RV32IMAC.
     Rv32,
+    Avr(&'static chips::avr::Chip),
 }
 
 /// The number by which a UF2 boot loader knows that a file is meant for its chip.
@@ -114,7 +118,7 @@ pub static RV32_VIRT: Target = Target {
     runtime: include_bytes!("../prebuilt/rv32-virt.elf"),
 };
 
-static ALL: &[&Target] = &[&RP2040, &RP2350, &RP2350_RISCV, &RV32_VIRT];
+static ALL: &[&Target] = &[&RP2040, &RP2350, &RP2350_RISCV, &RV32_VIRT, &ATMEGA2560];
 
 impl Target {
     pub fn all() -> impl Iterator<Item = &'static Self> {

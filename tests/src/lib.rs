@@ -1,5 +1,6 @@
 //! The harness of the integration tests. Whatever goes wrong in it fails the test, by panicking.
 
+pub mod avr;
 pub mod cases;
 pub mod cli;
 pub mod device;

@@ -1,5 +1,6 @@
 //! The integration tests.
 
+mod avr;
 mod benchmarks;
 mod command_line;
 mod console;

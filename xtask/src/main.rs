@@ -1,5 +1,6 @@
 //! The project's own chores.
 
+mod avr;
 mod runtimes;
 mod setup;
 mod toolchain;

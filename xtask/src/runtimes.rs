@@ -82,7 +82,34 @@ pub const ALL: &[Runtime] = &[
             "linker-scripts/rv32-virt.x",
         ],
     },
+    avr("atmega2560", &["--features=atmega2560"], &["-Ctarget-cpu=atmega2560"]),
+    avr(
+        "atmega328p",
+        &["--features=atmega328p"],
+        &["-Ctarget-cpu=atmega328p", "-Cllvm-args=-disable-machine-licm"],
+    ),
 ];
+
+const AVR: &str = "avr-none";
+
+const fn avr(name: &'static str, options: &'static [&str], rustflags: &'static [&str]) -> Runtime {
+    let sources = &[
+        "targets/src/chips/avr.rs",
+        "linker-scripts/avr.x",
+        "linker-scripts/atmega2560.x",
+        "linker-scripts/atmega328p.x",
+        "xtask/src/avr",
+    ];
+    Runtime {
+        name,
+        folder: "targets/avr",
+        binary: "froth-avr",
+        triple: AVR,
+        options,
+        rustflags,
+        sources,
+    }
+}
 
 const COMMON_SOURCES: &[&str] = &["runtime/Cargo.toml", "runtime/src"];
 /// A panic is one trapping instruction, so no message or path of this machine reaches the image.
@@ -112,10 +139,16 @@ impl Runtime {
     }
 
     pub fn rebuild(&self) -> Result<()> {
-        run(&mut self.cargo("build")?)?;
         let built = build_folder().join(self.triple).join("release").join(self.binary);
-        // The AVR target adds an extension.
-        let image = fs::read(&built).or_else(|_| fs::read(built.with_extension("elf")))?;
+        if self.triple == AVR {
+            let assembly = build_folder().join(self.name).with_extension("llvm.s");
+            let emit = format!("--emit=asm={}", assembly.display());
+            run(self.cargo("rustc")?.args(["--", &emit, "-Clinker=true"]))?;
+            crate::avr::link(self.name, &assembly, &built)?;
+        } else {
+            run(&mut self.cargo("build")?)?;
+        }
+        let image = fs::read(built)?;
         write_if_changed(&self.prebuilt("elf"), &image)?;
         write_if_changed(&self.prebuilt("sum"), record(self.sources_checksum()?, &image).as_bytes())
     }

@@ -13,6 +13,9 @@ const TEST_TOOLS: &[(&[&str], &str)] = &[
     (&["python3", "-m", "pip", "--version"], "python3-pip"),
     (&["arm-none-eabi-objdump", "--version"], "binutils-arm-none-eabi"),
     (&["riscv64-unknown-elf-gcc", "--version"], "gcc-riscv64-unknown-elf"),
+    (&["avr-gcc", "--version"], "gcc-avr"),
+    (&["test", "-e", "/usr/lib/avr/include/avr/io.h"], "avr-libc"),
+    (&["which", "simavr"], "simavr"),
     (&["qemu-system-riscv32", "--version"], "qemu-system-misc"),
 ];
 

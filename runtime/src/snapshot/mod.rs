@@ -9,9 +9,11 @@ mod encode;
 mod forget;
 mod format;
 pub mod storage;
+mod verbatim;
 
 use crate::board::Board;
 use crate::error::{Detail, Error, Result};
+use crate::part::Part;
 use crate::primitive::Primitive;
 use crate::vm::Vm;
 use bank::{Bank, HEADER_BYTES};
@@ -31,6 +33,7 @@ impl<B: Board> Vm<B> {
         match word {
             _ if !self.has_storage() => Err(Error::FEATURE),
             Primitive::Save => self.save(),
+            _ if !Self::has(Part::Migration) && !self.is_at_top_level() => Err(Error::FEATURE),
             Primitive::Restore => self.restore(),
             _ => self.wipe(),
         }
@@ -46,6 +49,9 @@ impl<B: Board> Vm<B> {
 
     #[inline(never)]
     fn save(&mut self) -> Result {
+        if !Self::has(Part::Migration) {
+            return self.write_snapshot();
+        }
         let outcome = self.mark_overlay().and_then(|()| self.write_snapshot());
         self.clear_marks();
         outcome
@@ -57,7 +63,11 @@ impl<B: Board> Vm<B> {
         self.unseal(&bank)?;
         self.clear_block_at(bank.start);
         let crc;
-        (bank.length, crc) = self.write_overlay(bank.body(), room)?;
+        (bank.length, crc) = if Self::has(Part::Migration) {
+            self.write_overlay(bank.body(), room)?
+        } else {
+            self.write_verbatim(bank.body(), room)?
+        };
         bank.generation = if current.is_empty() { 1 } else { current.generation.wrapping_add(1) };
         self.seal(&bank, crc)
     }
@@ -68,6 +78,9 @@ impl<B: Board> Vm<B> {
     fn restore(&mut self) -> Result {
         let [bank, other] = self.banks();
         bank.condition?;
+        if !Self::has(Part::Migration) {
+            return self.restore_verbatim(&bank);
+        }
         if let Err(error) = other.condition
             && !other.is_empty()
             && other.generation.wrapping_add(1) != bank.generation
@@ -99,7 +112,11 @@ impl<B: Board> Vm<B> {
             (0..size / block).for_each(|index| self.clear_block_at(storage::Offset(index * block)));
         }
         self.cancel_events();
-        self.forget_overlay();
+        if Self::has(Part::Migration) {
+            self.forget_overlay()
+        } else {
+            self.drop_overlay()
+        }
         Ok(())
     }
 

@@ -1,0 +1,155 @@
+// An AVR board in avr8js: one JSON request on each line of input, and one reply for each.
+// Bytes travel as arrays of numbers. An argument names one more folder to look for avr8js in.
+import { execSync } from 'node:child_process';
+import { createRequire } from 'node:module';
+import { createInterface } from 'node:readline';
+
+const SLEEP = 0x9588;
+const [XON, XOFF] = [0x11, 0x13];
+/** Ctrl-C and Ctrl-X, which a terminal sends even when it has been paused. */
+const INTERRUPTS = [0x03, 0x18];
+/** GPIOR2. A write to it notes the cycle. */
+const LAP_REGISTER = 0x4b;
+
+const require = createRequire(`${process.cwd()}/`);
+/** @type {(...paths: string[]) => typeof import('avr8js')} */
+const load = (...paths) => require(require.resolve('avr8js', { paths }));
+/** @type {typeof import('avr8js') | undefined} */
+let avr;
+for (const folders of [() => [...process.argv.slice(1), '.'], () => [execSync('npm root -g').toString().trim()]]) {
+  try {
+    avr ??= load(...folders());
+  } catch {
+    // `boot` reports it.
+  }
+}
+
+/** @typedef {{ flashBytes: number, ramEnd: number, eepromBytes: number, clockHz: number, isMega: boolean, pins: [input: number, mask: number][] }} Chip */
+
+class Board {
+  /** @type {number[]} */ input = [];
+  /** @type {number[]} */ output = [];
+  /** @type {number[]} */ laps = [];
+  /** @type {[pin: number, high: boolean, cycle: number][]} */ edges = [];
+  paused = false;
+  powered = true;
+  lowestStack = 0xffff;
+  /** How many more times the EEPROM may be erased or written before the power fails. */
+  stepsLeft = Infinity;
+
+  /** @param {Chip} chip @param {number[]} flash @param {number[] | null} eeprom */
+  constructor(chip, flash, eeprom) {
+    const program = new Uint8Array(chip.flashBytes).fill(0xff);
+    program.set(flash);
+    const cpu = (this.cpu = new avr.CPU(new Uint16Array(program.buffer), chip.ramEnd - 0x100));
+    // RAM comes up holding anything.
+    cpu.data.fill(0xa5, chip.isMega ? 0x200 : 0x60);
+    cpu.writeHooks[LAP_REGISTER] = () => void this.laps.push(cpu.cycles);
+    this.eeprom = Uint8Array.from(eeprom ?? Array(chip.eepromBytes).fill(0xff));
+    this.addPorts(chip.pins);
+    if (!chip.isMega) {
+      new avr.AVRTimer(cpu, { ...avr.timer0Config, TCNT: 0x52, TCCRA: 0x4a, TCCRB: 0x53, OCRA: 0x49, OCRB: 0x48, TIFR: 0x58, TIMSK: 0x59, compPortA: 0, compPortB: 0, OCFA: 0x10, OCFB: 0x08, TOV: 0x02, OCIEA: 0x10, OCIEB: 0x08, TOIE: 0x02, compAInterrupt: 10, compBInterrupt: 11, ovfInterrupt: 5 });
+      return;
+    }
+    // The ATmega2560's vectors lie seven further on.
+    /** @type {<T>(config: T) => T} */
+    const moved = (config) => chip.flashBytes <= 0x8000 ? config : Object.fromEntries(
+      Object.entries(config).map(([key, value]) => [key, key.endsWith('Interrupt') && value ? value + 14 : value]));
+    new avr.AVRTimer(cpu, moved(avr.timer0Config));
+    this.usart = new avr.AVRUSART(cpu, moved(avr.usart0Config), chip.clockHz);
+    this.usart.onByteTransmit = (byte) => {
+      if (byte === XON || byte === XOFF) this.paused = byte === XOFF;
+      else this.output.push(byte);
+    };
+    /** @type {(change: (at: number, byte: number) => number) => (at: number, byte: number) => void} */
+    const step = (change) => (at, byte) => {
+      this.powered &&= this.stepsLeft-- > 0;
+      if (this.powered) this.eeprom[at] = change(at, byte);
+    };
+    new avr.AVREEPROM(cpu, {
+      readMemory: (at) => this.eeprom[at],
+      eraseMemory: step(() => 0xff),
+      writeMemory: step((at, byte) => this.eeprom[at] & byte),
+    });
+  }
+
+  /** @param {Chip['pins']} pins */
+  addPorts(pins) {
+    /** @type {Map<number, import('avr8js').AVRIOPort>} */
+    const ports = new Map();
+    this.pins = pins.map(([PIN, mask], pin) => {
+      const known = Object.values(avr).find((config) => config.PIN === PIN);
+      const config = { externalInterrupts: [], PIN, DDR: PIN + 1, PORT: PIN + 2, ...(pins.length <= 20 && known) };
+      if (!ports.has(PIN)) ports.set(PIN, new avr.AVRIOPort(this.cpu, config));
+      const [port, bit] = [ports.get(PIN), Math.log2(mask)];
+      let was = false;
+      port.addListener(() => {
+        const high = port.pinState(bit) === avr.PinState.High;
+        if (high !== was) this.edges.push([pin, (was = high), this.cpu.cycles]);
+      });
+      return { port, bit };
+    });
+  }
+
+  feed() {
+    const index = this.paused ? this.input.findIndex((byte) => INTERRUPTS.includes(byte)) : 0;
+    if (this.usart?.rxEnable && !this.usart.rxBusy && index >= 0) {
+      this.usart.writeByte(this.input.splice(0, index + 1).pop());
+    }
+  }
+
+  /** Runs for some cycles, or until only input could make anything happen. @param {number} cycles */
+  run(cycles) {
+    const { cpu } = this;
+    const end = cpu.cycles + cycles;
+    while (cpu.cycles < end && this.powered) {
+      if (this.input.length) this.feed();
+      if (cpu.progMem[cpu.pc] === SLEEP) {
+        // The runtime sets r24 when it waits for nothing but input.
+        const idle = cpu.data[24] === 1 && !this.usart?.rxBusy && cpu.nextInterrupt < 0;
+        this.paused &&= !idle;
+        if (!cpu.interruptsEnabled || (idle && !this.input.length)) return true;
+        if (cpu.nextInterrupt < 0) cpu.cycles = Math.max(cpu.cycles, cpu.nextClockEvent?.cycles ?? end);
+      }
+      avr.avrInstruction(cpu);
+      cpu.tick();
+      // While interrupts are off, half of the stack pointer may be new.
+      const stack = cpu.data[93] | (cpu.data[94] << 8);
+      if (stack < this.lowestStack && (cpu.progMem[cpu.pc] & 0xfe0f) !== 0xbe0d && (cpu.progMem[cpu.pc] & 0xfe0f) !== 0xbe0f) {
+        this.lowestStack = stack;
+      }
+    }
+    return false;
+  }
+}
+
+/** @type {Board} */
+let board;
+
+/** @type {Record<string, (request: Record<string, any>) => unknown>} */
+const operations = {
+  boot({ chip, flash, eeprom }) {
+    if (!avr) throw 'avr8js is not installed: run `npm install --global avr8js`';
+    board = new Board(chip, [...Buffer.from(flash, 'hex')], eeprom);
+  },
+  run({ input, cycles }) {
+    board.input.push(...input);
+    const waiting = board.run(cycles);
+    const { output, laps, edges, powered, lowestStack } = board;
+    return { output: output.splice(0), laps: laps.splice(0), edges: edges.splice(0), cycles: board.cpu.cycles, waiting, powered, lowestStack };
+  },
+  eeprom: () => [...board.eeprom],
+  cutPowerAfter: ({ steps }) => void (board.stepsLeft = steps),
+  drive: ({ pin, high }) => board.pins[pin].port.setPin(board.pins[pin].bit, high),
+};
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const request = JSON.parse(line);
+  let reply;
+  try {
+    reply = { Ok: operations[request.op](request) ?? null };
+  } catch (error) {
+    reply = { Err: String(error) };
+  }
+  console.log(JSON.stringify(reply));
+}

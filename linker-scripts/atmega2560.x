@@ -1,0 +1,10 @@
+/* The Mega. A cell addresses only the first 64 KB, so the runtime's code leaves those to the program. */
+__froth_image_end = 64K - 8;
+
+MEMORY {
+    CONSTANTS : ORIGIN = 0, LENGTH = 64K
+    CODE      : ORIGIN = 64K, LENGTH = 184K
+    RAM       : ORIGIN = 0x800200, LENGTH = 8K
+}
+
+INCLUDE avr.x

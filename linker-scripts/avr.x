@@ -1,0 +1,19 @@
+/* What the AVR chips share. The __froth_* symbols that it reads come from targets/src/chips/avr.rs. */
+ENTRY(__vectors)
+EXTERN(froth_enter froth_unwind froth_service)
+
+SECTIONS {
+    .vectors : { KEEP(*(.vectors)) *(.trampolines*) *(.progmem*) . = ALIGN(2); } > CONSTANTS
+    .text : { *(.text .text.*) . = ALIGN(2); } > CODE
+    .data : {
+        __data_start = .;
+        *(.data .data.* .rodata .rodata.*)
+        __data_end = .;
+    } > RAM AT > CONSTANTS
+    .bss (NOLOAD) : { *(.bss .bss.* COMMON) __froth_stack_bottom = .; } > RAM
+    /DISCARD/ : { *(.comment .note.*) }
+}
+
+__data_load = LOADADDR(.data);
+/* An address below the end of RAM would mean RAM. */
+__froth_image = ALIGN(MAX(__data_load + SIZEOF(.data), __froth_ram_end), 8);

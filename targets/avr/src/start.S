@@ -1,0 +1,225 @@
+; What the AVR runtime cannot say in Rust: vectors, start-up, and the switch to native code.
+
+#define SPL 0x3D
+#define SPH 0x3E
+#define SREG 0x3F
+#define TCNT0 0x26
+#define OCR0B 0x28
+#define MCUSR 0x34
+#define WDTCSR 0x60
+#define ERR_INTERRUPT 11
+#define COUNTS_PER_MILLISECOND 250
+
+#ifdef __AVR_ATmega2560__
+    .set VECTORS, 57
+    .set TIMER0_MATCH_A, 21
+    .set USART0_INPUT, 25
+#else
+    .set VECTORS, 26
+    .set TIMER0_MATCH_A, 14
+    .set USART0_INPUT, 18
+#endif
+
+.macro routine name
+    .global \name
+    .type \name, @function
+\name:
+.endm
+
+.macro end name
+    .size \name, . - \name
+.endm
+
+.macro each instruction, registers:vararg
+    .irp register, \registers
+    \instruction r\register
+    .endr
+.endm
+
+    .section .vectors, "ax", @progbits
+routine __vectors
+    jmp reset
+    .set vector, 1
+    .rept VECTORS - 1
+    .if vector == TIMER0_MATCH_A
+    jmp on_millisecond
+    .elseif vector == TIMER0_MATCH_A + 1
+    jmp on_chase
+    .elseif vector == USART0_INPUT
+    jmp on_input
+    .else
+    reti
+    nop
+    .endif
+    .set vector, vector + 1
+    .endr
+end __vectors
+
+    .text
+routine reset
+routine abort
+    clr r1
+    out SREG, r1
+    ldi r28, lo8(__froth_arguments - 1)
+    ldi r29, hi8(__froth_arguments - 1)
+    out SPH, r29
+    out SPL, r28
+    ; A watchdog that caused a reset is still running.
+    out MCUSR, r1
+    ldi r24, 0x18
+    sts WDTCSR, r24
+    sts WDTCSR, r1
+    ldi r26, lo8(__data_start)
+    ldi r27, hi8(__data_start)
+    ldi r30, lo8(__data_load)
+    ldi r31, hi8(__data_load)
+1:  lpm r0, Z+
+    cpi r26, lo8(__data_end)
+    ldi r24, hi8(__data_end)
+    cpc r27, r24
+    brlo 2f
+    clr r0
+2:  st X+, r0
+    cp r26, r28
+    cpc r27, r29
+    brlo 1b
+    jmp main
+end reset
+
+routine on_millisecond
+    push r24
+    in r24, SREG
+    push r24
+    .irp byte, 0, 1, 2, 3
+    lds r24, froth_millis + \byte
+    inc r24
+    sts froth_millis + \byte, r24
+    brne 1f
+    .endr
+1:  pop r24
+    out SREG, r24
+    pop r24
+    reti
+end on_millisecond
+
+routine on_input
+    push r0
+    in r0, SREG
+    each push, 0, 1, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 30, 31
+    clr r1
+    call froth_on_input
+    each pop, 31, 30, 27, 26, 25, 24, 23, 22, 21, 20, 19, 18, 1, 0
+    out SREG, r0
+    pop r0
+    reti
+end on_input
+
+; Runs every 60 us while an interrupt is pending. Native code has no polls, so this makes it throw.
+; It spares a store, which may be the second half of a cell or of a value.
+routine on_chase
+    push r24
+    in r24, SREG
+    each push, 24, 25, 30, 31
+    in r24, TCNT0
+    subi r24, COUNTS_PER_MILLISECOND - 15
+    brsh 1f
+    subi r24, -COUNTS_PER_MILLISECOND
+1:  out OCR0B, r24
+    in r30, SPL
+    in r31, SPH
+#ifdef __AVR_3_BYTE_PC__
+    ldd r24, Z+6
+    tst r24
+    brne 3f
+    adiw r30, 1
+#endif
+    ldd r25, Z+6
+    ldd r30, Z+7
+    lsl r30
+    rol r25
+    brcs 3f
+    mov r31, r25
+    lds r24, froth_native_code
+    lds r25, froth_native_code + 1
+    cp r30, r24
+    cpc r31, r25
+    brlo 3f
+    lds r24, froth_native_code + 2
+    lds r25, froth_native_code + 3
+    cp r30, r24
+    cpc r31, r25
+    brsh 3f
+    adiw r30, 1
+    lpm r24, Z
+    andi r24, 0xC2          ; st, std, sts and push are 10xx xx1x
+    cpi r24, 0x82
+    breq 3f
+    clr r1
+    ldi r24, ERR_INTERRUPT
+    clr r25
+    rjmp froth_unwind
+3:  each pop, 31, 30, 25, 24
+    out SREG, r24
+    pop r24
+    reti
+end on_chase
+
+; Leaves a handler on the stack: the saved registers, and a link to the handler before it.
+routine froth_enter
+    each push, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 28, 29
+    lds r18, handler
+    lds r19, handler + 1
+    each push, 18, 19
+    in r18, SPL
+    in r19, SPH
+    sts handler, r18
+    sts handler + 1, r19
+    movw r30, r24
+    lsr r31
+    ror r30
+    rcall arguments
+    .irp register, 24, 25, 22, 23, 20, 21, 18, 19
+    ld r\register, X+
+    .endr
+    icall
+    rcall arguments
+    .irp register, 24, 25, 22, 23, 20, 21, 18, 19
+    st X+, r\register
+    .endr
+    clr r24
+    clr r25
+leave:
+    each pop, 19, 18
+    sts handler, r18
+    sts handler + 1, r19
+    each pop, 29, 28, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2
+    ret
+arguments:
+    ldi r26, lo8(__froth_arguments)
+    ldi r27, hi8(__froth_arguments)
+    ret
+end froth_enter
+
+routine froth_unwind
+    lds r18, handler
+    lds r19, handler + 1
+    cli
+    out SPH, r19
+    out SPL, r18
+    sei
+    rjmp leave
+end froth_unwind
+
+; The cell at Z, in RAM or in flash, into r25:r24. RAM ends at a multiple of 256.
+routine froth_load
+    cpi r31, hi8(__froth_ram_end)
+    brsh 1f
+    ld r24, Z+
+    ld r25, Z
+    ret
+1:  lpm r24, Z+
+    lpm r25, Z
+    ret
+end froth_load
+
+    .lcomm handler, 2

@@ -1,0 +1,3 @@
+//! The AVR boards, in avr8js.
+
+mod conformance;

@@ -1,0 +1,68 @@
+//! Finishes an AVR runtime: shrinks the assembly that LLVM wrote, and links it.
+//!
+//! LLVM's AVR code is half again as large as an Uno can take. It has no shared prologues, no
+//! outliner and few peepholes, so those are done here, on the whole program at once.
+
+mod instruction;
+mod jumps;
+mod listing;
+mod liveness;
+mod outline;
+mod peephole;
+mod place;
+mod values;
+
+use crate::{root, run};
+use anyhow::Result;
+use listing::{Function, Listing};
+use liveness::Liveness;
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+/// Links the assembly at `assembly` into the ELF file `output`.
+pub fn link(chip: &str, assembly: &Path, output: &Path) -> Result<()> {
+    // Sharing code costs time, and the Mega has flash to spare.
+    let text = shrink(fs::read_to_string(assembly)?.leak(), chip != "atmega2560")?;
+    let shrunk = output.with_extension("s");
+    fs::write(&shrunk, text)?;
+    run(Command::new("avr-gcc")
+        .current_dir(root().join("linker-scripts"))
+        .args([&format!("-mmcu={chip}"), "-nostartfiles", "-T", &format!("{chip}.x")])
+        .args([&root().join("targets/avr/src/start.S"), &shrunk])
+        .args(["-Wl,--strip-debug", "-o"])
+        .arg(output))
+}
+
+fn shrink(text: &'static str, share: bool) -> Result<String> {
+    let mut listing = Listing::parse(text)?;
+    listing.functions.iter_mut().for_each(Function::strip_frame);
+    simplify(&mut listing);
+    if share {
+        listing.functions.iter_mut().for_each(jumps::merge_tails);
+        simplify(&mut listing);
+        outline::share_prologues(&mut listing);
+        outline::outline(&mut listing);
+    }
+    for function in &mut listing.functions {
+        function.restore_frame(listing::prologue(&function.saved(), function.frame.unwrap_or(0)));
+    }
+    place::chain_branches(&mut listing);
+    Ok(place::print(&listing)?)
+}
+
+fn simplify(listing: &mut Listing) {
+    let size = |listing: &Listing| listing.functions.iter().flat_map(Function::insts).count();
+    loop {
+        let before = size(listing);
+        listing.functions.iter_mut().for_each(jumps::tidy);
+        listing.functions.iter_mut().for_each(values::reuse);
+        let liveness = Liveness::new(listing);
+        for function in &mut listing.functions {
+            peephole::apply(function, &liveness.before_each(function));
+        }
+        if size(listing) >= before {
+            return;
+        }
+    }
+}
