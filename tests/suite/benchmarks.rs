@@ -57,6 +57,25 @@ fn bench(file: &str, expression: &str) -> (Option<i32>, Value) {
 }
 
 #[test]
+fn three_ways_give_one_result() {
+    let (status, report) = bench("benches/kernels/gcd.froth", "20 bench");
+    assert_eq!((status, &report["same_result"]), (Some(0), &Value::Bool(true)));
+    let figure = |a: &str, b: &str| report[a][b].as_u64().unwrap();
+    for way in Way::ALL.map(Way::name) {
+        assert!(report[way]["result"] == "[131]" && figure(way, "code_bytes") > 0, "{report}");
+    }
+    assert!(figure("interpreted", "cycles") > figure("unfused", "cycles"), "{report}");
+    assert!(figure("unfused", "cycles") > figure("native", "cycles"), "{report}");
+    assert!(figure("perms", "written") > figure("perms", "fused"), "{report}");
+}
+
+#[test]
+fn different_results_are_an_error() {
+    let (status, report) = bench("benches/kernels/gcd.froth", "ticks.us 20 bench drop ticks.us -");
+    assert_eq!((status, &report["same_result"]), (Some(1), &Value::Bool(false)));
+}
+
+#[test]
 fn a_main_loop_is_interrupted_and_a_delay_takes_its_time() {
     let (_, report) = bench("examples/blink.froth", "8 ms");
     let cycles = report["native"]["cycles"].as_u64().unwrap();

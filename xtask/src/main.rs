@@ -1,6 +1,7 @@
 //! The project's own chores.
 
 mod avr;
+mod install;
 mod runtimes;
 mod setup;
 mod toolchain;
@@ -14,6 +15,8 @@ const USAGE: &str = "usage: cargo xtask COMMAND
     test [ARGS]         install what the tests need, then run `cargo test --workspace ARGS`
     runtimes [TARGET]   rebuild the runtimes in targets/prebuilt whose sources have changed
     runtimes --force    rebuild them all
+    bench [ARGS]        measure against gcc; `cargo xtask bench --help` has the options
+    installs            install frothc from git and from its packages, and boot what each builds
     lint                check formatting and run clippy, on the firmware too
     setup               install what all of these need";
 
@@ -28,8 +31,13 @@ fn main() -> Result<()> {
         ["runtimes"] => runtimes::ALL.iter().try_for_each(runtimes::Runtime::refresh),
         ["runtimes", "--force"] => runtimes::ALL.iter().try_for_each(runtimes::Runtime::rebuild),
         ["runtimes", name] => runtimes::by_name(name)?.refresh(),
+        ["bench", ref rest @ ..] => {
+            setup::for_benchmarks()?;
+            run(cargo().args(["run", "--quiet", "--package", "frothc-benches", "--"]).args(rest))
+        }
+        ["installs"] => setup::for_tests().and_then(|()| install::check()),
         ["lint"] => lint(),
-        ["setup"] => setup::for_tests().and_then(|()| setup::for_runtimes()),
+        ["setup"] => setup::for_benchmarks().and_then(|()| setup::for_runtimes()),
         _ => bail!(USAGE),
     }
 }

@@ -19,8 +19,25 @@ const TEST_TOOLS: &[(&[&str], &str)] = &[
     (&["qemu-system-riscv32", "--version"], "qemu-system-misc"),
 ];
 
+const BENCHMARK_TOOLS: &[(&[&str], &str)] = &[
+    (&["arm-none-eabi-gcc", "--version"], "gcc-arm-none-eabi"),
+    (
+        &["sh", "-c", "test -f \"$(arm-none-eabi-gcc -print-file-name=libc.a)\""],
+        "libnewlib-arm-none-eabi",
+    ),
+    (&["time", "true"], "time"),
+];
+
 pub fn for_tests() -> Result<()> {
-    let missing = TEST_TOOLS.iter().filter(|(probe, _)| output(probe[0], &probe[1..]).is_none());
+    install_missing(TEST_TOOLS)
+}
+
+pub fn for_benchmarks() -> Result<()> {
+    for_tests().and_then(|()| install_missing(BENCHMARK_TOOLS))
+}
+
+fn install_missing(tools: &[(&[&str], &str)]) -> Result<()> {
+    let missing = tools.iter().filter(|(probe, _)| output(probe[0], &probe[1..]).is_none());
     install(&missing.map(|&(_, package)| package).collect::<Vec<_>>())
 }
 

@@ -1,0 +1,119 @@
+//! The benchmark suite. `cargo xtask bench` runs it; docs/performance.md gives the method.
+
+mod build_time;
+mod case;
+mod chart;
+mod measure;
+mod platform;
+mod record;
+mod table;
+mod tsv;
+
+use anyhow::{Context, Result, ensure};
+use case::Case;
+use clap::Parser;
+use frothc_tests::repository;
+use measure::{Bench, output};
+use platform::{Emulator, Platform};
+use std::process::Command;
+
+/// Measures frothc's code against gcc's. A run with no names, --target, --quick or --check also
+/// times the compiler.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask bench")]
+struct Args {
+    /// Run only these benchmarks or sets: kernels, programs, build-time
+    names: Vec<String>,
+    /// Run only on this target
+    #[arg(short, long)]
+    target: Option<String>,
+    /// Time only native code, on the fastest emulator [default target: the first]
+    #[arg(short, long)]
+    quick: bool,
+    /// Write the figures to benches/recorded and docs/performance.md
+    #[arg(long, conflicts_with = "quick")]
+    record: bool,
+    /// Fail if a figure is more than 3% above the recorded one
+    #[arg(long, conflicts_with_all = ["quick", "record"])]
+    check: bool,
+}
+
+const BUILD_TIME: &str = "build-time";
+
+fn main() -> Result<()> {
+    let args = Args::parse();
+    let all = Case::all()?;
+    let is_named = |case: &Case, name: &str| name == case.name || name == case.set;
+    for name in args.names.iter().filter(|&name| name != BUILD_TIME) {
+        ensure!(all.iter().any(|case| is_named(case, name)), "there is no benchmark `{name}`");
+        ensure!(!args.record, "--record needs all the benchmarks of a target");
+    }
+    let wanted =
+        |case: &&Case| args.names.is_empty() || args.names.iter().any(|name| is_named(case, name));
+    let cases: Vec<_> = all.iter().filter(wanted).collect();
+
+    let mut regressions = Vec::new();
+    for platform in args.platforms()?.iter().filter(|_| !cases.is_empty()) {
+        regressions.extend(run(platform, &cases, &args)?);
+    }
+    let is_whole = args.names.is_empty() && args.target.is_none() && !args.quick && !args.check;
+    if is_whole || args.names.iter().any(|name| name == BUILD_TIME) {
+        time_the_compiler(args.record)?;
+    }
+    ensure!(
+        regressions.is_empty(),
+        "these grew by more than {}%. If that is meant, run `cargo xtask bench --record`.\n{}",
+        record::TOLERANCE_PERCENT,
+        regressions.join("\n")
+    );
+    Ok(())
+}
+
+impl Args {
+    fn platforms(&self) -> Result<&'static [Platform]> {
+        let Some(name) = &self.target else {
+            return Ok(if self.quick { &platform::ALL[..1] } else { platform::ALL });
+        };
+        let found = platform::ALL.iter().find(|platform| platform.target.name == name);
+        found.map(std::slice::from_ref).with_context(|| format!("the suite has no target `{name}`"))
+    }
+}
+
+/// Returns the regressions, if they are to be checked.
+fn run(platform: &Platform, cases: &[&Case], args: &Args) -> Result<Vec<String>> {
+    let bench = Bench {
+        platform,
+        emulator: if args.quick { Emulator::Quick } else { Emulator::Reference },
+    };
+    let name = platform.target.name;
+    let cases = cases.iter().filter(|case| !platform.skipped.contains(&case.name.as_str()));
+    let results =
+        cases.map(|case| bench.measure(case).with_context(|| format!("{} on {name}", case.name)));
+    let results = results.collect::<Result<Vec<_>>>()?;
+
+    let tables =
+        format!("{}The C compiler is {}.", table::tables(platform, &results), bench.gcc_version()?);
+    println!("## {name}\n\n{tables} Both disassemblies are in {}.\n", bench.folder().display());
+    if args.record {
+        let chart = format!("performance-{name}.svg");
+        record::publish(name, &format!("![Time against gcc on {name}]({chart})\n\n{tables}"))?;
+        std::fs::write(repository("docs").join(chart), chart::svg(platform, &results))?;
+        record::save(platform, &results)?;
+    }
+    if args.check { record::regressions(platform, &results) } else { Ok(Vec::new()) }
+}
+
+fn time_the_compiler(record: bool) -> Result<()> {
+    eprintln!("Making a release build of frothc");
+    let folder = repository("target");
+    let mut cargo = Command::new(env!("CARGO"));
+    output(
+        cargo
+            .current_dir(repository("compiler"))
+            .args(["build", "--release", "--target-dir"])
+            .arg(&folder),
+    )?;
+    let table = build_time::table(&folder.join("release/frothc"))?;
+    println!("## {BUILD_TIME}\n\n{table}");
+    if record { record::publish(BUILD_TIME, &table) } else { Ok(()) }
+}

@@ -1,0 +1,74 @@
+//! Installs frothc in both ways that users can, and boots firmware that each copy built.
+//!
+//! Both are development builds in the workspace's target folder, so that only the project's own
+//! crates are compiled again.
+
+use crate::{cargo, root, run};
+use anyhow::Result;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+const LIBRARIES: [&str; 3] = ["froth-runtime", "frothc-targets", "frothc-emulator"];
+/// What a package does not take with it from the workspace's development profile.
+const PROFILE: [&str; 2] =
+    ["profile.dev.debug='line-tables-only'", "profile.dev.package.rp2040-emu.opt-level=3"];
+
+pub fn check() -> Result<()> {
+    // This is the last commit, without the changes since.
+    let url = format!("file://{}", root().display());
+    install_and_boot("git", cargo().args(["install", "--git", &url, "frothc"]))?;
+
+    let package = unpack_packages()?;
+    let patches =
+        LIBRARIES.map(|name| format!("patch.crates-io.{name}.path='{}'", unpacked(name).display()));
+    let settings: Vec<_> = patches
+        .iter()
+        .map(String::as_str)
+        .chain(PROFILE)
+        .flat_map(|line| ["--config", line])
+        .collect();
+    // The lock file expects the libraries to come from the registry. This mends only that.
+    run(cargo()
+        .current_dir(&package)
+        .args(["metadata", "--format-version=1"])
+        .args(&settings)
+        .stdout(Stdio::null()))?;
+    install_and_boot("package", cargo().args(["install", "--path"]).arg(package).args(settings))
+}
+
+/// Cargo takes nothing in `target/package` for a member of the workspace.
+fn unpacked(name: &str) -> PathBuf {
+    root().join(format!("target/package/{name}-{}", env!("CARGO_PKG_VERSION")))
+}
+
+/// Returns the folder of frothc's own package.
+fn unpack_packages() -> Result<PathBuf> {
+    let names = || LIBRARIES.into_iter().chain(["frothc"]);
+    let packages = names().flat_map(|name| ["--package", name]);
+    run(cargo()
+        .args(["package", "--no-verify", "--allow-dirty", "--target-dir=target"])
+        .args(packages))?;
+    for folder in names().map(unpacked) {
+        if folder.exists() {
+            fs::remove_dir_all(&folder)?;
+        }
+        // Files keep the time of unpacking, or cargo would take an old build for a current one.
+        run(Command::new("tar")
+            .args(["-xmz", "-C", "target/package", "-f"])
+            .arg(folder.with_added_extension("crate")))?;
+    }
+    Ok(unpacked("frothc"))
+}
+
+fn install_and_boot(way: &str, install: &mut Command) -> Result<()> {
+    let prefix = root().join("target/installed").join(way);
+    install.args(["--locked", "--force", "--debug", "--target-dir"]).arg(root().join("target"));
+    run(install.arg("--root").arg(&prefix))?;
+    boot(&prefix.join("bin/frothc"))
+}
+
+fn boot(frothc: &Path) -> Result<()> {
+    let test = ["test", "--workspace", "--test", "suite", "a_new_project_boots"];
+    run(cargo().args(test).env("INSTALLED_FROTHC", frothc))
+}
