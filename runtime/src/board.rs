@@ -1,6 +1,7 @@
 //! What the machine needs from the chip, or the host, that it runs on.
 
 use crate::error::{Error, Result};
+use crate::fast::{Operation, Registers};
 use crate::layout::Layout;
 use crate::part::Parts;
 use crate::snapshot::storage::{Absent, Storage};
@@ -101,6 +102,8 @@ pub trait Board: Memory + Sized {
     const CRLF: bool = true;
     /// Whether the interpreter includes its fast path, which costs flash and skips `permit`.
     const FAST: bool = cfg!(feature = "fast-path");
+    /// Whether [`run_fast_path`](Self::run_fast_path) takes the place of the portable one.
+    const OWN_FAST_PATH: bool = false;
     const OMITTED: Parts = Parts::NONE;
 
     /// Sends one byte to the console, unchanged.
@@ -186,6 +189,11 @@ pub trait Board: Memory + Sized {
     fn has_stack_room(&self) -> bool {
         true
     }
+    /// Says what the fast path is to do, from now on, for each low byte of a token's tag.
+    fn plan_fast_path(&mut self, _operations: &[Operation]) {}
+
+    /// Runs tokens as [`fast`](crate::fast) describes. It may stop at any of them.
+    fn run_fast_path(&mut self, _registers: &mut Registers) {}
 
     /// Whether native code can run, and has stack enough left to.
     fn can_enter_native(&self) -> bool {

@@ -11,12 +11,13 @@ use crate::primitive::Primitive;
 use crate::slot::{Field, Flags};
 use crate::stdlib::Shortcut;
 use crate::value::{Addr, Class, SlotId, Tag, Value};
-use crate::vm::Vm;
+use crate::vm::{State, Vm};
 
 macro_rules! operations {
     (own: $($own:ident)*; primitives: $($primitive:ident)*; shortcuts: $($shortcut:ident)*;) => {
+        /// What the fast path does for a token. Most are named after a word.
         #[derive(Clone, Copy, PartialEq, Eq)]
-        enum Operation {
+        pub enum Operation {
             $($own,)* $($primitive,)* $($shortcut,)*
         }
 
@@ -29,8 +30,30 @@ operations! {
     own: Literal Pattern End Invoke;
     primitives: Add Subtract Multiply Less Greater LessOrEqual GreaterOrEqual And Or Xor ShiftLeft
         ShiftRight ShiftRightSigned Invert IsZero Equal NotEqual Call ToAux FromAux Set StringAt
-        BufferAt BufferPut ArrayAt ArrayPut StringLength;
+        BufferAt BufferPut ArrayAt ArrayPut StringLength DivMod While Times;
     shortcuts: Dup Swap Drop Over Rot UnRot Nip Tuck TwoDup TwoDrop If When;
+}
+
+/// The low byte of the tag of an end token, and of a call to `perm`.
+pub const END: u8 = code::END;
+pub const PERM: u8 = code::FIRST_FIXED + Primitive::Perm as u8;
+/// `set` on a slot with any of these has more to do than to store.
+pub const UNSETTABLE: Flags = Flags::BUILTIN.with(Flags::KIND).with(Flags::CONSTANT);
+
+/// The machine, as it is lent to a board that has a fast path of its own.
+#[repr(C)]
+pub struct Registers {
+    pub position: Addr,
+    pub top: Addr,
+    pub floor: Addr,
+    pub control_top: Addr,
+    pub limit: Addr,
+    pub attention: Addr,
+    /// The slot directory starts here too.
+    pub control_limit: Addr,
+    pub aux_top: Addr,
+    pub aux_floor: Addr,
+    pub aux_limit: Addr,
 }
 
 /// What to do for each token code. A word that has been patched is merely invoked.
@@ -78,6 +101,35 @@ impl<B: Board> Vm<B> {
         if let Some(pattern) = self.state.fast.0.get_mut(Class::Pattern as usize) {
             *pattern = if foundations { Operation::Pattern } else { Operation::Literal };
         }
+        self.board.plan_fast_path(&self.state.fast.0);
+    }
+
+    /// Runs from `position` as far as it can, and gives the position that it reached.
+    pub(crate) fn run_fast(&mut self, position: Addr) -> Addr {
+        if position == Addr::NULL {
+            return position;
+        }
+        if !B::OWN_FAST_PATH {
+            return self.run_portably(position);
+        }
+        let State { data, aux, control_top, .. } = self.state;
+        let mut registers = Registers {
+            position,
+            top: data.top,
+            floor: data.floor,
+            control_top,
+            limit: data.limit,
+            attention: B::LAYOUT.attention(),
+            control_limit: B::LAYOUT.stacks_end(),
+            aux_top: aux.top,
+            aux_floor: aux.floor,
+            aux_limit: aux.limit,
+        };
+        self.board.run_fast_path(&mut registers);
+        self.state.data.top = registers.top;
+        self.state.aux.top = registers.aux_top;
+        self.state.control_top = registers.control_top;
+        registers.position
     }
 
     fn code_at(&self, token: Addr) -> u8 {
@@ -88,17 +140,13 @@ impl<B: Board> Vm<B> {
         Tag(self.board.load(value + Self::CELL))
     }
 
-    /// Runs from `position` as far as it can, and gives the position that it reached.
     #[inline(never)]
-    pub(crate) fn run_fast(&mut self, mut position: Addr) -> Addr {
+    fn run_portably(&mut self, mut position: Addr) -> Addr {
         use Operation::*;
         let (cell, size) = (Self::CELL, Self::VALUE);
         let limit = B::LAYOUT.data_stack() + B::LAYOUT.data_depth * size;
         let floor = self.state.data.floor;
         let mut top = self.state.data.top;
-        if position == Addr::NULL {
-            return position;
-        }
 
         loop {
             // The address of the deepest of `count` operands.
@@ -200,7 +248,7 @@ impl<B: Board> Vm<B> {
                 Literal => push!(self.load_value(position)),
                 Pattern => {
                     let pattern = Addr(self.board.load(position));
-                    if self.code_at(position + size) != code::FIRST_FIXED + Primitive::Perm as u8 {
+                    if self.code_at(position + size) != PERM {
                         push!(self.load_value(position));
                     } else if self.note(pattern) >= Spelling::Name(0).note() {
                         // A name is `n pattern perm`, and copies the deepest of n values.
@@ -275,6 +323,7 @@ impl<B: Board> Vm<B> {
                     }
                     top = first;
                 }
+                DivMod | While | Times => break,
                 Dup => shuffle!(1 -> 2: 1 = 0),
                 Swap => shuffle!(2 -> 2: 0 = 1, 1 = 0),
                 Over => shuffle!(2 -> 3: 2 = 0),
@@ -319,9 +368,8 @@ impl<B: Board> Vm<B> {
                     let (value, slot) = (self.load_value(first), self.load_value(first + size));
                     require!(slot.is(Class::Slot) && value.tag == Tag::NUMBER);
                     let record = self.record(slot.slot_id());
-                    let special = Flags::BUILTIN.with(Flags::KIND).with(Flags::CONSTANT);
                     require!(Self::in_ram(record) && self.tag_at(record) == Tag::NUMBER);
-                    require!(!Flags(self.field(record, Field::Flags)).intersects(special));
+                    require!(!Flags(self.field(record, Field::Flags)).intersects(UNSETTABLE));
                     self.board.store(record, value.bits);
                     top = first;
                 }

@@ -16,7 +16,7 @@ pub mod control;
 pub mod effect;
 pub mod error;
 pub mod event;
-mod fast;
+pub mod fast;
 pub mod image;
 mod inspect;
 mod interpret;

@@ -12,6 +12,7 @@ use crate::stack::Stack;
 use crate::value::{Addr, Kind, Tag, Value, Width};
 
 /// A Froth machine.
+#[repr(C)] // A board may be large, and would put the state beyond short offsets.
 pub struct Vm<B> {
     pub state: State,
     pub board: B,

@@ -28,6 +28,7 @@ arch::direct_memory!(Pico, chip::LAYOUT);
 impl Board for Pico {
     const NAME: &'static str = chip::NAME;
     const PINS: usize = chip::PINS;
+    const OWN_FAST_PATH: bool = cfg!(target_arch = "arm");
 
     fn send(&mut self, byte: u8) {
         console::send(byte);
@@ -121,6 +122,17 @@ impl Board for Pico {
     fn poke(&mut self, at: Addr, size: Access, cell: usize) -> Result {
         // SAFETY: `!` exists to write anywhere; the language leaves the address to the programmer.
         unsafe { fault::poke(at, size, cell) }
+    }
+
+    #[cfg(target_arch = "arm")]
+    fn plan_fast_path(&mut self, operations: &[froth_runtime::fast::Operation]) {
+        arch::fast::plan(operations);
+    }
+
+    #[cfg(target_arch = "arm")]
+    fn run_fast_path(&mut self, registers: &mut froth_runtime::fast::Registers) {
+        // SAFETY: they come from this board's machine, and flash starts at 0x10000000.
+        unsafe { arch::fast::run(registers) }
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use crate::arch::{Frame, Shared, native};
 use crate::time::{self, Alarm};
-use crate::{uart, usb};
+use crate::{events, uart, usb};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use froth_runtime::board::Input;
 use froth_runtime::console::queue::InputQueue;
@@ -68,6 +68,7 @@ pub fn clear_interrupt() {
 pub extern "C" fn pursue_interrupt(frame: &mut Frame) {
     Alarm::Interrupt.clear();
     if interrupt_pending() {
+        events::ask_for_attention();
         native::interrupt(frame);
         // A varying period cannot keep step with a loop that is mostly outside native code.
         Alarm::Interrupt.set(11 + (time::micros().wrapping_mul(0x9E37_79B9) >> 28));
