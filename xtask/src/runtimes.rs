@@ -3,6 +3,7 @@
 use crate::toolchain::{Toolchain, rust_lld};
 use crate::{cargo, root, run};
 use anyhow::{Context, Result};
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -28,8 +29,9 @@ pub const ALL: &[Runtime] = &[
         folder: "targets/pico",
         binary: "froth-pico",
         triple: "thumbv6m-none-eabi",
-        options: &["--features=rp2040"],
-        rustflags: &[],
+        // This runtime has to fit in 48 KB.
+        options: &["--features=rp2040", "--config=profile.release.opt-level='z'"],
+        rustflags: &["-Cllvm-args=-inline-threshold=15", "-Clink-arg=--icf=all"],
         sources: &[
             "targets/glue",
             "targets/arm",
@@ -167,7 +169,8 @@ impl Runtime {
                 "CARGO_ENCODED_RUSTFLAGS",
                 [RUSTFLAGS, &[&linker], self.rustflags].concat().join("\x1f"),
             )
-            .args(["--release", "--target", self.triple])
+            .arg("--release")
+            .args(self.target_arguments()?)
             .args(self.options)
             .args([
                 "-Zbuild-std=core",
@@ -176,6 +179,17 @@ impl Runtime {
             .arg("--target-dir")
             .arg(build_folder());
         Ok(cargo)
+    }
+
+    /// ARMv6-M has eight usable registers. No flag takes back the one kept for a frame pointer.
+    fn target_arguments(&self) -> Result<Vec<OsString>> {
+        if !self.triple.starts_with("thumbv6m") {
+            return Ok(vec!["--target".into(), self.triple.into()]);
+        }
+        let path = build_folder().join(self.triple).with_extension("json");
+        fs::create_dir_all(build_folder())?;
+        write_if_changed(&path, Toolchain::find()?.without_frame_pointer(self.triple)?.as_bytes())?;
+        Ok(vec!["-Zjson-target-spec".into(), "--target".into(), path.into()])
     }
 
     fn prebuilt(&self, extension: &str) -> PathBuf {

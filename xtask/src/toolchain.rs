@@ -1,7 +1,7 @@
 //! Finds a Rust toolchain that can build `core` for a microcontroller.
 
 use crate::output;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -32,6 +32,18 @@ impl Toolchain {
 
     pub fn has_clippy(&self) -> bool {
         self.program("cargo-clippy").exists()
+    }
+
+    /// The specification of a target, less its demand for a frame pointer.
+    pub fn without_frame_pointer(&self, triple: &str) -> Result<String> {
+        let printed = Command::new(self.program("rustc"))
+            .env("RUSTC_BOOTSTRAP", "1")
+            .env_remove("LD_LIBRARY_PATH")
+            .args(["-Zunstable-options", "--print=target-spec-json", "--target", triple])
+            .output()?;
+        ensure!(printed.status.success(), "rustc does not know the target {triple}");
+        let lines = str::from_utf8(&printed.stdout)?.split_inclusive('\n');
+        Ok(lines.filter(|line| !line.contains("\"frame-pointer\"")).collect())
     }
 
     /// This toolchain's `cargo SUBCOMMAND`, allowed to use unstable options.
