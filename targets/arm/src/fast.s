@@ -103,6 +103,8 @@ froth_fast:
     mov r11, r5
     pop {{r4-r7, pc}}
 
+    .balign 4
+    nop                         @ The handlers, 22 bytes on, must start at a multiple of four.
 .Ltrue:
     subs r0, r1, #1
     b .Lresult
