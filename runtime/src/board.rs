@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::fast::{Operation, Registers};
+use crate::foreign::Foreign;
 use crate::layout::Layout;
 use crate::part::Parts;
 use crate::snapshot::storage::{Absent, Storage};
@@ -194,6 +195,12 @@ pub trait Board: Memory + Sized {
 
     /// Runs tokens as [`fast`](crate::fast) describes. It may stop at any of them.
     fn run_fast_path(&mut self, _registers: &mut Registers) {}
+
+    /// The primitives and hooks that this firmware adds: see [`foreign`](crate::foreign).
+    #[inline(always)]
+    fn primitives(&self) -> &[Foreign] {
+        &[]
+    }
 
     /// Whether native code can run, and has stack enough left to.
     fn can_enter_native(&self) -> bool {

@@ -70,6 +70,14 @@ impl Error {
         NonZeroIsize::new(code).map_or(Ok(()), |code| Err(Self(code)))
     }
 
+    /// An error of the firmware's own. Zero is not one.
+    pub const fn new(code: isize) -> Option<Self> {
+        match NonZeroIsize::new(code) {
+            Some(code) => Some(Self(code)),
+            None => None,
+        }
+    }
+
     pub const fn code(self) -> isize {
         self.0.get()
     }

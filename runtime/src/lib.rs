@@ -17,6 +17,7 @@ pub mod effect;
 pub mod error;
 pub mod event;
 pub mod fast;
+pub mod foreign;
 pub mod image;
 mod inspect;
 mod interpret;

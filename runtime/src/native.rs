@@ -72,6 +72,8 @@ pub enum Service {
     /// `(operand, primitive)`: runs `ms` or `key` with safe points in it, which they lack when asked
     /// for by their own numbers. If it has attended, the attention cell is left set.
     Wait,
+    /// `(word + 1)`: throws if an interrupt is pending. Only a call of a foreign primitive asks.
+    Poll,
 }
 
 impl Service {
@@ -79,7 +81,7 @@ impl Service {
         use Service::*;
         let all = table!(Service: &[
             Throw, Take, TryTake, Reserve, PushAux, Top, Invoke, Exit, StoreVariable, Caught, Attend,
-            Wait
+            Wait, Poll
         ]);
         all.get(request.wrapping_sub(Throw as usize))
     }
@@ -264,6 +266,11 @@ impl<B: Board> Vm<B> {
                 let primitive = Primitive::from_bits(b).ok_or(Error::UNDEF)?;
                 self.state.detail.word = Some(primitive.slot());
                 return self.wait_for_native(|vm| vm.leaf(primitive, operands));
+            }
+            Service::Poll if self.board.primitives().is_empty() => {}
+            Service::Poll => {
+                self.state.detail.word = word(a);
+                self.poll()?;
             }
             Service::Caught => {
                 if let Err(error) = Error::check(Self::WIDTH.signed(a))

@@ -51,6 +51,7 @@ pub struct State {
     pub(crate) interrupts: u8,
     /// Whether the error on its way passes every `catch`.
     pub(crate) aborting: bool,
+    pub(crate) hooks_running: u8,
     pub detail: Detail,
     pub console: Console,
     pub(crate) last_error: Option<LastError>,
@@ -95,6 +96,7 @@ impl State {
             events: Events::default(),
             interrupts: 0,
             aborting: false,
+            hooks_running: 0,
             detail: Detail::default(),
             console: Console::default(),
             last_error: None,
