@@ -113,6 +113,12 @@ impl Avr {
         self.call(&json!({ "op": "drive", "pin": pin, "high": high }));
     }
 
+    /// Calls an operation of `tests/emulation/avr-devices.cjs`.
+    pub fn device(&mut self, name: &str, settings: Value) -> Value {
+        let module = repository("tests/emulation/avr-devices.cjs");
+        self.call(&json!({ "op": "device", "module": module, "name": name, "settings": settings }))
+    }
+
     /// Stops early if the board waits for input. Fails the test if the machine stack overflows.
     pub fn run_micros(&mut self, micros: u64) {
         let (input, cycles) =

@@ -228,7 +228,7 @@ fn the_logger_example_keeps_its_calibration() {
     pico.enter("215 calibrate");
     pico.read_until(&["2,21.5\r\n"]);
     pico.boot();
-    pico.read_until(&["in i2c.no-answer\r\n"]);
+    pico.read_until(&["handler error 15 ERR.IO"]);
     attach(&mut pico, [0xFE, 0x80]);
     pico.read_until(&["2,-3.5\r\n"]);
 }

@@ -56,6 +56,7 @@ class Board {
     const moved = (config) => chip.flashBytes <= 0x8000 ? config : Object.fromEntries(
       Object.entries(config).map(([key, value]) => [key, key.endsWith('Interrupt') && value ? value + 14 : value]));
     new avr.AVRTimer(cpu, moved(avr.timer0Config));
+    this.addPeripherals(chip, moved);
     this.usart = new avr.AVRUSART(cpu, moved(avr.usart0Config), chip.clockHz);
     this.usart.onByteTransmit = (byte) => {
       if (byte === XON || byte === XOFF) this.paused = byte === XOFF;
@@ -71,6 +72,35 @@ class Board {
       eraseMemory: step(() => 0xff),
       writeMemory: step((at, byte) => this.eeprom[at] & byte),
     });
+  }
+
+  /** What the bundled drivers use, which needs no interrupts. @param {Chip} chip @param {<T>(config: T) => T} moved */
+  addPeripherals({ flashBytes, clockHz }, moved) {
+    const { cpu } = this;
+    this.twi = new avr.AVRTWI(cpu, moved(avr.twiConfig), clockHz);
+    this.spi = new avr.AVRSPI(cpu, moved(avr.spiConfig), clockHz);
+    if (flashBytes <= 0x8000) {
+      this.adc = new avr.AVRADC(cpu, avr.adcConfig);
+      for (const config of [avr.timer1Config, avr.timer2Config]) new avr.AVRTimer(cpu, config);
+      return;
+    }
+    const muxChannels = Object.fromEntries(Array.from({ length: 16 }, (_, channel) =>
+      [(channel & 7) | (channel & 8) << 2, { type: avr.ADCMuxInputType.SingleEnded, channel }]));
+    this.adc = new avr.AVRADC(cpu, { ...moved(avr.adcConfig), numChannels: 16, muxInputMask: 0x3f, muxChannels });
+    const [B, E, H, L] = [avr.portBConfig, avr.portEConfig, avr.portHConfig, avr.portLConfig].map(({ PORT }) => PORT);
+    new avr.AVRTimer(cpu, { ...moved(avr.timer2Config), compPortA: B, compPinA: 4, compPortB: H, compPinB: 6 });
+    for (const [number, at, port, bit] of [[1, 0x80, B, 5], [3, 0x90, E, 3], [4, 0xa0, H, 3], [5, 0x120, L, 3]]) {
+      new avr.AVRTimer(cpu, {
+        ...avr.timer1Config, TIFR: 0x35 + number, TIMSK: 0x6e + number, OCFC: 8, OCIEC: 8,
+        TCCRA: at, TCCRB: at + 1, TCCRC: at + 2, TCNT: at + 4, ICR: at + 6, OCRA: at + 8, OCRB: at + 10, OCRC: at + 12,
+        compPortA: port, compPinA: bit, compPortB: port, compPinB: bit + 1, compPortC: port, compPinC: bit + 2,
+      });
+    }
+    // avr8js queues an interrupt by its vector, so each source needs one of its own.
+    this.usarts = [[0xc8, 0x48], [0xd0, 0x66], [0x130, 0x6c]].map(([at, vector]) => new avr.AVRUSART(cpu, {
+      rxCompleteInterrupt: vector, dataRegisterEmptyInterrupt: vector + 2, txCompleteInterrupt: vector + 4,
+      UCSRA: at, UCSRB: at + 1, UCSRC: at + 2, UBRRL: at + 4, UBRRH: at + 5, UDR: at + 6,
+    }, clockHz));
   }
 
   /** @param {Chip['pins']} pins */
@@ -140,6 +170,8 @@ const operations = {
   },
   eeprom: () => [...board.eeprom],
   cutPowerAfter: ({ steps }) => void (board.stepsLeft = steps),
+  /** Calls a function of a CommonJS module, which may wire something to the board. */
+  device: ({ module, name, settings }) => require(module)[name](board, settings),
   drive: ({ pin, high }) => board.pins[pin].port.setPin(board.pins[pin].bit, high),
 };
 

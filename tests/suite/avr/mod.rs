@@ -1,3 +1,4 @@
 //! The AVR boards, in avr8js.
 
 mod conformance;
+mod peripherals;

@@ -1,0 +1,131 @@
+//! The bundled drivers on the ATmegas, against simulated devices.
+
+use frothc_targets::Target;
+use frothc_tests::Terminal;
+use frothc_tests::avr::Avr;
+use serde_json::json;
+
+/// The pins that differ between the boards.
+struct Pins {
+    a0: usize,
+    /// Two of one 16-bit timer, and one of timer 2. avr8js has no fast PWM on a channel C.
+    pwm: [usize; 3],
+    i2c: &'static str,
+    spi: &'static str,
+}
+
+const UNO: Pins = Pins { a0: 14, pwm: [9, 10, 3], i2c: "18 19", spi: "13 11 12" };
+const MEGA: Pins = Pins { a0: 54, pwm: [5, 2, 10], i2c: "20 21", spi: "52 51 50" };
+
+/// Each board at its prompt, with one library.
+fn boards(library: &str) -> impl Iterator<Item = (Avr, Pins)> {
+    Target::all().filter(|target| target.name.starts_with("atmega")).map(move |target| {
+        let pins = if target.name == "atmega2560" { MEGA } else { UNO };
+        (Avr::compiled(target, &format!("\"{library}\" import")), pins)
+    })
+}
+
+fn traffic(avr: &mut Avr) -> String {
+    let items = avr.device("takeTraffic", json!({}));
+    let words = items.as_array().unwrap().iter().map(|item| item.to_string().replace('"', ""));
+    words.collect::<Vec<_>>().join(" ")
+}
+
+/// The period of the last whole pulse on a pin in 45 ms, and its high time, in microseconds.
+fn last_pulse(avr: &mut Avr, pin: usize) -> Option<(u64, u64)> {
+    avr.edges.clear();
+    avr.enter("45 ms");
+    avr.edges.retain(|edge| edge.0 == pin);
+    let edges = avr.edges.windows(3).rfind(|edges| edges[0].1)?;
+    Some(((edges[2].2 - edges[0].2 + 8) / 16, (edges[1].2 - edges[0].2 + 8) / 16))
+}
+
+/// avr8js ends a pulse at the match, one count of up to 4 µs before the chip does.
+#[track_caller]
+fn assert_pulse(avr: &mut Avr, pin: usize, period: u64, high: u64) {
+    let pulse = last_pulse(avr, pin).unwrap();
+    assert!(pulse.0 == period && (high - 4..=high).contains(&pulse.1), "{pulse:?}");
+}
+
+#[track_caller]
+fn assert_error(avr: &mut Avr, line: &str, name: &str) {
+    let answer = avr.ask(line);
+    assert!(answer.starts_with("error") && answer.contains(name), "{line}: {answer}");
+}
+
+#[test]
+fn adc_reads_the_channel_of_its_pin() {
+    for (mut avr, Pins { a0, .. }) in boards("adc") {
+        avr.device("adc", json!({"channel": 3, "volts": 2.5}));
+        assert_eq!(avr.ask(&format!("{} adc.read . {a0} adc.read .", a0 + 3)), "512 0 \n[]");
+        assert_error(&mut avr, "13 adc.read", "ERR.BOUNDS");
+        if a0 == MEGA.a0 {
+            avr.device("adc", json!({"channel": 11, "volts": 5}));
+            assert_eq!(avr.ask("65 adc.read"), "[1023]");
+        }
+    }
+}
+
+#[test]
+fn pwm_and_servo_make_their_waveforms() {
+    for (mut avr, Pins { pwm: [first, second, narrow], .. }) in boards("servo") {
+        avr.enter(&format!("{first} 2000 pwm.setup {first} 64 pwm.write {second} 191 pwm.write"));
+        assert_pulse(&mut avr, first, 500, 125);
+        assert_pulse(&mut avr, second, 500, 375);
+        avr.enter(&format!("{first} 0 pwm.write {narrow} 64 pwm.write"));
+        assert_pulse(&mut avr, narrow, 1024, 256);
+        assert_eq!(last_pulse(&mut avr, first), None);
+        for (degrees, micros) in [(0, 600), (90, 1500), (180, 2400)] {
+            avr.enter(&format!("{first} {degrees} servo.write 45 ms"));
+            assert_pulse(&mut avr, first, 20_000, micros);
+        }
+        assert_error(&mut avr, "4 9 pwm.write", "ERR.BOUNDS");
+        assert_error(&mut avr, &format!("{narrow} 90 servo.write"), "ERR.BOUNDS");
+    }
+}
+
+#[test]
+fn i2c_talks_to_a_device_and_never_hangs() {
+    let device = |stuck| json!({"address": 0x68, "registers": [9, 8, 7, 6], "stuck": stuck});
+    for (mut avr, Pins { i2c, .. }) in boards("i2c") {
+        avr.device("i2c", device(false));
+        avr.enter(&format!("'bus {i2c} 100 i2c.init def\n'dev bus 0x68 400 i2c.add-device def"));
+        assert_eq!(avr.ask("bus 0x68 i2c.probe . bus 0x50 i2c.probe ."), "-1 0 \n[]");
+        assert_eq!(traffic(&mut avr), "read 68 at 100: stop read 50 at 100: stop");
+        assert_eq!(avr.ask("42 dev 1 i2c.write-reg dev 1 i2c.read-reg ."), "42 \n[]");
+        let expected = "write 68 at 400: 1 42 stop write 68 at 400: 1 read 68 at 400: stop";
+        assert_eq!(traffic(&mut avr), expected);
+        let line = "'b 2 buffer def b 2 dev 2 i2c.read-regs b 0 b@ . b 1 b@ .";
+        assert_eq!(avr.ask(line), "7 6 \n[]");
+        assert_error(&mut avr, "1 dev 200 i2c.write-reg", "ERR.IO");
+        assert_error(&mut avr, "bus 0 i2c.read-reg", "ERR.TYPE");
+        avr.device("i2c", device(true));
+        assert_error(&mut avr, "bus 0x68 i2c.probe", "ERR.IO");
+    }
+}
+
+#[test]
+fn spi_exchanges_bytes() {
+    for (mut avr, Pins { spi, .. }) in boards("spi") {
+        avr.device("spi", json!({}));
+        for (wanted, khz) in [(9000, 8000), (4000, 4000), (1999, 1000), (250, 250), (125, 125)] {
+            avr.enter(&format!("'bus {spi} {wanted} spi.init def 165 bus spi.transfer drop"));
+            assert_eq!(traffic(&mut avr), format!("165 at {khz}, CPOL 0 CPHA 0"));
+        }
+        assert_eq!(avr.ask("bus 2 spi.mode 7 bus spi.transfer"), "[165]");
+        assert_eq!(traffic(&mut avr), "7 at 125, CPOL 1 CPHA 0");
+    }
+}
+
+#[test]
+fn the_megas_other_usarts_send_and_receive() {
+    let mut avr = Avr::compiled(Target::by_name("atmega2560").unwrap(), "\"uart\" import");
+    let ports = [(1, "18 19 31250", 31250), (2, "16 17 9600", 9615), (3, "14 15 1152", 117_647)];
+    for (number, settings, baud) in ports {
+        avr.enter(&format!("'port {settings} uart.init def"));
+        assert_eq!(avr.device("uart", json!({"number": number, "byte": 200})), baud);
+        let line = "port uart.read . port uart.ready? . \"Hi\" port uart.type 5 ms";
+        assert_eq!(avr.ask(line), "200 0 \n[]");
+        assert_eq!(traffic(&mut avr), "72 105");
+    }
+}
