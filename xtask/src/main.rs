@@ -15,6 +15,8 @@ const USAGE: &str = "usage: cargo xtask COMMAND
     test [ARGS]         install what the tests need, then run `cargo test --workspace ARGS`
     runtimes [TARGET]   rebuild the runtimes in targets/prebuilt whose sources have changed
     runtimes --force    rebuild them all
+    firmware TARGET FOLDER [ARGS]
+                        run `cargo rustc ARGS` on a runtime of your own, and print its path
     bench [ARGS]        measure against gcc; `cargo xtask bench --help` has the options
     installs            install frothc from git and from its packages, and boot what each builds
     lint                check formatting and run clippy, on the firmware too
@@ -31,6 +33,9 @@ fn main() -> Result<()> {
         ["runtimes"] => runtimes::ALL.iter().try_for_each(runtimes::Runtime::refresh),
         ["runtimes", "--force"] => runtimes::ALL.iter().try_for_each(runtimes::Runtime::rebuild),
         ["runtimes", name] => runtimes::by_name(name)?.refresh(),
+        ["firmware", name, folder, ref rest @ ..] => {
+            runtimes::by_name(name)?.build_like(folder, rest).map(|path| println!("{path}"))
+        }
         ["bench", ref rest @ ..] => {
             setup::for_benchmarks()?;
             run(cargo().args(["run", "--quiet", "--package", "frothc-benches", "--"]).args(rest))

@@ -2,11 +2,11 @@
 
 use crate::toolchain::{Toolchain, rust_lld};
 use crate::{cargo, root, run};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 pub struct Runtime {
     /// The name of the target, and of its files in `targets/prebuilt`.
@@ -155,9 +155,24 @@ impl Runtime {
         write_if_changed(&self.prebuilt("sum"), record(self.sources_checksum()?, &image).as_bytes())
     }
 
+    /// Builds another firmware crate as this runtime is built, and gives the path of its ELF file.
+    pub fn build_like(&self, folder: &str, arguments: &[&str]) -> Result<String> {
+        let mut cargo = self.cargo("rustc")?;
+        cargo.current_dir(folder).arg("--message-format=json-render-diagnostics").args(arguments);
+        let output = cargo.stderr(Stdio::inherit()).output()?;
+        ensure!(output.status.success(), "cannot build {folder}");
+        let executable = str::from_utf8(&output.stdout)?.rsplit_once(r#""executable":""#);
+        let path = executable.and_then(|(_, rest)| rest.split('"').next());
+        Ok(path.with_context(|| format!("{folder} has no binary"))?.replace(r"\\", r"\"))
+    }
+
     pub fn lint(&self) -> Result<()> {
-        run(cargo().current_dir(self.folder).args(["fmt", "--all", "--check"]))?;
-        run(self.cargo("clippy")?.args(["--", "-Dwarnings"]))
+        self.lint_like(self.folder, &[])
+    }
+
+    pub fn lint_like(&self, folder: &str, arguments: &[&str]) -> Result<()> {
+        run(cargo().current_dir(folder).args(["fmt", "--all", "--check"]))?;
+        run(self.cargo("clippy")?.current_dir(folder).args(arguments).args(["--", "-Dwarnings"]))
     }
 
     fn cargo(&self, subcommand: &str) -> Result<Command> {

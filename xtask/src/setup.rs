@@ -12,6 +12,7 @@ const TEST_TOOLS: &[(&[&str], &str)] = &[
     (&["npm", "--version"], "npm"),
     (&["python3", "-m", "pip", "--version"], "python3-pip"),
     (&["arm-none-eabi-objdump", "--version"], "binutils-arm-none-eabi"),
+    (&["arm-none-eabi-gcc", "--version"], "gcc-arm-none-eabi"),
     (&["riscv64-unknown-elf-gcc", "--version"], "gcc-riscv64-unknown-elf"),
     (&["avr-gcc", "--version"], "gcc-avr"),
     (&["test", "-e", "/usr/lib/avr/include/avr/io.h"], "avr-libc"),
@@ -20,7 +21,6 @@ const TEST_TOOLS: &[(&[&str], &str)] = &[
 ];
 
 const BENCHMARK_TOOLS: &[(&[&str], &str)] = &[
-    (&["arm-none-eabi-gcc", "--version"], "gcc-arm-none-eabi"),
     (
         &["sh", "-c", "test -f \"$(arm-none-eabi-gcc -print-file-name=libc.a)\""],
         "libnewlib-arm-none-eabi",
