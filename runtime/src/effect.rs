@@ -318,7 +318,7 @@ impl<B: Board> Walk<'_, B> {
     }
 
     fn deeper(&mut self, walk: impl FnOnce(&mut Self) -> Option<()>) -> Option<()> {
-        (self.fuel > 0 && self.headroom > 0).then_some(())?;
+        (self.fuel > 0 && self.headroom > 0 && self.vm.board.has_stack_room()).then_some(())?;
         self.headroom -= 1;
         let known = walk(self);
         self.headroom += 1;

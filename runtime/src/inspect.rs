@@ -5,6 +5,7 @@ use crate::board::Board;
 use crate::error::Result;
 use crate::image::Header;
 use crate::object::{FRAME, QuoteField, Spelling, Token};
+use crate::part::Part;
 use crate::primitive::Primitive;
 use crate::reader::{built_in_kinds, profile_name};
 use crate::rom::Text;
@@ -22,7 +23,7 @@ impl<B: Board> Vm<B> {
             self.put_text(text!("\\ "));
             self.put_name(slot);
             self.put_text(text!(" is a <primitive>"));
-        } else if self.kind_of(slot).is_some() {
+        } else if Self::has(Part::Checked) && self.kind_of(slot).is_some() {
             self.put_quoted(slot);
             self.put_text(text!("kind"));
         } else {
@@ -30,7 +31,7 @@ impl<B: Board> Vm<B> {
             self.put_source(value, 0)?;
             self.put_text(text!(" def"));
         }
-        if let Some(contract) = self.contract(slot) {
+        if let Some(contract) = self.contract(slot).filter(|_| Self::has(Part::Checked)) {
             self.put(b'\n');
             self.put_quoted(slot);
             self.put_contract(contract);
@@ -113,7 +114,7 @@ impl<B: Board> Vm<B> {
     /// Prints source that pushes `value`, or a new object like it.
     fn put_source(&mut self, value: Value, level: usize) -> Result {
         match value.class() {
-            Class::Quote if level < B::LAYOUT.nesting => {
+            Class::Quote if level < B::LAYOUT.nesting && self.board.has_stack_room() => {
                 self.put_text(text!("[ "));
                 self.put_tokens(value.addr(), None, level + 1)?;
                 self.put(b']');
@@ -127,12 +128,12 @@ impl<B: Board> Vm<B> {
                 self.put_text(text!("get"));
             }
             Class::Pattern => self.put_pattern(value.addr()),
-            Class::Contract => self.put_contract(value.addr()),
+            Class::Contract if Self::has(Part::Checked) => self.put_contract(value.addr()),
             Class::Buffer => self.put_count(self.length(value.addr()), text!(" buffer")),
             Class::Array => self.put_count(self.length(value.addr()), text!(" array")),
             _ => self.put_value(value),
         }
-        if value.tag.kind().is_user() {
+        if Self::has(Part::Checked) && value.tag.kind().is_user() {
             self.put(b' ');
             self.put_kind(value.tag.kind());
             self.put_text(text!(" tag"));
@@ -222,8 +223,8 @@ impl<B: Board> Vm<B> {
         self.put_count(self.header(Header::UnitCount), text!(" on\n"));
         self.put_snapshot_status();
         self.put_text(text!("profiles:"));
-        for name in (0..).map_while(profile_name) {
-            if self.offers_profile(name) {
+        for (index, name) in (0..).map_while(profile_name).enumerate() {
+            if self.offers_profile(index) {
                 self.put(b' ');
                 self.put_text(name);
             }

@@ -170,7 +170,7 @@ impl<B: Board> Vm<B> {
                 return expect(Primitive::Raw, grown == 0, Reason::RawEffect).map(|()| Addr::NULL);
             }
             Marker::Catch => {
-                self.commit(Checkpoint(state.map(Addr)));
+                self.commit(Checkpoint(state));
                 return self.push(Value::number(0)).map(|()| Addr::NULL);
             }
             Marker::Boundary => return Ok(Addr::NULL),
@@ -188,7 +188,7 @@ impl<B: Board> Vm<B> {
             match self.pop_frame() {
                 Frame::Waiting(Marker::Boundary, _) => return Err(error),
                 Frame::Waiting(Marker::Catch, state) => {
-                    self.roll_back(Checkpoint(state.map(Addr)));
+                    self.roll_back(Checkpoint(state));
                     if catchable {
                         self.state.detail = Default::default();
                         return Ok(());

@@ -159,7 +159,9 @@ impl<B: Board> Vm<B> {
             self.put_text(if named { text!(" ") } else { text!(" at ") });
             self.put_name(word);
         }
-        if let Some(owner) = token.and_then(|token| self.owner_of(token)) {
+        if let Some(owner) =
+            token.filter(|_| Self::has(Part::Explanations)).and_then(|at| self.owner_of(at))
+        {
             self.put_text(text!(" in "));
             self.put_name(owner);
         }
@@ -180,7 +182,7 @@ impl<B: Board> Vm<B> {
     }
 
     fn index_in(&self, value: Value, at: Addr, levels: usize) -> Option<usize> {
-        if !value.is(Class::Quote) || levels == 0 {
+        if !value.is(Class::Quote) || levels == 0 || !self.board.has_stack_room() {
             return None;
         }
         let index = at.since(Self::token_address(value.addr(), 0)) / Self::VALUE;

@@ -3,6 +3,7 @@
 use crate::board::Board;
 use crate::control::{Frame, Marker};
 use crate::error::{Reason, Result};
+use crate::part::Part;
 use crate::slot::Field;
 use crate::value::{Addr, Class, Tag, Value};
 use crate::vm::Vm;
@@ -91,7 +92,8 @@ impl<B: Board> Vm<B> {
 
     /// Allocates for `q.pack`, `pat` and `s.pack`, which strict regions gate.
     pub(crate) fn allocate_in_region(&mut self, class: Class, length: usize) -> Result<Addr> {
-        self.require(!self.state.region_strict || self.state.marks.count > 0, Reason::NoRegion)?;
+        let is_gated = Self::has(Part::Region) && self.state.region_strict;
+        self.require(!is_gated || self.state.marks.count > 0, Reason::NoRegion)?;
         let object = self.allocate(class, length, 0)?;
         self.pin_heap();
         Ok(object)
@@ -116,7 +118,7 @@ impl<B: Board> Vm<B> {
         if from < self.state.heap_top
             && !on_stacks
             && !self.slots_reach_above(from)
-            && self.is_object_boundary(from)
+            && (!Self::has(Part::Region) || self.is_object_boundary(from))
         {
             self.state.heap_top = from;
             self.state.pinned = self.state.pinned.min(from);

@@ -26,8 +26,8 @@ impl Stack {
         Self { top: base, floor: base, limit, base, log_top: limit }
     }
 
-    fn checkpoint(&mut self) -> [Addr; 2] {
-        [self.top, core::mem::replace(&mut self.floor, self.top)]
+    fn checkpoint(&mut self) -> [usize; 2] {
+        [self.top.0, core::mem::replace(&mut self.floor, self.top).0]
     }
 }
 
@@ -39,7 +39,7 @@ pub(crate) enum Which {
 
 /// The top and the floor of both stacks, as they were when a `catch` began.
 #[derive(Clone, Copy)]
-pub(crate) struct Checkpoint(pub [Addr; 4]);
+pub(crate) struct Checkpoint(pub [usize; 4]);
 
 impl<B: Board> Vm<B> {
     fn stack(&mut self, which: Which) -> &mut Stack {
@@ -84,10 +84,11 @@ impl<B: Board> Vm<B> {
                 return Err(Error::DEPTH);
             }
             stack.floor = stack.floor - Self::VALUE;
-            self.store_value(stack.log_top, self.load_value(stack.floor));
+            self.copy_value(stack.log_top, stack.floor);
             stack.log_top = stack.log_top + Self::VALUE;
         }
-        *self.stack(which) = stack;
+        let kept = self.stack(which);
+        (kept.top, kept.floor, kept.log_top) = (stack.top, stack.floor, stack.log_top);
         Ok(stack.top)
     }
 
@@ -127,6 +128,7 @@ impl<B: Board> Vm<B> {
         self.pop_from(Which::Data)
     }
 
+    #[inline(always)]
     pub(crate) fn checkpoint(&mut self) -> Checkpoint {
         let ([top, floor], [aux_top, aux_floor]) =
             (self.state.data.checkpoint(), self.state.aux.checkpoint());
@@ -134,32 +136,45 @@ impl<B: Board> Vm<B> {
     }
 
     /// Puts both stacks back as they were at `checkpoint`.
+    #[inline(always)]
     pub(crate) fn roll_back(&mut self, Checkpoint([top, floor, aux_top, aux_floor]): Checkpoint) {
-        for (which, top, floor) in [(Which::Data, top, floor), (Which::Aux, aux_top, aux_floor)] {
-            let mut stack = *self.stack(which);
-            while stack.floor < top {
-                stack.log_top = stack.log_top - Self::VALUE;
-                self.store_value(stack.floor, self.load_value(stack.log_top));
-                stack.floor = stack.floor + Self::VALUE;
-            }
-            *self.stack(which) = Stack { top, floor, ..stack };
+        self.roll_back_one(Which::Data, Addr(top), Addr(floor));
+        self.roll_back_one(Which::Aux, Addr(aux_top), Addr(aux_floor));
+    }
+
+    #[inline(never)]
+    fn roll_back_one(&mut self, which: Which, top: Addr, floor: Addr) {
+        let stack = self.stack(which);
+        let (mut at, mut logged) = (stack.floor, stack.log_top);
+        (stack.top, stack.floor, stack.log_top) = (top, floor, logged - top.since(at));
+        while at < top {
+            logged = logged - Self::VALUE;
+            self.copy_value(at, logged);
+            at = at + Self::VALUE;
         }
     }
 
     /// Keeps the stacks as they are, and of the log only what an outer `catch` has yet to save.
+    #[inline(always)]
     pub(crate) fn commit(&mut self, Checkpoint([top, floor, aux_top, aux_floor]): Checkpoint) {
-        for (which, top, floor) in [(Which::Data, top, floor), (Which::Aux, aux_top, aux_floor)] {
-            let mut stack = *self.stack(which);
-            let end = stack.log_top;
-            stack.log_top = end - top.since(stack.floor);
-            stack.floor = stack.floor.min(floor);
-            let mut kept = end - floor.since(stack.floor);
-            while kept < end {
-                self.store_value(stack.log_top, self.load_value(kept));
-                stack.log_top = stack.log_top + Self::VALUE;
-                kept = kept + Self::VALUE;
-            }
-            *self.stack(which) = stack;
+        self.commit_one(Which::Data, Addr(top), Addr(floor));
+        self.commit_one(Which::Aux, Addr(aux_top), Addr(aux_floor));
+    }
+
+    #[inline(never)]
+    fn commit_one(&mut self, which: Which, top: Addr, floor: Addr) {
+        let stack = self.stack(which);
+        let (first, dropped) = (stack.log_top - top.since(stack.floor), top.since(floor));
+        stack.floor = stack.floor.min(floor);
+        let (mut at, last) = (first, first + floor.since(stack.floor));
+        stack.log_top = last;
+        while at < last {
+            self.copy_value(at, at + dropped);
+            at = at + Self::VALUE;
         }
+    }
+
+    pub(crate) fn copy_value(&mut self, to: Addr, from: Addr) {
+        self.store_value(to, self.load_value(from));
     }
 }

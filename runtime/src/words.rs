@@ -66,7 +66,7 @@ impl<B: Board> Vm<B> {
             Catch => {
                 self.push_return(take(after))?;
                 let checkpoint = self.checkpoint();
-                let pushed = self.push_marker(Marker::Catch, checkpoint.0.map(|at| at.0));
+                let pushed = self.push_marker(Marker::Catch, checkpoint.0);
                 return pushed.inspect_err(|_| self.commit(checkpoint)).map(|()| Some(a));
             }
             _ => return self.execute_at_once(word, [a, b, c]).map(|()| None),

@@ -118,7 +118,7 @@ pub static RV32_VIRT: Target = Target {
     runtime: include_bytes!("../prebuilt/rv32-virt.elf"),
 };
 
-static ALL: &[&Target] = &[&RP2040, &RP2350, &RP2350_RISCV, &RV32_VIRT, &ATMEGA2560];
+static ALL: &[&Target] = &[&RP2040, &RP2350, &RP2350_RISCV, &RV32_VIRT, &ATMEGA2560, &ATMEGA328P];
 
 impl Target {
     pub fn all() -> impl Iterator<Item = &'static Self> {

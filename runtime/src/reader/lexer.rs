@@ -7,7 +7,7 @@ use crate::value::Width;
 pub const ESCAPES: [(u8, u8); 6] =
     [(b'"', b'"'), (b'\\', b'\\'), (b'n', b'\n'), (b'0', 0), (b't', b'\t'), (b'r', b'\r')];
 
-const NO_BREAK_SPACE: &[u8] = "\u{A0}".as_bytes();
+const NO_BREAK_SPACE: [u8; 2] = [0xC2, 0xA0];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lexeme {
@@ -56,7 +56,7 @@ impl<'a> Lexer<'a> {
     }
 
     fn at_no_break_space(&self) -> bool {
-        self.text.get(self.offset..).is_some_and(|rest| rest.starts_with(NO_BREAK_SPACE))
+        self.text.get(self.offset..).and_then(<[u8]>::first_chunk) == Some(&NO_BREAK_SPACE)
     }
 
     fn skip_blanks(&mut self) {
@@ -144,7 +144,7 @@ fn unescape(letter: u8) -> Option<u8> {
 
 /// The bytes that a string literal, with its quotes, stands for.
 pub fn string_bytes(literal: &[u8]) -> impl Iterator<Item = u8> {
-    let mut bytes = literal.iter().copied().skip(1);
+    let mut bytes = literal.get(1..).unwrap_or_default().iter().copied();
     core::iter::from_fn(move || match bytes.next()? {
         b'"' => None,
         b'\\' => unescape(bytes.next()?),

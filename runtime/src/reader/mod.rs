@@ -36,6 +36,14 @@ pub const PROFILES: [&str; 12] = [
     "Interactive",
 ];
 
+const fn profile_index(name: &str) -> usize {
+    let mut index = 0;
+    while !PROFILES[index].eq_ignore_ascii_case(name) {
+        index += 1;
+    }
+    index
+}
+
 pub(crate) fn profile_name(index: usize) -> Option<Text> {
     text_at!(&PROFILES, index)
 }
@@ -81,14 +89,17 @@ pub enum Item {
 impl Item {
     /// The tokens that it stands for.
     pub fn tokens(self) -> impl Iterator<Item = Token> {
-        let (tokens, count) = match self {
-            Self::Token(token) => ([token; 3], 1),
-            Self::Definition(slot, body) => {
-                let body = Token::Literal(Value::object(Class::Quote, body));
-                ([Token::Literal(Value::slot(slot)), body, Token::Call(Primitive::Def.slot())], 3)
-            }
-        };
-        tokens.into_iter().take(count)
+        let mut index = 0_u8;
+        core::iter::from_fn(move || {
+            index += 1;
+            Some(match (self, index) {
+                (Self::Token(token), 1) => token,
+                (Self::Definition(slot, _), 1) => Token::Literal(Value::slot(slot)),
+                (Self::Definition(_, body), 2) => Token::Literal(Value::object(Class::Quote, body)),
+                (Self::Definition(..), 3) => Token::Call(Primitive::Def.slot()),
+                _ => return None,
+            })
+        })
     }
 }
 
@@ -101,34 +112,53 @@ fn pattern_element(lexeme: Lexeme, text: &[u8]) -> Option<(Spelling, u8)> {
     }
 }
 
-/// Walks a body up to its closer, and shows `visit` the first lexeme of each item, at any level
-/// of quotation. The body's own items have level 0.
-fn survey(mut lexer: Lexer, mut visit: impl FnMut(Lexeme, Span, usize)) {
-    let mut level = 0;
-    while let Some((lexeme, span)) = lexer.significant() {
-        match lexeme {
-            Lexeme::Close | Lexeme::Semicolon if level == 0 => return,
-            Lexeme::Close | Lexeme::Semicolon => level -= 1,
-            _ => visit(lexeme, span, level),
+/// The first lexeme of each item in a body, at any level of quotation, up to its closer.
+struct Survey<'a> {
+    lexer: Lexer<'a>,
+    /// The level of the last item. The body's own have level 0.
+    level: usize,
+    open: usize,
+}
+
+impl<'a> Survey<'a> {
+    fn new(lexer: &Lexer<'a>) -> Self {
+        Self { lexer: lexer.clone(), level: 0, open: 0 }
+    }
+}
+
+impl Iterator for Survey<'_> {
+    type Item = (Lexeme, Span);
+
+    #[inline(never)]
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            let next = self.lexer.significant()?;
+            self.level = self.open;
+            match next.0 {
+                Lexeme::Close | Lexeme::Semicolon => {
+                    self.open = self.open.checked_sub(1)?;
+                    continue;
+                }
+                Lexeme::PatternOpen | Lexeme::ContractOpen => {
+                    self.lexer.find(|(lexeme, _)| matches!(lexeme, Lexeme::Close));
+                }
+                Lexeme::Tick | Lexeme::Colon => _ = self.lexer.significant(),
+                _ => {}
+            }
+            self.open += matches!(next.0, Lexeme::Open | Lexeme::Colon) as usize;
+            return Some(next);
         }
-        if matches!(lexeme, Lexeme::Tick | Lexeme::Colon) {
-            lexer.significant();
-        }
-        if matches!(lexeme, Lexeme::PatternOpen | Lexeme::ContractOpen) {
-            lexer.find(|&(lexeme, _)| lexeme == Lexeme::Close);
-        }
-        level += matches!(lexeme, Lexeme::Open | Lexeme::Colon) as usize;
     }
 }
 
 /// The number of tokens in the body that `lexer` is at.
 fn body_length(lexer: &Lexer) -> usize {
-    let mut length = 0;
-    survey(lexer.clone(), |lexeme, _, level| match lexeme {
-        _ if level > 0 => {}
-        Lexeme::Colon => length += 3,
-        _ => length += 1,
-    });
+    let (mut survey, mut length) = (Survey::new(lexer), 0);
+    while let Some((lexeme, _)) = survey.next() {
+        if survey.level == 0 {
+            length += if matches!(lexeme, Lexeme::Colon) { 3 } else { 1 };
+        }
+    }
     length
 }
 
@@ -178,6 +208,9 @@ impl<B: Board> Vm<B> {
 
     /// Reads the next item of a scanned expression. Gives `None` at a closer, and at the end.
     pub fn read_item(&mut self, lexer: &mut Lexer) -> Result<Option<Item>> {
+        if !self.board.has_stack_room() {
+            return Err(Error::DEPTH);
+        }
         let (lexeme, span) = loop {
             match lexer.significant() {
                 None => return Ok(None),
@@ -199,16 +232,19 @@ impl<B: Board> Vm<B> {
             Lexeme::ContractOpen if Self::has(Part::Checked) => {
                 Value::object(Class::Contract, self.read_contract(lexer)?)
             }
-            Lexeme::String => {
-                let string = self.allocate(Class::String, lexer::string_bytes(text).count(), 0)?;
-                for (index, byte) in lexer::string_bytes(text).enumerate() {
-                    self.board.store_byte(string + index, byte);
-                }
-                Value::object(Class::String, string)
-            }
+            Lexeme::String => Value::object(Class::String, self.read_string(text)?),
             _ => return Ok(None),
         };
         Ok(Some(Item::Token(Token::Literal(literal))))
+    }
+
+    #[inline(never)]
+    fn read_string(&mut self, literal: &[u8]) -> Result<Addr> {
+        let string = self.allocate(Class::String, lexer::string_bytes(literal).count(), 0)?;
+        for (index, byte) in lexer::string_bytes(literal).enumerate() {
+            self.board.store_byte(string + index, byte);
+        }
+        Ok(string)
     }
 
     fn read_name(&mut self, lexer: &mut Lexer) -> Result<SlotId> {
@@ -228,6 +264,7 @@ impl<B: Board> Vm<B> {
         Ok(quote)
     }
 
+    #[inline(never)]
     fn read_pattern(&mut self, lexer: &mut Lexer) -> Result<Addr> {
         let element = |lexer: &mut Lexer| {
             let (lexeme, span) = lexer.significant()?;
@@ -247,6 +284,7 @@ impl<B: Board> Vm<B> {
         Ok(pattern)
     }
 
+    #[inline(never)]
     fn read_contract(&mut self, lexer: &mut Lexer) -> Result<Addr> {
         let name = |lexer: &mut Lexer| {
             let (lexeme, span) = lexer.significant()?;

@@ -1,7 +1,7 @@
 //! Signatures, and the lowering of FROTH-Named frames to `perm`.
 
 use super::lexer::{Lexeme, Lexer};
-use super::{body_length, survey};
+use super::{Survey, body_length};
 use crate::board::Board;
 use crate::effect::{Effect, Inference, Outcome};
 use crate::error::{Reason, Result, Span};
@@ -20,34 +20,69 @@ pub struct Signature<'a> {
     text: &'a [u8],
 }
 
+/// The runs of text between blanks.
+#[derive(Clone)]
+struct Words<'a>(&'a [u8]);
+
+impl<'a> Iterator for Words<'a> {
+    type Item = &'a [u8];
+
+    #[inline(never)]
+    fn next(&mut self) -> Option<&'a [u8]> {
+        let word = self.0.trim_ascii_start();
+        self.0 = word;
+        while let [byte, rest @ ..] = self.0
+            && !byte.is_ascii_whitespace()
+        {
+            self.0 = rest;
+        }
+        word.get(..word.len() - self.0.len()).filter(|word| !word.is_empty())
+    }
+}
+
 impl<'a> Signature<'a> {
     /// `comment` includes its parentheses.
     pub fn parse(comment: &'a [u8]) -> Option<Self> {
-        let signature = Self { text: comment.strip_prefix(b"(")?.strip_suffix(b")")? };
-        signature.words().any(|word| word == b"--").then_some(signature)
-    }
-
-    fn words(self) -> impl Iterator<Item = &'a [u8]> + Clone {
-        self.text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
+        let [b'(', text @ .., b')'] = comment else { return None };
+        Words(text).any(|word| matches!(word, b"--")).then_some(Self { text })
     }
 
     pub fn inputs(self) -> impl Iterator<Item = &'a [u8]> + Clone {
-        self.words().take_while(|word| word != b"--")
+        Words(self.text).take_while(|&word| !matches!(word, b"--"))
     }
 
     /// Its words with one space between them, as a quotation stores them.
     fn normalised(self) -> impl Iterator<Item = u8> + Clone {
-        self.words().flat_map(|word| core::iter::once(b' ').chain(word.iter().copied())).skip(1)
+        let mut rest = self.text.trim_ascii();
+        core::iter::from_fn(move || {
+            let (&byte, after) = rest.split_first()?;
+            let is_blank = byte.is_ascii_whitespace();
+            rest = if is_blank { after.trim_ascii_start() } else { after };
+            Some(if is_blank { b' ' } else { byte })
+        })
     }
 
     /// What it declares, unless it is only a comment.
     pub fn effect(self) -> Option<Effect> {
         Effect::declared_by(self.normalised())
     }
+
+    /// Whether [`effect`](Self::effect) would give nothing.
+    fn is_comment(self) -> bool {
+        let mut rest = self.text;
+        while let [_, after @ ..] = rest {
+            if matches!(rest, [b'|' | b'(', ..] | [b'.', b'.', b'.', ..]) {
+                return true;
+            }
+            rest = after;
+        }
+        false
+    }
 }
 
 impl<B: Board> Vm<B> {
     /// Reads what follows `: name`, up to the `;`.
+    #[inline(never)] // Keeps its frame out of the recursion through quotations.
     pub(super) fn read_definition(
         &mut self,
         slot: SlotId,
@@ -58,15 +93,18 @@ impl<B: Board> Vm<B> {
         let comment = lexer.clone().find(|&(lexeme, _)| lexeme != Lexeme::Newline);
         let comment = comment.filter(|&(lexeme, _)| lexeme == Lexeme::Comment);
         let signature = comment.and_then(|(_, span)| Signature::parse(span.of(lexer.text)));
+        if !Self::has(Part::Named) {
+            // The signature is not kept: such a chip has little heap.
+            if let Some(signature) = signature
+                && !signature.is_comment()
+                && self.count_mentions(signature, lexer)? > 0
+            {
+                return Err(self.fail_at(Reason::UnknownProfile, head));
+            }
+            return self.read_quote(lexer);
+        }
         let (quote, outcome) =
             match signature.and_then(|signature| Some((signature, signature.effect()?))) {
-                Some((signature, _)) if !Self::has(Part::Named) => {
-                    if self.count_mentions(signature, lexer)? > 0 {
-                        return Err(self.fail_at(Reason::UnknownProfile, head));
-                    }
-                    (self.read_quote(lexer)?, Outcome::Depends)
-                }
-                None if !Self::has(Part::Named) => (self.read_quote(lexer)?, Outcome::Depends),
                 Some((signature, declared)) => {
                     self.read_declared(slot, head, signature, declared, lexer)?
                 }
@@ -154,23 +192,26 @@ impl<B: Board> Vm<B> {
 
     /// Counts the uses of input names in a body, and refuses those that cannot work.
     fn count_mentions(&mut self, signature: Signature, lexer: &Lexer) -> Result<usize> {
-        let (mut mentions, mut fault) = (0, None);
-        survey(lexer.clone(), |lexeme, span, level| {
+        let mut mentions = 0;
+        let mut survey = Survey::new(lexer);
+        while let Some((lexeme, span)) = survey.next() {
             let name = span.of(lexer.text);
-            let reason = match signature
-                .inputs()
-                .filter(|&input| lexeme == Lexeme::Word && input == name)
-                .count()
-            {
-                0 => return,
-                _ if level > 0 && self.find(name).is_some_and(|slot| self.is_bound(slot)) => return,
-                _ if level > 0 => Reason::Captured,
-                1 => return mentions += 1,
+            let count = signature.inputs().filter(|&input| input == name).count();
+            let reason = match count {
+                _ if count == 0 || !matches!(lexeme, Lexeme::Word) => continue,
+                _ if survey.level > 0 => match self.find(name) {
+                    Some(slot) if self.is_bound(slot) => continue,
+                    _ => Reason::Captured,
+                },
+                1 => {
+                    mentions += 1;
+                    continue;
+                }
                 _ => Reason::AmbiguousName,
             };
-            fault.get_or_insert((reason, span));
-        });
-        fault.map_or(Ok(mentions), |(reason, span)| Err(self.fail_at(reason, span)))
+            return Err(self.fail_at(reason, span));
+        }
+        Ok(mentions)
     }
 
     fn append(&mut self, frame: &mut Frame, token: Token) {

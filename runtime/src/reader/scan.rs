@@ -2,12 +2,11 @@
 //! It allocates nothing, so a reader error runs nothing and leaves nothing behind.
 
 use super::lexer::{Lexeme, Lexer};
-use super::{built_in_kind, pattern_element, profile_name};
+use super::{built_in_kind, pattern_element, profile_index, profile_name};
 use crate::board::Board;
 use crate::error::{Reason, Span};
 use crate::object::Spelling;
 use crate::part::Part;
-use crate::rom::Text;
 use crate::vm::Vm;
 
 /// Further into an expression than this, an unknown kind is found only as it is read.
@@ -121,17 +120,26 @@ impl<B: Board> Vm<B> {
 
     pub(crate) fn has_profile(&self, name: &[u8]) -> bool {
         let name = name.strip_prefix(b"FROTH-").unwrap_or(name);
-        let lower = |byte: u8| byte.to_ascii_lowercase();
-        (0..).map_while(profile_name).any(|profile| {
-            profile.map(lower).eq(name.iter().copied().map(lower)) && self.offers_profile(profile)
-        })
+        let mut index = 0;
+        while let Some(profile) = profile_name(index) {
+            // Bit 5 is all that tells the cases of a letter apart.
+            let mut letters = profile;
+            if name.iter().all(|byte| letters.next().is_some_and(|letter| letter | 32 == byte | 32))
+                && letters.next().is_none()
+            {
+                return self.offers_profile(index);
+            }
+            index += 1;
+        }
+        false
     }
 
-    pub(crate) fn offers_profile(&self, profile: Text) -> bool {
-        (Self::has(Part::Named) || profile.ne(text!("Named")))
-            && (Self::has(Part::Checked) || profile.ne(text!("Checked")))
-            && (Self::has(Part::Region) || profile.ne(text!("Region")))
-            && (self.state.region_strict || profile.ne(text!("Region-Strict")))
+    /// Whether this build has the profile at `index` in [`PROFILES`](super::PROFILES).
+    pub(crate) fn offers_profile(&self, index: usize) -> bool {
+        (Self::has(Part::Named) || index != const { profile_index("Named") })
+            && (Self::has(Part::Checked) || index != const { profile_index("Checked") })
+            && (Self::has(Part::Region) || index != const { profile_index("Region") })
+            && (self.state.region_strict || index != const { profile_index("Region-Strict") })
     }
 
     fn contract_fault(&mut self, mut lexer: Lexer) -> Option<(Reason, Span)> {

@@ -336,7 +336,7 @@ impl<'a, B: Board> Encoder<'a, B> {
         } else if in_heap && self.pass != Pass::Fingerprint {
             let position = if self.pass == Pass::Write { self.position(object) } else { 0 };
             self.item(lead::OBJECT, position);
-        } else if self.nesting > B::LAYOUT.nesting {
+        } else if self.nesting > B::LAYOUT.nesting || !self.vm.board.has_stack_room() {
             self.fail(Error::SNAP_NONPERSIST);
         } else if self.outcome.is_ok() {
             let twin = (self.pass == Pass::Write).then(|| self.vm.find_twin(object, usize::MAX));

@@ -84,7 +84,7 @@ pub const ATMEGA2560: Chip = Chip {
         handlers: 4,
         nesting: 16,
     },
-    stack_limit: Addr(0x0C00),
+    stack_limit: Addr(0x0B00),
     pins: &pins::<70>(
         "E0 E1 E4 E5 G5 E3 H3 H4 H5 H6 B4 B5 B6 B7 J1 J0 H1 H0 D3 D2 D1 D0 \
          A0 A1 A2 A3 A4 A5 A6 A7 C7 C6 C5 C4 C3 C2 C1 C0 D7 G2 G1 G0 L7 L6 L5 L4 L3 L2 L1 L0 \

@@ -7,6 +7,7 @@ mod instruction;
 mod jumps;
 mod listing;
 mod liveness;
+mod order;
 mod outline;
 mod peephole;
 mod place;
@@ -42,6 +43,7 @@ fn shrink(text: &'static str, share: bool) -> Result<String> {
         listing.functions.iter_mut().for_each(jumps::merge_tails);
         simplify(&mut listing);
         outline::share_prologues(&mut listing);
+        order::gather_functions(&mut listing);
         outline::outline(&mut listing);
     }
     for function in &mut listing.functions {
