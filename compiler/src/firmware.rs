@@ -1,7 +1,10 @@
 //! A linked program: the prebuilt runtime, and the base layer that follows it in flash.
 
+pub mod custom;
+mod foreign;
 mod runtime_elf;
 
+pub use foreign::ForeignWord;
 pub use runtime_elf::{RuntimeElf, RuntimeElfError};
 
 use froth_runtime::value::Addr;

@@ -2,6 +2,8 @@
 //!
 //! The runtime's reader decides what a program means. A property test holds this lexer to it.
 
+use froth_runtime::error::Reason;
+use froth_runtime::reader::Lexeme as Read;
 use logos::Logos;
 use std::ops::Range;
 
@@ -48,6 +50,28 @@ pub struct Lexeme<'a> {
 }
 
 impl Token {
+    /// What this lexer must give where the reader gives `read`.
+    pub fn of_read(read: Read) -> Option<Self> {
+        Some(match read {
+            Read::Newline => return None,
+            Read::Number(_) | Read::Bad(Reason::NumberRange) => Self::Number,
+            Read::Word => Self::Name,
+            Read::Tick => Self::Tick,
+            Read::String | Read::Bad(Reason::BadEscape) => Self::String,
+            Read::Open => Self::Open,
+            Read::PatternOpen => Self::OpenPattern,
+            Read::ContractOpen => Self::OpenContract,
+            Read::Close => Self::Close,
+            Read::Colon => Self::Colon,
+            Read::Semicolon => Self::Semicolon,
+            Read::Comment => Self::Comment,
+            Read::Profile => Self::Profile,
+            Read::Bad(Reason::UnclosedString) => Self::UnclosedString,
+            Read::Bad(Reason::UnclosedComment) => Self::UnclosedComment,
+            Read::Bad(_) => return None,
+        })
+    }
+
     pub fn is_string(self) -> bool {
         matches!(self, Self::String | Self::UnclosedString)
     }
@@ -113,31 +137,9 @@ pub fn expressions(text: &str) -> Vec<Range<usize>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use froth_runtime::error::Reason;
-    use froth_runtime::reader::{self, Lexeme as Read};
+    use froth_runtime::reader;
     use froth_runtime::value::Width;
     use proptest::prelude::*;
-
-    fn as_token(read: Read) -> Option<Token> {
-        Some(match read {
-            Read::Newline => return None,
-            Read::Number(_) | Read::Bad(Reason::NumberRange) => Token::Number,
-            Read::Word => Token::Name,
-            Read::Tick => Token::Tick,
-            Read::String | Read::Bad(Reason::BadEscape) => Token::String,
-            Read::Open => Token::Open,
-            Read::PatternOpen => Token::OpenPattern,
-            Read::ContractOpen => Token::OpenContract,
-            Read::Close => Token::Close,
-            Read::Colon => Token::Colon,
-            Read::Semicolon => Token::Semicolon,
-            Read::Comment => Token::Comment,
-            Read::Profile => Token::Profile,
-            Read::Bad(Reason::UnclosedString) => Token::UnclosedString,
-            Read::Bad(Reason::UnclosedComment) => Token::UnclosedComment,
-            Read::Bad(reason) => panic!("the reader has a new error: {reason:?}"),
-        })
-    }
 
     proptest! {
         #![proptest_config(ProptestConfig::with_cases(3000))]
@@ -148,7 +150,7 @@ mod tests {
             let ours = lex(&text).filter(|lexeme| lexeme.token != Token::LineComment);
             let ours: Vec<_> = ours.map(|lexeme| (lexeme.token, lexeme.span)).collect();
             let theirs: Vec<_> = reader::Lexer::new(text.as_bytes(), Width::Bits32)
-                .filter_map(|(read, span)| Some((as_token(read)?, span.start..span.end)))
+                .filter_map(|(read, span)| Some((Token::of_read(read)?, span.start..span.end)))
                 .collect();
             prop_assert_eq!(ours, theirs);
         }

@@ -1,6 +1,8 @@
 //! Reads the linked runtime that each target ships with.
 
+use super::foreign::MAX_FOREIGN;
 use super::{Segment, Symbol, SymbolKind};
+use crate::diagnostic::printable;
 use froth_runtime::value::Addr;
 use object::read::elf::{ElfFile32, FileHeader, ProgramHeader};
 use object::{LittleEndian as LE, Object, ObjectSymbol, elf};
@@ -21,6 +23,12 @@ pub enum RuntimeElfError {
     Misplaced(usize),
     #[error("the runtime has no symbol `{0}`")]
     NoSymbol(String),
+    #[error("the runtime's table of primitives is damaged, at {0:#x}")]
+    DamagedTable(usize),
+    #[error("the runtime has {0} primitives and hooks, and the limit is {MAX_FOREIGN}")]
+    TooManyPrimitives(usize),
+    #[error("in the runtime's table of primitives, `{0}` {1}")]
+    BadName(String, &'static str),
 }
 
 #[derive(Clone)]
@@ -57,7 +65,7 @@ impl<'a> RuntimeElf<'a> {
     }
 
     pub fn symbol(&self, name: &str) -> Result<&Symbol, RuntimeElfError> {
-        self.symbols.get(name).ok_or_else(|| RuntimeElfError::NoSymbol(name.to_owned()))
+        self.symbols.get(name).ok_or_else(|| RuntimeElfError::NoSymbol(printable(name)))
     }
 
     /// Where `name` is. A function's address comes without its Thumb bit.

@@ -7,6 +7,15 @@ use crate::layout::Layout;
 use crate::primitive::Primitive;
 use crate::{image, object, slot};
 
+/// What a runtime calls the [`Table`](super::Table), and each checksum.
+pub mod symbol {
+    pub const TABLE: &str = "froth_primitives";
+    pub const CONVENTIONS: &str = "__froth_abi";
+    pub const TARGET: &str = "__froth_target";
+    pub const LAYOUT: &str = "__froth_layout";
+    pub const TABLE_SUM: &str = "__froth_primitives_sum";
+}
+
 /// Goes up with each change to the interface that the rest of [`CONVENTIONS`] does not show.
 const REVISION: usize = 1;
 
