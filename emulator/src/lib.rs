@@ -93,6 +93,15 @@ impl Pico {
         self.bus.now
     }
 
+    /// The address of the next instruction.
+    pub fn pc(&self) -> u32 {
+        self.core.regs.pc()
+    }
+
+    pub fn is_in_handler(&self) -> bool {
+        self.core.regs.ipsr() != 0
+    }
+
     pub fn flash(&self) -> &[u8] {
         &self.bus.flash
     }

@@ -1,0 +1,202 @@
+//! Makes programs that mostly work, by tracking what is on the stack, and now and then do not.
+
+mod control;
+mod simple;
+mod words;
+
+use crate::program::{Code, Program};
+use fastrand::Rng;
+use froth_runtime::value::Width;
+
+/// Roughly the most tokens that one word may run.
+const BUDGET: usize = 3000;
+const MAX_NESTING: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Type {
+    Number,
+    String,
+    Buffer,
+    Array,
+    /// A quotation from one number to one number.
+    Function,
+    Any,
+}
+
+type Stack = Vec<Type>;
+
+#[derive(Clone, Debug)]
+struct Word {
+    name: String,
+    inputs: Stack,
+    outputs: Stack,
+    cost: usize,
+}
+
+struct Generator {
+    rng: Rng,
+    width: Width,
+    /// The words that the code being made may call.
+    words: Vec<Word>,
+    /// How often the code being made runs, and the tokens run so far.
+    repeats: usize,
+    cost: usize,
+    nesting: usize,
+    /// One step in this many is a mistake, and one in that many needs the interpreter.
+    mistakes: usize,
+    dynamism: usize,
+}
+
+pub fn generate(seed: u64, width: Width) -> Program {
+    let mut rng = Rng::with_seed(seed);
+    let (mistakes, dynamism) =
+        ([30, 200, 5000][rng.usize(..3)], [8, 40, 5000, 5000][rng.usize(..4)]);
+    let mut generator = Generator {
+        rng,
+        width,
+        words: Vec::new(),
+        repeats: 1,
+        cost: 0,
+        nesting: 0,
+        mistakes,
+        dynamism,
+    };
+    let source = generator.source();
+    Program { seed, source, input: generator.session() }
+}
+
+impl Generator {
+    fn one_in(&mut self, odds: usize) -> bool {
+        self.rng.usize(..odds) == 0
+    }
+
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.rng.usize(..choices.len())]
+    }
+
+    /// One of the choices that `|` separates.
+    fn either<'a>(&mut self, choices: &'a str) -> &'a str {
+        self.pick(&choices.split('|').collect::<Vec<_>>())
+    }
+
+    fn number(&mut self) -> isize {
+        let bits = match self.rng.usize(..8) {
+            0..4 => return self.rng.isize(-2..12),
+            4 => self.rng.usize(..300),
+            5 | 6 => {
+                let near_power = (1usize << self.rng.u32(..self.width.bits()))
+                    .wrapping_add_signed(self.rng.isize(-1..2));
+                if self.one_in(3) { near_power.wrapping_neg() } else { near_power }
+            }
+            _ => self.rng.usize(..),
+        };
+        self.width.signed(bits)
+    }
+
+    fn any_type(&mut self) -> Type {
+        use Type::*;
+        if self.one_in(5) { self.pick(&[String, Buffer, Array, Function, Any]) } else { Number }
+    }
+
+    fn types(&mut self, most: usize) -> Stack {
+        (0..self.rng.usize(..=most)).map(|_| self.any_type()).collect()
+    }
+
+    fn literal(&mut self, wanted: Type) -> String {
+        match wanted {
+            Type::Number => self.number().to_string(),
+            Type::String => self.either("\"\"|\"odd\"|text$|text$").into(),
+            Type::Buffer => self.either("bytes$|bytes$|few$").into(),
+            Type::Array => "cells$".into(),
+            Type::Function => format!("[ {} {} ]", self.number(), self.either("+|xor|*|min")),
+            Type::Any => self.either("5|\"any\"|bytes$|'x$|[ 1 ]|p[a]|7 unit$ tag").into(),
+        }
+    }
+
+    /// Up to `length` steps on `stack`.
+    fn steps(&mut self, stack: &mut Stack, length: usize) -> Code {
+        let mut code = Code::default();
+        for _ in 0..self.rng.usize(length / 3..=length) {
+            self.cost += 4 * self.repeats;
+            let may_nest = self.nesting < MAX_NESTING && self.cost < BUDGET;
+            if self.one_in(self.mistakes) {
+                self.mistake(&mut code);
+            } else if stack.len() > 14 {
+                let kept = stack[..stack.len() - 4].to_vec();
+                code.append(self.fit(stack, &kept));
+            } else if self.one_in(self.dynamism) {
+                self.dynamic(&mut code, stack);
+            } else if may_nest && self.one_in(4) {
+                self.nesting += 1;
+                self.control(&mut code, stack);
+                self.nesting -= 1;
+            } else if self.one_in(7) {
+                self.call(&mut code, stack);
+            } else {
+                self.simple(&mut code, stack);
+            }
+        }
+        code
+    }
+
+    /// Steps that turn a stack of `from` into one of `to`.
+    fn block(&mut self, from: &[Type], to: &[Type], length: usize) -> Code {
+        let mut stack = from.to_vec();
+        let mut code = self.steps(&mut stack, length);
+        code.append(self.fit(&mut stack, to));
+        code
+    }
+
+    /// Rearranges the stack into `wanted`. Surplus numbers are mixed in, so that they count.
+    fn fit(&mut self, stack: &mut Stack, wanted: &[Type]) -> Code {
+        let mut code = Code::default();
+        while stack.len() > wanted.len() && stack.ends_with(&[Type::Number; 2]) {
+            code.push(self.either("+|xor|-"));
+            stack.pop();
+        }
+        let suits = |have: Type, want: Type| have == want || want == Type::Any;
+        let kept = stack.iter().zip(wanted).take_while(|&(&have, &want)| suits(have, want)).count();
+        let mut window = stack.split_off(kept);
+        let mut places = Vec::new();
+        for &want in &wanted[kept..] {
+            let unused =
+                (0..window.len()).rfind(|at| suits(window[*at], want) && !places.contains(at));
+            places.push(unused.unwrap_or_else(|| {
+                code.push(self.literal(want));
+                window.push(want);
+                window.len() - 1
+            }));
+        }
+        if !places.iter().copied().eq(0..window.len()) {
+            code.push(perm(window.len(), &places));
+        }
+        *stack = wanted.to_vec();
+        code
+    }
+
+    /// Puts values of these types on top, and forgets them: the caller consumes them.
+    fn operands(&mut self, code: &mut Code, stack: &mut Stack, wanted: &[Type]) {
+        let on_top = (0..=wanted.len()).rfind(|&count| stack.ends_with(&wanted[..count]));
+        let on_top = on_top.filter(|_| !self.one_in(4)).unwrap_or(0);
+        for &want in &wanted[on_top..] {
+            let depths: Vec<_> = (0..stack.len())
+                .filter(|&depth| want == Type::Any || stack[stack.len() - 1 - depth] == want)
+                .collect();
+            if depths.is_empty() || self.one_in(4) {
+                code.push(self.literal(want));
+            } else {
+                let window = self.pick(&depths) + 1;
+                code.push(perm(window, &(0..window).chain([0]).collect::<Vec<_>>()));
+            }
+            stack.push(want);
+        }
+        stack.truncate(stack.len() - wanted.len());
+    }
+}
+
+/// `places` lists the results bottom first, by their place in the window from its bottom.
+fn perm(window: usize, places: &[usize]) -> String {
+    let depths: Vec<_> =
+        places.iter().rev().map(|place| (window - 1 - place).to_string()).collect();
+    format!("{window} p[{}] perm", depths.join(" "))
+}

@@ -1,0 +1,172 @@
+//! Steps with no code inside them.
+
+use super::Type::{self, *};
+use super::{BUDGET, Generator, Stack, perm};
+use crate::program::Code;
+
+/// Choices of text, in which `#` stands for a random number, with what they take and leave.
+type Step = (&'static str, &'static [Type], &'static [Type]);
+
+const STEPS: &[Step] = &[
+    ("+|-|*|and|or|xor|min|max", &[Number, Number], &[Number]),
+    ("+|-|xor|lshift|rshift|arshift|1 or /|1 or mod|15 and 1 + /", &[Number, Number], &[Number]),
+    ("<|>|<=|>=|u<|=|<>", &[Number, Number], &[Number]),
+    ("# +|# -|# *|# and|# or|# xor|# swap -|# min|# max", &[Number], &[Number]),
+    ("# lshift|# rshift|# arshift|# swap lshift|1 rshift|255 and|1 +|1 -", &[Number], &[Number]),
+    ("invert|negate|abs|0=|not|# <|# >|# u<|# =|16383 and sqrt", &[Number], &[Number]),
+    (
+        "2 /|8 /|4 mod|10 /|7 mod|-1 /|-3 mod|255 and 10 /|1023 and 7 mod|# 1 or /",
+        &[Number],
+        &[Number],
+    ),
+    ("1 or /mod|drop 16 /mod|drop 1000 /mod", &[Number, Number], &[Number, Number]),
+    ("=|<>", &[Any, Any], &[Number]),
+    ("choose", &[Number, Number, Number], &[Number]),
+    ("choose", &[Number, Any, Any], &[Any]),
+    ("x$|y$|'x$ get|gain$|#|#", &[], &[Number]),
+    ("'x$ set|'y$ set|x$ + 'x$ set|'y$ swap def|'x$ def", &[Number], &[]),
+    ("'any$ set|'late$ set", &[Number], &[]),
+    ("'any$ set", &[String], &[]),
+    ("any$", &[], &[Any]),
+    ("3 and b@|drop b.len|over b.len 1 - min 0 max b@", &[Buffer, Number], &[Number]),
+    ("15 and bytes$ swap b@|7 and cells$ swap a@|7 and 1 + cells$ swap a@", &[Number], &[Number]),
+    ("3 and b!", &[Number, Buffer, Number], &[]),
+    ("15 and bytes$ swap b!|7 and cells$ swap a!|3 and 2 + cells$ swap a!", &[Number, Number], &[]),
+    ("7 and a@|drop a.len", &[Array, Number], &[Number]),
+    ("7 and a!", &[Number, Array, Number], &[]),
+    ("s.len|text$ s.=", &[String], &[Number]),
+    ("7 and text$ swap s@", &[Number], &[Number]),
+    ("call", &[Number, Function], &[Number]),
+    ("dup .|unit$ tag measure$|unit$ tag 1 +", &[Number], &[Number]),
+];
+
+/// These throw for some operands.
+const RISKY: &[Step] = &[
+    ("/|mod", &[Number, Number], &[Number]),
+    (
+        "31 and bytes$ swap b@|15 and 2 - cells$ swap a@|15 and text$ swap s@|sqrt",
+        &[Number],
+        &[Number],
+    ),
+    ("31 and few$ swap b!|15 and cells$ swap a!", &[Number, Number], &[]),
+    ("3 and throw|1 and [ 42 throw ] when|# < [ 7 throw ] when", &[Number], &[]),
+    ("1 +|measure$|s.len|b.len", &[Any], &[Number]),
+    ("late$", &[], &[Any]),
+];
+
+/// These are beyond what the compiler can know, or let a patch in.
+const DYNAMIC: &[Step] = &[
+    (
+        "hook$|'hook$ get call|[ 1 + ] 1 1 raw|dup 1 and [ 3 + ] [ 2 * ] choose >r r> call",
+        &[Number],
+        &[Number],
+    ),
+    ("'hook$ set", &[Function], &[]),
+    ("'leaf$ [ # + ] def|'gain$ # swap set|'hook$ [ 'leaf$ [ # xor ] def ] def", &[], &[]),
+    (
+        "dup 3 and 0= [ slots$ 0 q@ [ 2 - ] def ] when|leaf$ slots$ 0 q@ [ # * ] def leaf$",
+        &[Number],
+        &[Number],
+    ),
+    ("# slots$ 1 q@ set|0 ms|0 ms|[ 1 2 ] q.len drop", &[], &[]),
+    ("1 and 1 + p[0] perm|1 and [ 1 2 + ] swap q@ nip", &[Number, Number, Number], &[Any, Number]),
+    ("2 q.pack call", &[Number, Number], &[Number, Number]),
+    ("'x$ [ x$ + ] with", &[Number, Number], &[Number]),
+];
+
+impl Generator {
+    pub(super) fn fill(&mut self, choices: &str) -> std::string::String {
+        let mut parts = self.either(choices).split('#');
+        let first = parts.next().unwrap_or_default().to_owned();
+        parts.fold(first, |text, part| format!("{text}{}{part}", self.number()))
+    }
+
+    fn step(&mut self, table: &[Step], code: &mut Code, stack: &mut Stack) {
+        let (choices, takes, leaves) = self.pick(table);
+        self.operands(code, stack, takes);
+        code.push(self.fill(choices));
+        stack.extend(leaves);
+    }
+
+    pub(super) fn simple(&mut self, code: &mut Code, stack: &mut Stack) {
+        match self.rng.usize(..24) {
+            0..6 => self.shuffle(code, stack),
+            6 => {
+                let kind = self.any_type();
+                code.push(self.literal(kind));
+                stack.push(kind);
+            }
+            7 if self.one_in(3) => self.risky(code, stack),
+            8 if self.one_in(4) => self.crowd(code, stack),
+            9..14 => self.step(&STEPS[..7], code, stack),
+            _ => self.step(STEPS, code, stack),
+        }
+    }
+
+    pub(super) fn risky(&mut self, code: &mut Code, stack: &mut Stack) {
+        self.step(RISKY, code, stack);
+    }
+
+    pub(super) fn dynamic(&mut self, code: &mut Code, stack: &mut Stack) {
+        self.step(DYNAMIC, code, stack);
+    }
+
+    pub(super) fn mistake(&mut self, code: &mut Code) {
+        code.push(self.fill("drop|2drop|#|swap|\"x\"|+|call|r>|r@|# >r|2 p[2] perm|nowhere$|9 throw|'x$ set|rot|dup"));
+    }
+
+    fn shuffle(&mut self, code: &mut Code, stack: &mut Stack) {
+        const NAMED: &[(&str, usize, &[usize])] = &[
+            ("dup", 1, &[0, 0]),
+            ("swap", 2, &[1, 0]),
+            ("over", 2, &[0, 1, 0]),
+            ("rot", 3, &[1, 2, 0]),
+            ("-rot", 3, &[2, 0, 1]),
+            ("tuck", 2, &[1, 0, 1]),
+            ("nip", 2, &[1]),
+            ("2dup", 2, &[0, 1, 0, 1]),
+            ("2swap", 4, &[2, 3, 0, 1]),
+            (">r dup r>", 2, &[0, 0, 1]),
+            (">r r@ swap r>", 2, &[1, 0, 1]),
+        ];
+        let (mut text, mut window, mut places) = self.pick(NAMED);
+        let (wide, shuffled);
+        if window > stack.len() || self.one_in(4) {
+            window = self.rng.usize(..=stack.len());
+            let mut order: Vec<_> =
+                (0..window).chain((0..window).take(self.rng.usize(..3))).collect();
+            self.rng.shuffle(&mut order);
+            (wide, shuffled) = (perm(window, &order), order);
+            (text, places) = (&wide, &shuffled);
+        }
+        let taken = stack.split_off(stack.len() - window);
+        stack.extend(places.iter().map(|&place| taken[place]));
+        code.push(text);
+    }
+
+    /// More values at once than there are registers.
+    fn crowd(&mut self, code: &mut Code, stack: &mut Stack) {
+        self.operands(code, stack, &[Number]);
+        let count = self.rng.usize(6..20);
+        for _ in 0..count {
+            code.push(self.fill("dup # * x$ +|dup # xor|dup 15 and bytes$ swap b@|dup 7 / 3 +"));
+        }
+        let mut order: Vec<_> = (0..=count).collect();
+        self.rng.shuffle(&mut order);
+        code.push(perm(count + 1, &order));
+        code.push(self.fill("1 'x$ set|leaf$|dup .|3 [ 5 * ] times"));
+        (0..count).for_each(|_| code.push(self.either("-|xor|3 * +")));
+        self.cost += 10 * count * self.repeats;
+        stack.push(Number);
+    }
+
+    pub(super) fn call(&mut self, code: &mut Code, stack: &mut Stack) {
+        let word = self.words[self.rng.usize(..self.words.len())].clone();
+        if self.cost + word.cost * self.repeats < BUDGET {
+            self.cost += word.cost * self.repeats;
+            self.operands(code, stack, &word.inputs);
+            code.push(if self.one_in(12) { format!("'{} call", word.name) } else { word.name });
+            stack.extend(word.outputs);
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Definitions, and what is typed at the prompt to try them.
+
+use super::Type::{self, Number};
+use super::{Generator, Word};
+use crate::program::Code;
+
+/// What the steps take for granted.
+const PRELUDE: &str = "'x$ 3 def 'y$ -70 def 'gain$ 5 def 'any$ 0 def
+'bytes$ 16 buffer def 'few$ 5 buffer def 'cells$ 9 array def 200 bytes$ 3 b! -9 cells$ 2 a!
+'text$ \"a\\tb7 XYZ~\" def
+'unit$ kind : measure$ 2 * ; 'measure$ k[unit$] sig
+: leaf$ 3 * 1 + ; 'hook$ [ 2 + ] def
+: twice$ dup >r call r> call ;
+: each$ swap [ dup 0 > ] [ 1 - 2dup >r >r swap call r> r> ] while 2drop ;
+: state$ x$ y$ any$ 0 0 16 [ bytes$ over b@ rot 3 * + swap 1 + ] times drop .s 1 throw ;
+: memory$ 0 9 [ cells$ over a@ . 1 + ] times drop 0 5 [ few$ over b@ . 1 + ] times drop ;";
+
+/// The slots that the program reaches without naming them. Built at the prompt, so that the
+/// compiler cannot see them coming.
+const HIDDEN_SLOTS: &str = "'slots$ [ [ 'leaf$ 'gain$ ] ] def";
+
+/// Each ends by its top input, which it masks and counts down. Its holes keep the stack's shape.
+const RECURSIONS: &[&str] = &[
+    ": @r dup 0 > [ [ % ] dip 1 - @r ] [ drop % ] if ; : @ 7 and @r ;",
+    ": @r dup 0 > [ 1 - [ % ] dip @r % ] [ drop ] if ; : @ 3 and @r ;",
+    ": @r dup 1 > [ dup >r 1 - @r % r> 2 - @r ] [ drop % ] if ; : @ 3 and @r ;",
+    ": @r dup 0 > [ [ % ] dip 1 - @s ] [ drop ] if ; : @s [ % ] dip @r ; : @ 7 and @r ;",
+    ": @r dup 0 > [ dup 1 - swap >r @s r> drop % ] [ drop ] if ; : @s [ % ] dip @r ; : @ 3 and @r ;",
+];
+
+const PATCHES: &str = ": leaf$ # + ;|: leaf$ dup ;|# 'gain$ set|: gain$ # ;|\"text\" 'x$ set|# 'x$ set|: y$ 4 ;\
+    |: nowhere$ # ;|'hook$ [ # * ] def|'leaf$ k[string] sig|'bytes$ 7 buffer def|: twice$ call ;|# 'late$ set";
+
+impl Generator {
+    pub(super) fn source(&mut self) -> Code {
+        let mut source = Code::default();
+        PRELUDE.lines().for_each(|line| source.push(line));
+        self.words.push(Word {
+            name: "leaf$".into(),
+            inputs: vec![Number],
+            outputs: vec![Number],
+            cost: 4,
+        });
+        for index in 0..self.rng.usize(2..6) {
+            let name = format!("w{index}$");
+            self.cost = 0;
+            let (inputs, outputs) = match self.rng.usize(..8) {
+                0 => self.recursion(&mut source, &name),
+                1 => self.frame(&mut source, &name),
+                _ => {
+                    let most = if self.one_in(6) { 10 } else { 3 };
+                    let (inputs, outputs) =
+                        (self.types(most), [self.types(most - 1), vec![Number]].concat());
+                    source.nest(format!(": {name} % ;"), vec![self.block(&inputs, &outputs, 12)]);
+                    (inputs, outputs)
+                }
+            };
+            self.words.push(Word { name, inputs, outputs, cost: self.cost });
+        }
+        source
+    }
+
+    fn recursion(&mut self, source: &mut Code, name: &str) -> (Vec<Type>, Vec<Type>) {
+        let carried = [self.types(5), vec![Number]].concat();
+        self.repeats = 7;
+        let holes = vec![self.block(&carried, &carried, 4), self.block(&carried, &carried, 3)];
+        self.repeats = 1;
+        source.nest(self.pick(RECURSIONS).replace('@', name), holes);
+        ([&carried[..], &[Number]].concat(), carried)
+    }
+
+    fn frame(&mut self, source: &mut Code, name: &str) -> (Vec<Type>, Vec<Type>) {
+        let (inputs, outputs) = (self.rng.usize(1..8), self.rng.usize(1..4));
+        let names: Vec<_> = (0..inputs).map(|index| format!("n{index}")).collect();
+        let mut body = Code::default();
+        for _ in 0..outputs {
+            body.push(names[self.rng.usize(..inputs)].clone());
+            for _ in 0..self.rng.usize(..5) {
+                let other = &names[self.rng.usize(..inputs)];
+                body.push(
+                    self.fill(
+                        "@ +|@ *|@ swap -|@ max|@ x$ + xor|@ 0 < [ # + ] when|leaf$|dup 'y$ set",
+                    )
+                    .replace('@', other),
+                );
+            }
+        }
+        let signature = format!("( {} --{} )", names.join(" "), " r".repeat(outputs));
+        source.nest(format!(": {name} {signature} % ;"), vec![body]);
+        self.cost = 60;
+        (vec![Number; inputs], vec![Number; outputs])
+    }
+
+    /// Each line ends in a throw, which gives the next an empty stack.
+    pub(super) fn session(&mut self) -> Code {
+        let mut input = Code::default();
+        input.push(HIDDEN_SLOTS);
+        let words = self.words[1..].to_vec();
+        for round in 0..3 {
+            for word in &words {
+                let mut line = Code::default();
+                for &wanted in &word.inputs {
+                    let given = if self.one_in(30) { Type::Any } else { wanted };
+                    if !self.one_in(60) {
+                        line.push(self.literal(given));
+                    }
+                }
+                input.nest(format!("% {} .s 1 throw", word.name), vec![line]);
+            }
+            input.push("memory$ state$");
+            if round == 1 {
+                input.push(self.fill(PATCHES));
+            }
+        }
+        input
+    }
+}
