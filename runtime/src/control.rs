@@ -21,7 +21,7 @@ pub enum Marker {
     Raw,
     /// `catch`. State: a checkpoint of the stacks.
     Catch,
-    /// The Rust code that started the interpreter. Its state is unused.
+    /// The Rust code that started the interpreter. It has no state.
     Boundary,
 }
 
@@ -34,6 +34,11 @@ pub(crate) enum Frame {
 }
 
 impl Marker {
+    /// A call from native code must take no more of the stack than one from the interpreter.
+    fn state_cells(self) -> usize {
+        if self == Self::Boundary { 0 } else { STATE_CELLS }
+    }
+
     pub(crate) fn from_cell(cell: usize) -> Option<Self> {
         use Marker::*;
         table!(Marker: &[WhileCondition, WhileBody, Times, Raw, Catch, Boundary]).get(cell)
@@ -48,7 +53,8 @@ impl<B: Board> Vm<B> {
 
     pub(crate) fn push_marker(&mut self, marker: Marker, state: [usize; STATE_CELLS]) -> Result {
         let [a, b, c, d] = state;
-        self.push_cells(&[a, b, c, d, marker as usize])
+        let cells = [a, b, c, d, marker as usize];
+        self.push_cells(cells.get(STATE_CELLS - marker.state_cells()..).unwrap_or_default())
     }
 
     fn push_cells(&mut self, cells: &[usize]) -> Result {
@@ -69,9 +75,9 @@ impl<B: Board> Vm<B> {
         let Some(marker) = Marker::from_cell(cell) else {
             return (Frame::Return(Addr(cell)), last);
         };
-        let first = last - STATE_CELLS * Self::CELL;
-        let state = core::array::from_fn(|index| self.board.load(first + index * Self::CELL));
-        (Frame::Waiting(marker, state), first)
+        let state =
+            core::array::from_fn(|at| self.board.load(last - (STATE_CELLS - at) * Self::CELL));
+        (Frame::Waiting(marker, state), last - marker.state_cells() * Self::CELL)
     }
 
     pub(crate) fn pop_frame(&mut self) -> Frame {

@@ -10,7 +10,6 @@ use super::{Goal, Settings, Traits};
 use crate::program::{Contents, Program};
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap};
 use froth_runtime::object::Token;
-use froth_runtime::primitive::Primitive;
 use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, SlotId, Value};
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -103,10 +102,8 @@ pub fn analyse(
     let groups = groups(program);
     let mut roles = Roles::guess(program);
     for round in 0.. {
-        let has_events = traits.safe_points && may_register_handlers(program);
-        let summaries = FxHashMap::default();
         let mut analysis = Analysis {
-            cx: Context { program, traits, settings, roles, summaries, has_events },
+            cx: Context::new(program, traits, settings, roles),
             functions: PrimaryMap::new(),
             entries: Vec::new(),
             escaped: program.boot_script.iter().map(|&quote| (quote, "boot".to_owned())).collect(),
@@ -122,15 +119,6 @@ pub fn analyse(
         roles = cx.roles.corrected(program, &corrections);
     }
     unreachable!("the last round returns")
-}
-
-fn may_register_handlers(program: &Program) -> bool {
-    let mut tokens = program.objects.keys().flat_map(|&quote| program.tokens(quote));
-    let words = [Primitive::OnEdge, Primitive::Every];
-    tokens.any(|token| words.iter().any(|word| token.as_value() == Value::slot(word.slot())))
-        || program.slots[Primitive::ALL.len()..]
-            .iter()
-            .any(|slot| words.map(Primitive::value).contains(&slot.value))
 }
 
 /// Words that may call one another.

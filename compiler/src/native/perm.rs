@@ -58,3 +58,63 @@ impl Perm {
         inputs.count() != self.window || !self.results.iter().zip(&mut depths).all(|(a, b)| *a == b)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::host::{self, Options};
+    use crate::native::expand::expand;
+    use crate::native::summary::{Context, Treatments};
+    use crate::native::tree::{Node, fuse};
+    use crate::native::{Settings, Traits};
+    use crate::source::Source;
+    use froth_runtime::value::Value;
+    use proptest::prelude::*;
+
+    /// A literal, or a perm whose pattern now and then reaches past its window.
+    fn step() -> impl Strategy<Value = String> {
+        let pattern = |window: u8| {
+            prop::collection::vec(prop_oneof![40 => 0..window.max(1), 1 => 0..9u8], 0..7)
+        };
+        let perm = (0..6u8).prop_flat_map(move |window| {
+            pattern(window)
+                .prop_map(move |depths| format!("{window} p{depths:?} perm").replace(',', ""))
+        });
+        prop_oneof![1 => (100..200).prop_map(|number| number.to_string()), 4 => perm]
+    }
+
+    /// What the fused form of `f` leaves of `depth` numbers, as the prompt would answer.
+    fn fused_answer(image: &host::Image, depth: usize) -> String {
+        let program = &image.program;
+        let traits = Traits::of(&frothc_targets::RP2040, 0);
+        let cx = Context::new(
+            program,
+            traits,
+            Settings::default(),
+            crate::native::roles::Roles::guess(program),
+        );
+        let quote = program.slot(program.find("f").unwrap()).value.addr();
+        let mut nodes = expand(&cx, quote, &Treatments::default(), 0).unwrap().nodes;
+        fuse(&mut nodes);
+        let mut stack: Vec<_> = (0..depth).map(Value::number).collect();
+        match &nodes[..] {
+            [Node::Perm(perm), ..] if perm.window > depth => return "error 1".into(),
+            [Node::Perm(perm)] => perm.apply(&mut stack, |value| value),
+            // A perm that is sure to fail is left for the interpreter to report.
+            [Node::Perm(_), Node::Interpret(_), ..] => return "error 6".into(),
+            other => panic!("not fused: {other:?}"),
+        }
+        format!("{:?}", stack.iter().map(|value| value.bits).collect::<Vec<_>>()).replace(',', "")
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(200))]
+        #[test]
+        fn a_fused_run_does_what_the_interpreter_does(steps in prop::collection::vec(step(), 1..8), depth in 0..9usize) {
+            let source = Source::new("test", &format!(": f {} ;", steps.join(" ")));
+            let image = host::build(&source, &Options { native: None, ..Options::default() }).unwrap();
+            let line: String = (0..depth).map(|number| format!("{number} ")).chain(["f\n".into()]).collect();
+            let answer = String::from_utf8(image.converse(line.as_bytes())).unwrap();
+            prop_assert_eq!(answer.split(" ERR").next().unwrap().trim(), fused_answer(&image, depth));
+        }
+    }
+}

@@ -58,8 +58,7 @@ impl Roles {
             .collect();
         let role = |id| {
             let slot = program.slot(id);
-            let built_in = slot.flags.intersects(Flags::BUILTIN.with(Flags::KIND));
-            let writable = quoted.contains(&id) && !built_in;
+            let writable = quoted.contains(&id) && !slot.flags.intersects(Flags::KIND);
             match slot.value.class() {
                 Class::Quote | Class::Primitive => Role::Constant,
                 Class::Unbound if writable && slot.contract.is_none() => Role::Mixed,

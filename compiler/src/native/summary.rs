@@ -5,7 +5,8 @@ use super::roles::Roles;
 use super::tree::SiteId;
 use super::{Settings, Traits};
 use crate::program::Program;
-use froth_runtime::value::{Addr, Tag};
+use froth_runtime::primitive::Primitive;
+use froth_runtime::value::{Addr, SlotId, Tag, Value};
 use rustc_hash::FxHashMap;
 
 /// Everything that the compilation of one quotation reads.
@@ -17,6 +18,21 @@ pub struct Context<'a> {
     pub summaries: FxHashMap<Addr, Summary>,
     /// Whether the program can register a handler, so that every loop needs a safe point.
     pub has_events: bool,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(program: &'a Program, traits: Traits, settings: Settings, roles: Roles) -> Self {
+        let has_events = traits.safe_points && may_register_handlers(program);
+        Self { program, traits, settings, roles, summaries: FxHashMap::default(), has_events }
+    }
+}
+
+fn may_register_handlers(program: &Program) -> bool {
+    let words = [Primitive::OnEdge, Primitive::Every];
+    let mut tokens = program.objects.keys().flat_map(|&quote| program.tokens(quote));
+    let mut aliases = program.slots.iter().skip(Primitive::ALL.len());
+    tokens.any(|token| words.map(|word| Value::slot(word.slot())).contains(&token.as_value()))
+        || aliases.any(|slot| words.map(Primitive::value).contains(&slot.value))
 }
 
 #[derive(Clone, Debug)]
@@ -53,7 +69,7 @@ pub struct Effect {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Obstacle {
     /// The interpreter has to run this word for it.
-    Interprets(froth_runtime::value::SlotId),
+    Interprets(SlotId),
     VaryingDepth,
     VaryingClass,
     TooManyValues,

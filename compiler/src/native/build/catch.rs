@@ -6,7 +6,7 @@ use super::stacks::{Scope, ScopeKind};
 use super::words::is_pure;
 use super::{Attempt, Builder, Path};
 use crate::native::ir::{
-    Condition, ENTRY, Edge, End, Function, FunctionId, Op, Operand, Operands, Trap,
+    Condition, ENTRY, Edge, End, Function, FunctionId, Op, Operand, Operands, Trap, Var,
 };
 use crate::native::summary::Stop;
 use crate::native::tree::{self, Node, Site};
@@ -30,13 +30,12 @@ fn is_local(body: &[Node]) -> bool {
     tree::count(body, &has_effect) == 0
 }
 
-/// The operands of `items` that are not constants, in order.
-fn variables(path: &mut Path) -> impl Iterator<Item = &mut Operand> {
-    let cells = path.items_mut().flat_map(|item| match &mut item.tag {
-        Tagging::Dynamic(tag) => [Some(&mut item.bits), Some(tag)],
-        _ => [Some(&mut item.bits), None],
-    });
-    cells.flatten().filter(|cell| cell.var().is_some())
+/// The variables that a path holds, in order.
+fn variables(path: &mut Path) -> impl Iterator<Item = &mut Var> {
+    path.items_mut().flat_map(|Item { bits, tag }| {
+        let bits = if let Operand::Var(var) = bits { Some(var) } else { None };
+        bits.into_iter().chain(if let Tagging::Dynamic(var) = tag { Some(var) } else { None })
+    })
 }
 
 impl Builder<'_> {
@@ -88,15 +87,15 @@ impl Builder<'_> {
         let mut inner = Function::new(self.function.width);
         let mut entry = Path { block: inner.new_block(), ..path.clone() };
         inner.blocks[ENTRY].end = End::Jump(Edge::to(entry.block));
-        let mut pass = |cell: &mut Operand| std::mem::replace(cell, inner.add_param(ENTRY).into());
-        let args: Operands = variables(&mut entry).map(&mut pass).collect();
+        let pass = |var: &mut Var| Operand::from(std::mem::replace(var, inner.add_param(ENTRY)));
+        let args: Operands = variables(&mut entry).map(pass).collect();
 
         let outer = std::mem::replace(&mut self.function, inner);
         let ends = self.sequence(body, vec![entry])?;
         let mut end = self.merge_all(ends)?;
         let mut results = Operands::new();
         if let Some(end) = &mut end {
-            results.extend(variables(end).map(|cell| *cell));
+            results.extend(variables(end).map(|var| Operand::from(*var)));
             self.function.blocks[end.block].end = End::Return(results.clone());
         }
         if args.len().max(results.len()) > ARGUMENT_CELLS {
@@ -115,8 +114,8 @@ impl Builder<'_> {
         }
         if let Some(end) = &mut end {
             end.block = path.block;
-            for (index, cell) in variables(end).enumerate() {
-                *cell = self.load_argument(&path, index);
+            for (index, var) in variables(end).enumerate() {
+                *var = self.load_argument(&path, index).var().unwrap_or(*var);
             }
         }
         Ok((end, failure.map(|failure| (code, failure))))

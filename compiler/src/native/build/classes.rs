@@ -1,7 +1,7 @@
 //! Classes and kinds: settled at compile time where they can be, and checked where not.
 
 use super::{Attempt, Builder, Path};
-use crate::native::ir::{Binary, Condition, Op, Operand, Trap};
+use crate::native::ir::{Binary, Condition, Op, Operand, Trap, Var};
 use crate::native::summary::Stop;
 use froth_runtime::error::{Error, Reason};
 use froth_runtime::value::{Class, Kind, SlotId, Tag, Value};
@@ -18,7 +18,16 @@ pub enum Tagging {
     Known(Tag),
     /// That of the function's input at this depth, which its first use decides.
     Input(usize),
-    Dynamic(Operand),
+    Dynamic(Var),
+}
+
+impl From<Operand> for Tagging {
+    fn from(tag: Operand) -> Self {
+        match tag {
+            Operand::Var(var) => Self::Dynamic(var),
+            Operand::Const(bits) => Self::Known(Tag(bits)),
+        }
+    }
 }
 
 impl Item {
@@ -42,7 +51,7 @@ impl Builder<'_> {
             Tagging::Input(depth) => {
                 Operand::Const(self.facts.inputs[depth].unwrap_or(Tag::NUMBER).0)
             }
-            Tagging::Dynamic(operand) => operand,
+            Tagging::Dynamic(var) => var.into(),
         }
     }
 

@@ -103,7 +103,7 @@ impl Builder<'_> {
                 && let Some(index) = carried.checked_sub(depth + 1)
                 && let Tagging::Dynamic(tag) = path.data[index].tag
             {
-                self.exit_if(path, Condition::NotEqual, tag, Operand::Const(Tag::NUMBER.0), site)?;
+                self.exit_if(path, Condition::NotEqual, tag.into(), Operand::Const(Tag::NUMBER.0), site)?;
                 path.data[index].tag = Tagging::Known(Tag::NUMBER);
             }
         }
@@ -130,7 +130,7 @@ impl Builder<'_> {
             item.bits = self.function.add_param(block).into();
             if facts.mixed.contains(&place) || self.tag_of(item.tag).is_none() {
                 edge.args.push(self.tag_operand(item.tag));
-                item.tag = Tagging::Dynamic(self.function.add_param(block).into());
+                item.tag = Tagging::Dynamic(self.function.add_param(block));
             }
         }
         edge.args.extend(count);

@@ -81,7 +81,7 @@ impl Builder<'_> {
                 for (edge, from) in edges.iter_mut().zip(&column) {
                     edge.args.push(self.tag_operand(from.tag));
                 }
-                Tagging::Dynamic(self.function.add_param(block).into())
+                Tagging::Dynamic(self.function.add_param(block))
             });
         }
         drop(columns);

@@ -131,7 +131,7 @@ impl Builder<'_> {
         let mut load = |index: usize| {
             self.compute(path, Op::Load(Place::cell(Region::Machine, index * cell)), &[first])
         };
-        let item = |at| Item { bits: load(2 * at), tag: Tagging::Dynamic(load(2 * at + 1)) };
+        let item = |at| Item { bits: load(2 * at), tag: Tagging::from(load(2 * at + 1)) };
         let items: Vec<_> = (0..count).map(item).collect();
         path.data.splice(..0, items);
     }

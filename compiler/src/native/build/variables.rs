@@ -36,7 +36,7 @@ impl Builder<'_> {
                     unbound,
                     Trap::new(Error::UNDEF, variable),
                 );
-                Tagging::Dynamic(tag)
+                Tagging::from(tag)
             }
         };
         let bits = self.load_field(path, variable, Field::Bits);

@@ -93,7 +93,7 @@ impl Builder<'_> {
         let mut select = |[yes, no]: [Operand; 2]| {
             self.compute(path, Op::Select(Condition::NotEqual), &[flag, Operand::ZERO, yes, no])
         };
-        let tag = common.unwrap_or_else(|| Tagging::Dynamic(select(tags)));
+        let tag = common.unwrap_or_else(|| Tagging::from(select(tags)));
         Ok(Item { bits: select([yes.bits, no.bits]), tag })
     }
 

@@ -1,34 +1,67 @@
-//! Takes bounds checks out of loops whose limit is known only at run time. Both passes work on
-//! the checks that an iteration makes before it has any effect, so errors come exactly as before.
+//! Takes bounds checks out of loops whose limit is known only at run time.
+//!
+//! Only the checks that an iteration makes before it has any effect are moved, so each error comes
+//! at the same point as before. They are made once before the loop. An index that only falls needs
+//! no more. For one that rises to a limit, the loop stops at the first index that would fail, and
+//! if that is short of the limit it makes the checks once more.
 
-use super::loops::{as_sum, defined_in, inductions, ways_in};
+use super::loops::{as_sum, defined_in, ways_in};
 use super::ranges::Ranges;
 use crate::native::ir::{
-    Binary, BlockId, Cfg, Condition, Edge, End, Function, Loop, Op, Operand, Trap, Var,
+    Binary, BlockId, Cfg, Condition, Edge, End, Function, Loop, Op, Operand, Trap,
 };
 
-/// Throws unless `base + offset` is below `length`.
+/// Small enough that no sum with an index or a length wraps unnoticed.
+const MAX_OFFSET: isize = 0x100;
+
+/// Throws unless a parameter of the loop's header, plus `offset`, is below `length`.
 struct Check {
     block: BlockId,
     index: Operand,
-    base: Var,
+    param: usize,
     offset: isize,
     length: Operand,
     trap: Trap,
 }
 
-/// The checks that begin at `block`, up to the first effect or other branch.
-fn leading_checks(function: &Function, cfg: &Cfg, found: &Loop, mut block: BlockId) -> Vec<Check> {
-    let (varying, mut checks) = (defined_in(function, found), Vec::new());
+/// The test that repeats a loop: `next < limit`, or `<=`.
+#[derive(Clone, Copy)]
+struct Bound {
+    condition: Condition,
+    next: Operand,
+    limit: Operand,
+}
+
+pub fn hoist(function: &mut Function) -> bool {
+    let cfg = Cfg::new(function);
+    if cfg.loops().iter().all(|found| leading_checks(function, &cfg, found).is_empty()) {
+        return false;
+    }
+    // The blocks that one loop gains would be unknown to the analysis of the next.
+    let mut changed = false;
+    for header in cfg.loops().iter().take(super::loops::MAX_LOOPS).map(|found| found.header) {
+        super::clean_up(function);
+        let ranges = Ranges::new(function);
+        let found = ranges.cfg.loops().into_iter().find(|found| found.header == header);
+        changed |= found.and_then(|found| hoist_from(function, &ranges, &found)).is_some();
+    }
+    super::clean_up(function);
+    changed
+}
+
+fn leading_checks(function: &Function, cfg: &Cfg, found: &Loop) -> Vec<Check> {
+    let (varying, params) = (defined_in(function, found), &function.blocks[found.header].params);
+    let (mut block, mut checks) = (found.header, Vec::new());
     while function.blocks[block].insts.iter().all(|inst| inst.op.is_removable())
         && let End::Branch(Condition::AboveOrEqual, [index, length], [failed, onward]) =
             &function.blocks[block].end
-        && let End::Trap(trap) = function.blocks[failed.to].end
-        && function.blocks[failed.to].insts.is_empty()
+        && let Some(trap) = trap_at(function, failed.to)
         && length.var().is_none_or(|var| !varying.contains(var))
-        && let Some((base, offset)) = as_sum(function, found, *index)
+        && let Some((base, offset)) =
+            as_sum(function, found, *index).filter(|(_, offset)| offset.abs() < MAX_OFFSET)
+        && let Some(param) = params.iter().position(|&param| param == base)
     {
-        checks.push(Check { block, index: *index, base, offset, length: *length, trap });
+        checks.push(Check { block, index: *index, param, offset, length: *length, trap });
         if cfg.only_entry(onward.to).is_none() {
             break;
         }
@@ -37,100 +70,102 @@ fn leading_checks(function: &Function, cfg: &Cfg, found: &Loop, mut block: Block
     checks
 }
 
-fn remove(function: &mut Function, check: &Check) {
-    function.blocks[check.block].end = End::Jump(function.edge((check.block, 1)).clone());
-}
-
-fn has_checks_in_loops(function: &Function) -> bool {
-    let (cfg, is_check) =
-        (Cfg::new(function), |end: &End| matches!(end, End::Branch(Condition::AboveOrEqual, ..)));
-    cfg.loops().iter().flat_map(|found| &found.blocks).any(|&id| is_check(&function.blocks[id].end))
-}
-
-/// A loop on `i < n` that checks `i` against a length runs to the lesser of the two instead. If it
-/// then ends short of `n`, it throws.
-pub fn merge_into_loop_test(function: &mut Function) -> bool {
-    if !has_checks_in_loops(function) {
-        return false;
+fn trap_at(function: &Function, block: BlockId) -> Option<Trap> {
+    match &function.blocks[block].end {
+        _ if !function.blocks[block].insts.is_empty() => None,
+        End::Trap(trap) => Some(*trap),
+        _ => None,
     }
-    let ranges = Ranges::new(function);
-    for found in ranges.cfg.loops() {
-        merge(function, &ranges, &found);
-    }
-    true
 }
 
-fn merge(function: &mut Function, ranges: &Ranges, found: &Loop) -> Option<()> {
-    let [(before, _), _] = ways_in(&ranges.cfg, found)?;
-    let (index, limit, [body, exit]) = match function.blocks[found.header].end.clone() {
-        End::Branch(Condition::Less, [index, limit], edges)
-        | End::Branch(Condition::Greater, [limit, index], edges) => (index, limit, edges),
+/// The branch that leads to the back edge, which has a block of its own, and its test.
+fn bound(
+    function: &Function,
+    cfg: &Cfg,
+    found: &Loop,
+    back: BlockId,
+) -> Option<((BlockId, usize), Bound)> {
+    let way @ (latch, taken) =
+        cfg.only_entry(back).filter(|_| function.blocks[back].insts.is_empty())?;
+    let End::Branch(condition, [a, b], _) = function.blocks[latch].end else { return None };
+    let bound = match if taken == 0 { condition } else { condition.negated() } {
+        condition @ (Condition::Less | Condition::LessOrEqual) => {
+            Bound { condition, next: a, limit: b }
+        }
+        condition @ (Condition::Greater | Condition::GreaterOrEqual) => {
+            Bound { condition: condition.swapped(), next: b, limit: a }
+        }
         _ => return None,
     };
-    let varying = defined_in(function, found);
-    let index_range = ranges.at(found.header, index);
-    if !found.contains(body.to)
-        || found.contains(exit.to)
-        || !index_range.is_natural()
-        || limit.var().is_some_and(|var| varying.contains(var))
-    {
-        return None;
-    }
-    let mut checks = leading_checks(function, &ranges.cfg, found, body.to);
-    let (trap, length) = checks.first().map(|check| (check.trap, check.length))?;
-    let fits = |check: &&Check| {
-        index == check.base.into()
-            && (0..0x100).contains(&check.offset)
-            && (check.trap, check.length) == (trap, length)
-    };
-    checks.truncate(checks.iter().take_while(fits).count());
-    let furthest = checks.iter().map(|check| check.offset as usize).max()?;
-    if !ranges.at(before, length).is_natural() {
-        return None;
-    }
+    let is_fixed = bound.limit.var().is_none_or(|var| !defined_in(function, found).contains(var));
+    (is_fixed && !found.contains(function.edge((latch, 1 - taken)).to)).then_some((way, bound))
+}
 
-    let room =
-        function.compute(before, Op::Binary(Binary::Subtract), &[length, Operand::Const(furthest)]);
-    let lesser = function.compute(before, Op::Select(Condition::Less), &[limit, room, limit, room]);
-    let (ended, failed) = (function.new_block(), function.new_block());
-    function.blocks[failed].end = End::Trap(trap);
-    function.blocks[ended].end =
-        End::Branch(Condition::Less, [index, limit], [Edge::to(failed), exit]);
-    function.blocks[found.header].end =
-        End::Branch(Condition::Less, [index, lesser], [body, Edge::to(ended)]);
-    checks.iter().for_each(|check| remove(function, check));
+fn hoist_from(function: &mut Function, ranges: &Ranges, found: &Loop) -> Option<()> {
+    let [entry, back] = ways_in(&ranges.cfg, found)?;
+    let (first, next) = (function.edge(entry).args.clone(), function.edge(back).args.clone());
+    let bound = bound(function, &ranges.cfg, found, back.0);
+    let falls = |check: &Check| {
+        let param = function.blocks[found.header].params[check.param];
+        let is_natural = |operand| ranges.at(found.header, operand).is_natural();
+        as_sum(function, found, next[check.param])
+            .is_some_and(|(base, step)| base == param && step < 0)
+            && is_natural(param.into())
+            && is_natural(check.index)
+    };
+    let rises = |check: &Check| {
+        bound.is_some_and(|(_, bound)| bound.next == next[check.param])
+            && check.offset >= 0
+            && ranges.at(back.0, next[check.param]).is_natural()
+            && ranges.at(entry.0, check.length).is_natural()
+    };
+    let checks = leading_checks(function, &ranges.cfg, found);
+    let checks: Vec<_> =
+        checks.into_iter().take_while(|check| falls(check) || rises(check)).collect();
+    let rising: Vec<_> = checks.iter().filter(|check| !falls(check)).collect();
+    checks.first()?;
+
+    let start = function.split_edge(entry.0, entry.1);
+    let into_loop = std::mem::take(&mut function.blocks[start].end);
+    let before = checks
+        .iter()
+        .fold(start, |block, check| repeat(function, block, check, first[check.param]));
+    function.blocks[before].end = into_loop;
+    if let Some(((latch, taken), Bound { condition, next, limit })) =
+        bound.filter(|_| !rising.is_empty())
+    {
+        let stop = rising.iter().fold(limit, |stop, check| {
+            let spare = check.offset as usize + usize::from(condition == Condition::LessOrEqual);
+            let room = function.compute(
+                before,
+                Op::Binary(Binary::Subtract),
+                &[check.length, Operand::Const(spare)],
+            );
+            function.compute(before, Op::Select(Condition::Less), &[stop, room, stop, room])
+        });
+        let [again, exit] = [taken, 1 - taken].map(|index| function.edge((latch, index)).clone());
+        let (ended, short) = (function.new_block(), function.new_block());
+        function.blocks[latch].end = End::Branch(condition, [next, stop], [again, Edge::to(ended)]);
+        function.blocks[ended].end = End::Branch(condition, [next, limit], [Edge::to(short), exit]);
+        function.blocks[short].cold = true;
+        let (last, others) = rising.split_last()?;
+        let failed = others.iter().fold(short, |block, check| repeat(function, block, check, next));
+        function.blocks[failed].end = End::Trap(last.trap);
+    }
+    for check in &checks {
+        function.blocks[check.block].end = End::Jump(function.edge((check.block, 1)).clone());
+    }
     Some(())
 }
 
-/// An index that only falls, and never below zero, needs its check only the first time.
-pub fn peel(function: &mut Function) -> bool {
-    if !has_checks_in_loops(function) {
-        return false;
-    }
-    let ranges = Ranges::new(function);
-    for found in ranges.cfg.loops() {
-        let Some([entry, _]) = ways_in(&ranges.cfg, &found) else { continue };
-        let inductions = inductions(function, &ranges.cfg, &found);
-        let Some(check) =
-            leading_checks(function, &ranges.cfg, &found, found.header).into_iter().next()
-        else {
-            continue;
-        };
-        let falling = inductions.iter().find(|index| index.var == check.base && index.step < 0);
-        let is_natural = |operand| ranges.at(found.header, operand).is_natural();
-        let Some(index) =
-            falling.filter(|_| is_natural(check.index) && is_natural(check.base.into()))
-        else {
-            continue;
-        };
-        let (before, failed) = (function.split_edge(entry.0, entry.1), function.new_block());
-        let offset = Operand::Const(function.width.wrap(check.offset as usize));
-        let first = function.compute(before, Op::Binary(Binary::Add), &[index.first, offset]);
-        let edges = [Edge::to(failed), function.edge((before, 0)).clone()];
-        function.blocks[failed].end = End::Trap(check.trap);
-        function.blocks[before].end =
-            End::Branch(Condition::AboveOrEqual, [first, check.length], edges);
-        remove(function, &check);
-    }
-    true
+/// Ends `block` with the check, on another value of its parameter. Gives the block that follows.
+fn repeat(function: &mut Function, block: BlockId, check: &Check, value: Operand) -> BlockId {
+    let offset = Operand::Const(function.width.wrap(check.offset as usize));
+    let index = function.compute(block, Op::Binary(Binary::Add), &[value, offset]);
+    let [failed, onward] = [(); 2].map(|()| function.new_block());
+    function.blocks[failed].end = End::Trap(check.trap);
+    function.blocks[onward].cold = function.blocks[block].cold;
+    function.blocks[block].end =
+        End::Branch(Condition::AboveOrEqual, [index, check.length], [failed, onward].map(Edge::to));
+    onward
 }

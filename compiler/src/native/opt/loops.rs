@@ -8,6 +8,8 @@ use cranelift_entity::EntitySet;
 
 /// The most instructions that rotation copies.
 const MAX_HEADER: usize = 6;
+/// A pass that analyses the function afresh for each loop does only this many.
+pub const MAX_LOOPS: usize = 24;
 
 /// The loop's only way in, and its only way back.
 pub fn ways_in(cfg: &Cfg, found: &Loop) -> Option<[(BlockId, usize); 2]> {
@@ -43,24 +45,23 @@ pub fn as_sum(function: &Function, found: &Loop, operand: Operand) -> Option<(Va
 }
 
 /// A parameter of a loop's header that each iteration adds a constant to.
-pub struct Induction {
-    pub var: Var,
-    pub first: Operand,
-    pub next: Operand,
-    pub step: isize,
+struct Induction {
+    first: Operand,
+    next: Operand,
+    step: isize,
 }
 
-pub fn inductions(function: &Function, cfg: &Cfg, found: &Loop) -> Vec<Induction> {
+fn inductions(function: &Function, cfg: &Cfg, found: &Loop) -> Vec<Induction> {
     let Some([entry, back]) = ways_in(cfg, found) else { return Vec::new() };
     let induction = |(index, &var): (usize, &Var)| {
         let (first, next) = (function.edge(entry).args[index], function.edge(back).args[index]);
         let (_, step) = as_sum(function, found, next).filter(|&(base, _)| base == var)?;
-        Some(Induction { var, first, next, step })
+        Some(Induction { first, next, step })
     };
     function.blocks[found.header].params.iter().enumerate().filter_map(induction).collect()
 }
 
-/// Ends a `times` of known count by the index that its body keeps. That frees the counter's
+/// Ends a `times` by the index that its body keeps. That frees the counter's
 /// register, and gives the index a range.
 pub fn count_by_index(function: &mut Function) -> bool {
     let (cfg, width, mut changed) = (Cfg::new(function), function.width, false);
@@ -72,18 +73,19 @@ pub fn count_by_index(function: &mut Function) -> bool {
         };
         let inductions = inductions(function, &cfg, &found);
         let counter = inductions.iter().find(|counter| counter.next == left && counter.step == -1);
-        let runs =
-            counter.and_then(|counter| counter.first.constant()).map(|runs| width.signed(runs));
-        let test = inductions
-            .iter()
-            .filter(|index| index.next != left && index.step != 0)
-            .find_map(|index| {
-                let end = width.signed(index.first.constant()?)
-                    + runs.filter(|&runs| runs > 0)? * index.step;
-                let condition = if index.step > 0 { Condition::Less } else { Condition::Greater };
-                (width.signed(end as usize) == end)
-                    .then(|| (condition, [index.next, Operand::Const(width.wrap(end as usize))]))
-            });
+        let Some(runs) = counter.map(|counter| counter.first) else { continue };
+        let mut indices = inductions.iter().filter(|index| index.next != left && index.step != 0);
+        let test = indices.find_map(|index| {
+            let condition = if index.step > 0 { Condition::Less } else { Condition::Greater };
+            let Some(runs) = runs.constant().map(|runs| width.signed(runs)) else {
+                let counts_runs = (index.first, index.step) == (Operand::ZERO, 1);
+                return (counts_runs && is_positive(function, &cfg, &found, runs))
+                    .then_some((condition, [index.next, runs]));
+            };
+            let end = width.signed(index.first.constant()?) + runs * index.step;
+            (runs > 0 && width.signed(end as usize) == end)
+                .then(|| (condition, [index.next, Operand::Const(width.wrap(end as usize))]))
+        });
         if let (Some(test), End::Branch(condition, operands, _)) =
             (test, &mut function.blocks[latch].end)
         {
@@ -92,6 +94,12 @@ pub fn count_by_index(function: &mut Function) -> bool {
         }
     }
     changed
+}
+
+/// Whether the loop is entered by the test that `times` makes of its count.
+fn is_positive(function: &Function, cfg: &Cfg, found: &Loop, runs: Operand) -> bool {
+    let Some([(before, 0), _]) = ways_in(cfg, found) else { return false };
+    matches!(function.blocks[before].end, End::Branch(Condition::Greater, test, _) if test == [runs, Operand::ZERO])
 }
 
 pub fn hoist_invariants(function: &mut Function) -> bool {
@@ -119,7 +127,6 @@ pub fn hoist_invariants(function: &mut Function) -> bool {
 
 /// Moves the test of each `while` to the bottom, with a copy of it before the loop.
 pub fn rotate(function: &mut Function) -> bool {
-    const MAX_LOOPS: usize = 32;
     let cfg = Cfg::new(function);
     let headers = cfg.order.iter().rev().filter(|&&block| cfg.is_header(block));
     headers.take(MAX_LOOPS).filter(|&&header| rotate_loop(function, header).is_some()).count() > 0

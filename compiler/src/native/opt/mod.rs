@@ -46,17 +46,16 @@ pub fn optimise(function: &mut Function, program: &Program, traits: &Traits, goa
             *function = rewritten;
         }
     }
-    let early: [&dyn Fn(&mut Function) -> bool; 6] = [
+    let early: [&dyn Fn(&mut Function) -> bool; 5] = [
         &conditions::short_circuit,
         &conditions::hoist_common,
         &loops::count_by_index,
         &ranges::narrow,
         &loops::hoist_invariants,
-        &checks::merge_into_loop_test,
     ];
     let late: [&dyn Fn(&mut Function) -> bool; 4] = [
         &|function| goal == Goal::Speed && loops::rotate(function),
-        &checks::peel,
+        &checks::hoist,
         &loops::hoist_invariants,
         &ranges::narrow_and_test_for_zero,
     ];

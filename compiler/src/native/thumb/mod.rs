@@ -38,7 +38,7 @@ fn registers(numbers: std::ops::Range<usize>) -> PRegSet {
 
 impl Backend for Thumb {
     fn traits(&self) -> Traits {
-        Traits::of(self.0, LOW_REGISTERS + 1)
+        Traits::of(self.0, LOW_REGISTERS - 1)
     }
 
     fn compile(&self, mut function: Function, job: Job) -> Option<Code> {

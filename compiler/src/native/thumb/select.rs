@@ -5,7 +5,7 @@
 
 use super::immediates::{Recipe, addend, comparand, mask_by_shifts, recipe};
 use super::inst::{Alu, Direction, Flags, Op as Thumb, Shift, Sign};
-use super::{ARGUMENT_REGISTERS, low, registers};
+use super::{ARGUMENT_REGISTERS, LOW_REGISTERS, low, registers};
 use crate::native::ir::Operand::{self, Const};
 use crate::native::ir::{
     Binary, BlockId, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Liveness, Op,
@@ -16,6 +16,8 @@ use cranelift_entity::{EntitySet, SecondaryMap};
 use froth_runtime::board::Access;
 use regalloc2::{Operand as Register, VReg};
 use rustc_hash::FxHashMap;
+
+const KEPT_CONSTANTS: usize = 2;
 
 /// An instruction, or what becomes some once the frame is known.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +41,8 @@ struct Selector<'a> {
     folded: EntitySet<Var>,
     /// Whether each operand of the current instruction is needed after it.
     lives_on: [bool; 2],
+    /// The wide constants made since the last call or merge, if there are registers to keep them.
+    made: Option<Vec<(usize, VReg)>>,
 }
 
 fn register(var: Var) -> VReg {
@@ -53,7 +57,9 @@ pub fn select(function: &Function, cfg: &Cfg) -> Selection<Selected> {
         definitions: function.definitions(),
         folded: folded_sums(function),
         lives_on: [false; 2],
+        made: None,
     };
+    let mut made_by_end: SecondaryMap<BlockId, Vec<_>> = SecondaryMap::new();
     for &id in &cfg.order {
         let block = &function.blocks[id];
         if id == ENTRY {
@@ -64,6 +70,12 @@ pub fn select(function: &Function, cfg: &Cfg) -> Selection<Selected> {
                 .map(|(&var, at)| Register::reg_fixed_def(register(var), low(at)));
             this.out.push(Selected::Entry, &params.collect::<Vec<_>>());
         }
+        let inherited = cfg
+            .only_entry(id)
+            .filter(|_| !block.is_cold())
+            .map(|(from, _)| made_by_end[from].clone());
+        let has_room = liveness.pressure(function, id) + KEPT_CONSTANTS <= LOW_REGISTERS;
+        this.made = has_room.then(|| inherited.unwrap_or_default());
         let needed_after = liveness.at_end(function, id);
         let uses = block
             .insts
@@ -82,6 +94,7 @@ pub fn select(function: &Function, cfg: &Cfg) -> Selection<Selected> {
             this.inst(inst);
         }
         this.end(&block.end, on_carry);
+        made_by_end[id] = this.made.take().unwrap_or_default();
     }
     this.out
 }
@@ -128,11 +141,20 @@ impl Selector<'_> {
         match operand {
             Operand::Var(var) => register(var),
             Const(bits) => {
-                let result = self.out.temporary();
-                self.constant(result, bits as u32);
-                result
+                let earlier = self.made.iter().flatten().find(|(other, _)| *other == bits);
+                earlier.map(|&(_, held)| held).unwrap_or_else(|| self.new_constant(bits))
             }
         }
+    }
+
+    fn new_constant(&mut self, bits: usize) -> VReg {
+        let result = self.out.temporary();
+        self.constant(result, bits as u32);
+        if let Some(made) = self.made.as_mut().filter(|_| bits > 0xFF) {
+            made.truncate(KEPT_CONSTANTS - 1);
+            made.insert(0, (bits, result));
+        }
+        result
     }
 
     fn constant(&mut self, result: VReg, bits: u32) {
@@ -212,6 +234,7 @@ impl Selector<'_> {
                 .zip(0..)
                 .map(|(&var, at)| Register::reg_fixed_def(register(var), low(at))),
         );
+        self.made.iter_mut().for_each(Vec::clear);
         self.out.push_call(Selected::Plain(Thumb::Call(link)), &operands, registers(0..changed));
     }
 
