@@ -4,13 +4,12 @@ use super::build::{Built, Facts, build};
 use super::expand::{Expansion, expand};
 use super::ir::{Function, FunctionId, Op};
 use super::roles::{Role, Roles};
-use super::summary::{Context, Convention, Effect, Obstacle, Stop, Summary};
+use super::summary::{Context, Convention, Effect, Obstacle, Stop, Summary, own_words};
 use super::tree;
 use super::{Goal, Settings, Traits};
 use crate::program::{Contents, Program};
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap};
 use froth_runtime::object::Token;
-use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, SlotId, Value};
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -148,15 +147,13 @@ fn groups(program: &Program) -> Vec<Group> {
             }
         }
     }
-    let mut words = FxHashMap::default();
-    for id in program.slot_ids().filter(|&id| !program.slot(id).flags.intersects(Flags::BUILTIN)) {
-        if let Some(&node) = quote_in(program.slot(id).value) {
-            words.entry(node).or_insert(id);
-        }
-    }
+    let words = own_words(program);
     let group = |members: Vec<NodeIndex>| Group {
         recursive: members.len() > 1 || graph.contains_edge(members[0], members[0]),
-        words: members.iter().filter_map(|node| Some((graph[*node], *words.get(node)?))).collect(),
+        words: members
+            .iter()
+            .filter_map(|node| Some((graph[*node], *words.get(&graph[*node])?)))
+            .collect(),
     };
     petgraph::algo::kosaraju_scc(&graph).into_iter().map(group).collect()
 }

@@ -6,7 +6,8 @@ use super::tree::SiteId;
 use super::{Settings, Traits};
 use crate::program::Program;
 use froth_runtime::primitive::Primitive;
-use froth_runtime::value::{Addr, SlotId, Tag, Value};
+use froth_runtime::slot::Flags;
+use froth_runtime::value::{Addr, Class, SlotId, Tag, Value};
 use rustc_hash::FxHashMap;
 
 /// Everything that the compilation of one quotation reads.
@@ -16,6 +17,8 @@ pub struct Context<'a> {
     pub settings: Settings,
     pub roles: Roles,
     pub summaries: FxHashMap<Addr, Summary>,
+    /// The slot that each of the program's own words is in.
+    pub words: FxHashMap<Addr, SlotId>,
     /// Whether the program can register a handler, so that every loop needs a safe point.
     pub has_events: bool,
 }
@@ -23,8 +26,20 @@ pub struct Context<'a> {
 impl<'a> Context<'a> {
     pub fn new(program: &'a Program, traits: Traits, settings: Settings, roles: Roles) -> Self {
         let has_events = traits.safe_points && may_register_handlers(program);
-        Self { program, traits, settings, roles, summaries: FxHashMap::default(), has_events }
+        let (summaries, words) = (FxHashMap::default(), own_words(program));
+        Self { program, traits, settings, roles, summaries, words, has_events }
     }
+}
+
+pub fn own_words(program: &Program) -> FxHashMap<Addr, SlotId> {
+    let mut words = FxHashMap::default();
+    for id in program.slot_ids() {
+        let slot = program.slot(id);
+        if slot.value.is(Class::Quote) && !slot.flags.intersects(Flags::BUILTIN) {
+            words.entry(slot.value.addr()).or_insert(id);
+        }
+    }
+    words
 }
 
 fn may_register_handlers(program: &Program) -> bool {

@@ -16,6 +16,8 @@ pub enum Node {
     Perm(Perm),
     /// A primitive with a fixed effect on the stacks.
     Word(Primitive, SiteId),
+    /// `throw`, in this word.
+    Throw(SlotId),
     /// `( -- value )`
     Load(SlotId),
     /// `set` or `def` of a variable.

@@ -15,6 +15,7 @@ use froth_runtime::error::Error;
 use froth_runtime::layout::ARGUMENT_CELLS;
 use froth_runtime::native::Service;
 use froth_runtime::primitive::Primitive;
+use froth_runtime::value::{Class, SlotId};
 
 /// A thrown code, and the path that goes on with it.
 type Failure = (Operand, Path);
@@ -24,7 +25,9 @@ type Failure = (Operand, Path);
 fn is_local(body: &[Node]) -> bool {
     let has_effect = |node: &Node| match node {
         Node::Word(word, _) => !is_pure(*word),
-        Node::Load(_) | Node::Contract(..) | Node::If(_) | Node::Catch(..) => false,
+        Node::Load(_) | Node::Throw(_) | Node::Contract(..) | Node::If(_) | Node::Catch(..) => {
+            false
+        }
         _ => !node.is_free(),
     };
     tree::count(body, &has_effect) == 0
@@ -121,8 +124,10 @@ impl Builder<'_> {
         Ok((end, failure.map(|failure| (code, failure))))
     }
 
-    pub(super) fn throw(&mut self, path: &mut Path, code: Operand) {
-        let word = Primitive::Throw.slot();
+    pub(super) fn throw(&mut self, path: &mut Path, word: SlotId) -> Attempt {
+        let item = self.pop(path, 1, Primitive::Throw.slot())?[0];
+        self.require_class(path, item, Class::Number, Primitive::Throw.slot())?;
+        let code = item.bits;
         if let Some(bits) = code.constant() {
             if let Err(error) = Error::check(self.function.width.signed(bits)) {
                 self.trap(path, Trap::new(error, word));
@@ -133,6 +138,7 @@ impl Builder<'_> {
             let args = [code, Operand::Const(word.index() + 1), Operand::ZERO];
             self.service(&throwing, Service::Throw, &args);
         }
+        Ok(())
     }
 
     pub(super) fn trap(&mut self, path: &mut Path, trap: Trap) {

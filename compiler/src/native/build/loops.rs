@@ -103,7 +103,13 @@ impl Builder<'_> {
                 && let Some(index) = carried.checked_sub(depth + 1)
                 && let Tagging::Dynamic(tag) = path.data[index].tag
             {
-                self.exit_if(path, Condition::NotEqual, tag.into(), Operand::Const(Tag::NUMBER.0), site)?;
+                self.exit_if(
+                    path,
+                    Condition::NotEqual,
+                    tag.into(),
+                    Operand::Const(Tag::NUMBER.0),
+                    site,
+                )?;
                 path.data[index].tag = Tagging::Known(Tag::NUMBER);
             }
         }

@@ -130,6 +130,7 @@ impl Builder<'_> {
             Node::Discard(count) => drop(self.pop(&mut path, *count, Primitive::Call.slot())?),
             Node::Perm(perm) => self.permute(&mut path, perm)?,
             Node::Word(word, site) => self.word(&mut path, *word, *site)?,
+            Node::Throw(within) => self.throw(&mut path, *within)?,
             Node::Load(slot) => self.load_variable(&mut path, *slot),
             Node::Store(assignment, site) => self.store_variable(&mut path, *assignment, site)?,
             Node::Contract(slot, kinds) => self.check_contract(&mut path, *slot, kinds)?,

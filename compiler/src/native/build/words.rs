@@ -16,7 +16,7 @@ pub fn is_pure(word: Primitive) -> bool {
     use Primitive::*;
     Binary::of_word(word).is_some()
         || comparison(word).is_some()
-        || matches!(word, Choose | Throw | ToAux | FromAux | CopyAux | SetKind)
+        || matches!(word, Choose | ToAux | FromAux | CopyAux | SetKind)
         || matches!(word, DivMod | Divide | Modulo | IsZero | Not | Min | Max | Invert)
         || matches!(word, QuoteLength | StringLength | BufferLength | ArrayLength)
         || matches!(word, StringAt | BufferAt | ArrayAt)
@@ -57,10 +57,6 @@ impl Builder<'_> {
             CopyAux => Some(*path.aux.last().ok_or(Stop::interpret(site))?),
             Choose => Some(self.choose(path, a.bits, b, c)?),
             SetKind => Some(self.with_kind(a, b.bits).ok_or(Stop::interpret(site))?),
-            Throw => {
-                self.throw(path, a.bits);
-                None
-            }
             DivMod | Divide | Modulo => {
                 let trap = Trap::new(Error::DIVZERO, word.slot());
                 self.trap_if(path, Condition::Equal, b.bits, Operand::ZERO, trap);

@@ -30,6 +30,7 @@ impl Expander<'_> {
             Times => self.callable(0).map(|body| self.times_loop(body, site)),
             Catch => self.known.peek_class(0, Class::Quote).map(|body| self.catch(body, site)),
             Perm => self.permute().map(Ok),
+            Throw => Some(self.throw()),
             Get => self.get().map(Ok),
             Def | Set => self.assign(word, site).map(Ok),
             WaitMillis | Key if self.cx.traits.safe_points => Some(self.wait(word, site)),
@@ -50,18 +51,23 @@ impl Expander<'_> {
         match word {
             ToAux => self.known.move_to_aux(),
             FromAux | CopyAux => self.known.fetch_aux(word == CopyAux)?,
-            Choose | Equal | NotEqual | DivMod | Throw | SetKind => {
-                let always_throws = self.known.peek(0).is_some_and(|code| code.bits != 0);
-                self.known.unreachable = word == Throw && always_throws;
-                self.known.replace(signature.operands().len(), signature.results()?);
-            }
-            _ if signature.is_leaf() => {
+            _ if signature.is_leaf()
+                || matches!(word, Choose | Equal | NotEqual | DivMod | SetKind) =>
+            {
                 self.known.replace(signature.operands().len(), signature.results()?);
             }
             _ => return None,
         }
         self.emit(Node::Word(word, site.id));
         Some(())
+    }
+
+    fn throw(&mut self) -> Outcome {
+        self.known.unreachable = self.known.peek(0).is_some_and(|code| code.bits != 0);
+        self.known.replace(1, 0);
+        let within = self.open.iter().rev().find_map(|quote| self.cx.words.get(quote));
+        self.emit(Node::Throw(within.map_or(Primitive::Throw.slot(), |&word| word)));
+        Ok(())
     }
 
     fn wait(&mut self, word: Primitive, site: &Site) -> Outcome {
