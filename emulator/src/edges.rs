@@ -4,9 +4,9 @@ use crate::bus::Write;
 use std::ops::Range;
 
 /// Each is four registers of IO_BANK0, with four bits for each pin.
-const INTR: u32 = 0xF0;
-const PROC0_INTE: u32 = 0x100;
-const PROC0_INTS: u32 = 0x120;
+pub const INTR: u32 = 0xF0;
+pub const PROC0_INTE: u32 = 0x100;
+pub const PROC0_INTS: u32 = 0x120;
 pub const REGISTERS: Range<u32> = INTR..PROC0_INTS + 0x10;
 
 const FALLING: u32 = 0b0100;

@@ -1,7 +1,7 @@
 //! A Raspberry Pi Pico 2, on whichever kind of core its firmware asks for.
 //!
 //! The processors, clocks, timer and pins are `rp2350-emu`'s. This adds UART0, a stand-in for the
-//! boot ROM, pulls and resets. There is one core and no USB host. The RISC-V core takes one cycle
+//! boot ROM, pulls, pin interrupts and resets. There is one core and no USB host. The RISC-V core takes one cycle
 //! for every instruction.
 
 mod arm;
@@ -25,7 +25,6 @@ const IDLE_HORIZON: Cycles = 1000 * CLOCK_HZ;
 const FLASH: u32 = 0x1000_0000;
 const FLASH_BYTES: usize = 4 << 20;
 const TIMER: u32 = 0x400B_0000;
-const UART0_INTERRUPT: u32 = 33;
 
 pub struct Pico2 {
     chip: Emulator,
@@ -73,6 +72,7 @@ impl Pico2 {
     /// Holds an input pin at a level, or lets it go.
     pub fn drive_pin(&mut self, pin: u8, high: Option<bool>) {
         self.wiring.gpio.drive(pin, high);
+        self.wiring.follow_pins(&self.chip.bus);
     }
 
     /// The changes of output pins since the last call. The first call starts the record.
@@ -131,9 +131,8 @@ impl Pico2 {
     /// next byte.
     fn update_peripherals(&mut self) -> Cycles {
         let next_byte = self.wiring.uart.advance(self.wiring.now);
-        let uart_line = u64::from(self.wiring.uart.interrupts() != 0) << UART0_INTERRUPT;
         // The emulator only ever raises these lines. Those that should be high, it raises again.
-        self.chip.bus.atomics.set_irq_pending(0, uart_line);
+        self.chip.bus.atomics.set_irq_pending(0, self.wiring.lines());
 
         let passed = self.wiring.now / CYCLES_PER_MICRO - self.micros;
         let passed = passed.clamp(0, u64::from(u32::MAX) / 2 / CRYSTAL_TICKS_PER_MICRO);
@@ -147,10 +146,12 @@ impl Pico2 {
         next_byte
     }
 
-    /// Whether no interrupt is about to wake the core.
+    /// Whether no interrupt or reset is about to wake the core.
     fn is_quiet(&mut self) -> bool {
         const INTS: u32 = TIMER + 0x48;
-        self.wiring.uart.interrupts() == 0 && self.chip.bus.read32(INTS, 0) == 0
+        !self.chip.bus.watchdog_reset_requested()
+            && self.wiring.lines() == 0
+            && self.chip.bus.read32(INTS, 0) == 0
     }
 
     fn next_alarm(&mut self) -> Cycles {

@@ -4,11 +4,13 @@ pub mod avr;
 pub mod cases;
 pub mod cli;
 pub mod device;
+pub mod emulated;
 pub mod mock;
 pub mod node;
 pub mod pico;
 pub mod terminal;
 
+pub use emulated::Emulated;
 pub use pico::{Pico, Port};
 pub use terminal::Terminal;
 

@@ -23,7 +23,7 @@ pub fn start([core, other]: &mut [CortexM33; 2], bus: &mut Bus) {
 /// Steps the emulator without letting it run the core.
 pub fn step_peripherals(chip: &mut Emulator) {
     let atomics = Arc::clone(&chip.bus.atomics);
-    let uart_line = atomics.take_irq_pending(0);
+    let wired = atomics.take_irq_pending(0);
     atomics.set_wfe_waiting(0);
     _ = chip.step();
     atomics.clear_wfe_waiting(0);
@@ -31,7 +31,7 @@ pub fn step_peripherals(chip: &mut Emulator) {
     // A line that is high does not make the handler that is serving it pending again.
     let core = chip.core_mut(0);
     let served = 1u64.unbounded_shl(core.regs.ipsr().wrapping_sub(16));
-    let lines = (uart_line | atomics.take_irq_pending(0)) & !served;
+    let lines = (wired | atomics.take_irq_pending(0)) & !served;
     atomics.set_irq_pending(0, lines);
     let [low, high] = [0, 1].map(|word| u64::from(core.ppb.nvic_ispr[word].load(Relaxed)));
     if core.ppb.any_pending_enabled(lines | high << 32 | low) {

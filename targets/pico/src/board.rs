@@ -4,22 +4,17 @@ use crate::arch::{self, fault, native};
 use crate::{STACK_TOP, chip, console, events, gpio, restart, time, usb};
 use froth_runtime::board::{Access, Board, Edges, Input, LastRun, Pin, PinMode, Restart};
 use froth_runtime::error::Result;
-#[cfg(feature = "rp2040")]
 use froth_runtime::snapshot::storage::{Paged, Storage};
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 
 pub struct Pico {
-    #[cfg(feature = "rp2040")]
     banks: Paged<crate::flash::Banks, { crate::flash::PAGE }>,
 }
 
 impl Pico {
     pub const fn new() -> Self {
-        Self {
-            #[cfg(feature = "rp2040")]
-            banks: Paged::new(crate::flash::Banks),
-        }
+        Self { banks: Paged::new(crate::flash::Banks) }
     }
 }
 
@@ -110,7 +105,6 @@ impl Board for Pico {
         Ok(())
     }
 
-    #[cfg(feature = "rp2040")]
     fn storage(&mut self) -> impl Storage {
         &mut self.banks
     }

@@ -6,7 +6,9 @@ use froth_runtime::snapshot::storage::{Flash, Offset};
 
 pub const PAGE: usize = 256;
 const SECTOR: usize = 4096;
-/// The second-stage boot loader, which sets the flash up for fast execution in place.
+/// The second-stage boot loader, which sets the flash up for fast execution in place. The RP2350's
+/// boot ROM leaves its equivalent in the boot RAM.
+const BOOT2: usize = if cfg!(feature = "rp2040") { chip::FLASH.0 } else { 0x400E_0000 };
 const BOOT2_WORDS: usize = 64;
 
 pub struct Banks;
@@ -44,9 +46,10 @@ struct Routines {
 fn write(at: Offset, bytes: Option<&[u8; PAGE]>) {
     let mut boot2 = [0_u32; BOOT2_WORDS];
     for (index, word) in boot2.iter_mut().enumerate() {
-        // SAFETY: the boot loader is the first 256 bytes of flash.
-        *word = unsafe { (chip::FLASH.0 as *const u32).add(index).read_volatile() };
+        // SAFETY: the boot loader can always be read.
+        *word = unsafe { (BOOT2 as *const u32).add(index).read_volatile() };
     }
+    // RISC-V ignores the Thumb bit.
     let thumb_entry = boot2.as_ptr().cast::<u8>().wrapping_add(1);
     let routines = Routines {
         connect: rom_data::connect_internal_flash::ptr(),

@@ -17,7 +17,6 @@ mod events;
 #[cfg_attr(feature = "rp2040", path = "family/rp2040.rs")]
 #[cfg_attr(feature = "rp2350", path = "family/rp2350.rs")]
 mod family;
-#[cfg(feature = "rp2040")]
 mod flash;
 mod gpio;
 mod restart;

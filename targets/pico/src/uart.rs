@@ -73,7 +73,6 @@ pub struct Stash {
 
 /// Runs `operation`, which may take flash away, with no handler enabled but one in RAM that keeps
 /// UART input. `operation` leaves interrupts on. USB needs no such care: its host waits.
-#[cfg_attr(feature = "rp2350", allow(dead_code, reason = "for erasing and programming flash"))]
 pub fn keep_receiving(operation: impl FnOnce()) {
     /// What arrives during 400 ms, the longest that a sector erase may take.
     const STASH_ENTRIES: usize = 4608;

@@ -1,0 +1,63 @@
+//! A terminal on any of the emulators that `frothc run` uses.
+
+use crate::Terminal;
+use frothc::Options;
+use frothc::device::{self, Activity, Device};
+use frothc::firmware::Firmware;
+use frothc::source::Source;
+use frothc_targets::Target;
+use std::time::Duration;
+
+/// In the device's time, which for QEMU is this computer's.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+pub struct Emulated<D: ?Sized = dyn Device> {
+    pub device: Box<D>,
+    unread: Vec<u8>,
+}
+
+/// What `frothc build` makes of `source`.
+pub fn firmware(target: &'static Target, source: &str) -> Firmware {
+    let source = Source::new("program.froth", source).with_libraries(target.name);
+    frothc::compile(&source, &Options::new(target)).unwrap().firmware
+}
+
+impl Emulated {
+    /// Booted, and at its first prompt.
+    pub fn at_prompt(firmware: &Firmware) -> Self {
+        let mut this = Self::new(device::emulate(firmware).unwrap());
+        this.read_to_prompt();
+        this
+    }
+
+    pub fn compiled(target: &'static Target, source: &str) -> Self {
+        Self::at_prompt(&firmware(target, source))
+    }
+}
+
+impl<D: Device + ?Sized> Emulated<D> {
+    pub fn new(device: Box<D>) -> Self {
+        Self { device, unread: Vec::new() }
+    }
+}
+
+impl<D: Device + ?Sized> Terminal for Emulated<D> {
+    fn send(&mut self, bytes: &[u8]) {
+        self.device.send(bytes).unwrap();
+    }
+
+    fn read_until(&mut self, endings: &[&str]) -> String {
+        let (start, mut activity) = (self.device.elapsed(), Activity::Running);
+        loop {
+            let text = String::from_utf8_lossy(&self.unread).into_owned();
+            if endings.iter().any(|ending| text.contains(ending)) {
+                self.unread.clear();
+                return text;
+            }
+            let may_come =
+                activity == Activity::Running && self.device.elapsed() - start < PATIENCE;
+            assert!(may_come, "none of {endings:?} came after {text:?}");
+            activity = self.device.receive(&mut self.unread).unwrap();
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The Pico 2's firmware, on both kinds of core, in rp2350-emu.
+
+use froth_runtime::value::Width;
+use frothc_emulator::pico2::{CLOCK_HZ, Pico2};
+use frothc_targets::{RP2350, RP2350_RISCV, Target};
+use frothc_tests::{Emulated, Terminal, cases, cli, repository};
+
+#[test]
+fn cases_pass_when_compiled_for_arm() {
+    cases::check(Width::Bits32, |case| {
+        case.answers_at(&mut Emulated::compiled(&RP2350, &case.source))
+    });
+}
+
+#[test]
+fn cases_pass_when_compiled_for_riscv() {
+    cases::check(Width::Bits32, |case| {
+        case.answers_at(&mut Emulated::compiled(&RP2350_RISCV, &case.source))
+    });
+}
+
+/// Builds a UF2 file, checks it as the boot ROM would, and returns what it writes to flash.
+fn flash_from_uf2(source: &str, target: &Target, family: u32) -> Vec<u8> {
+    let file = cli::build(source, target.name, "uf2");
+    let (blocks, mut flash) = (file.as_chunks::<512>().0, Vec::new());
+    for (block, number) in blocks.iter().zip(0..) {
+        let words: Vec<_> =
+            block.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect();
+        let (address, count) = (0x1000_0000 + 256 * number, blocks.len() as u32);
+        assert_eq!(
+            words[..8],
+            [0x0A32_4655, 0x9E5D_5157, 0x2000, address, 256, number, count, family]
+        );
+        assert_eq!(words[127], 0x0AB1_6F30);
+        flash.extend(&block[32..288]);
+    }
+    flash
+}
+
+#[test]
+fn blink_boots_from_its_uf2_file_and_a_patch_outlives_the_power() {
+    let source = std::fs::read_to_string(repository("examples/blink.froth")).unwrap();
+    for (target, family) in [(&RP2350, 0xE48B_FF59), (&RP2350_RISCV, 0xE48B_FF5A)] {
+        // The emulator starts nothing but the datasheet's image definition.
+        let boot = |flash: &[u8]| Emulated::new(Box::new(Pico2::new(flash).unwrap()));
+        let half_periods = |pico: &mut Pico2| {
+            pico.take_pin_changes();
+            pico.run_until_idle(CLOCK_HZ * 17 / 10).unwrap();
+            let edges = pico.take_pin_changes();
+            assert!(edges.iter().all(|edge| edge.pin == target.led.0));
+            [0, 1, 2].map(|index| (edges[index + 1].at - edges[index].at + 9999) * 1000 / CLOCK_HZ)
+        };
+        let mut pico = boot(&flash_from_uf2(&source, target, family));
+        assert_eq!(half_periods(&mut pico.device), [500; 3]);
+        assert!(pico.interrupt().contains(&format!(" on {} ", target.name)));
+        pico.enter(": pause 100 ms ;\nsave");
+        assert_eq!(half_periods(&mut boot(pico.device.flash()).device), [100; 3]);
+    }
+}
+
+#[test]
+fn an_edge_from_outside_wakes_the_chip_and_bootsel_asks_the_rom() {
+    for target in [&RP2350, &RP2350_RISCV] {
+        let image =
+            frothc_tests::emulated::firmware(target, "9 2 gpio.mode  9 2 [ 33 emit ] gpio.on")
+                .image();
+        let mut pico = Emulated::new(Box::new(Pico2::new(&image.bytes).unwrap()));
+        pico.read_to_prompt();
+        pico.device.drive_pin(9, Some(false));
+        pico.read_until(&["!"]);
+        pico.send(b"bootsel\r");
+        assert_eq!(pico.device.run_until_idle(CLOCK_HZ), Err(frothc_emulator::Halt::BootLoader));
+    }
+}
