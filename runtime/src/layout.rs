@@ -69,6 +69,11 @@ impl Layout {
         self.attention().plus(self.cell())
     }
 
+    /// What `gp` holds on RISC-V: a 12-bit offset reaches the end of RAM, where variables are.
+    pub const fn globals(&self) -> Addr {
+        Addr(self.ram_end.0 - 2048)
+    }
+
     pub const fn data_stack(&self) -> Addr {
         self.handler_table().plus(self.handlers * HANDLER_CELLS * self.cell())
     }

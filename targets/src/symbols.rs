@@ -12,5 +12,3 @@ pub const UNWIND: &str = "froth_unwind";
 pub const SERVICE: &str = "froth_service";
 /// `(dividend, nonzero divisor) -> (remainder, quotient)`. On Arm it changes only r0-r2 and flags.
 pub const DIVMOD: &str = "froth_divmod";
-/// On RISC-V, the address that `gp` holds.
-pub const GLOBALS: &str = "__froth_globals";

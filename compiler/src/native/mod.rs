@@ -14,6 +14,7 @@ mod machine;
 mod opt;
 mod perm;
 mod place;
+mod riscv;
 mod roles;
 mod summary;
 mod thumb;
@@ -114,7 +115,7 @@ impl Traits {
 fn backend(target: &'static Target) -> Option<Box<dyn Backend>> {
     match target.architecture {
         Architecture::Thumb => Some(Box::new(thumb::Thumb(target))),
-        _ => None,
+        Architecture::Rv32 => Some(Box::new(riscv::Rv32::new(target))),
     }
 }
 

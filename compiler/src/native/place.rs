@@ -69,6 +69,9 @@ pub fn place(
             );
         }
     }
+    if let Some(backend) = backend.reaching_further(placer.out.bytes.len()) {
+        return place(module, &*backend, job, origin, routine);
+    }
     placer.out.code = origin..placer.here();
     let tables = placer.add_tables(&entries, job.layout.width);
     let owners = owners(&entries);

@@ -2,8 +2,6 @@
 
 /// Defines `froth_service`, and the symbols that tell the assembly, the linker script and frothc
 /// about memory. The machine stack grows down from the second address of `stack` to the first.
-///
-/// `__froth_globals` lies so that a 12-bit offset reaches the end of RAM, where variables are.
 #[macro_export]
 macro_rules! link {
     (board: $board:ty, stack: $stack_end:expr, $stack_top:expr, image_end: $image_end:expr $(,)?) => {
@@ -16,7 +14,7 @@ macro_rules! link {
             ".set __froth_stack_limit, {stack_limit}",
             ".set __froth_stack_top, {stack_top}",
             arguments = const <$board as froth_runtime::board::Memory>::LAYOUT.arguments().0,
-            globals = const <$board as froth_runtime::board::Memory>::LAYOUT.ram_end.0 - 2048,
+            globals = const <$board as froth_runtime::board::Memory>::LAYOUT.globals().0,
             image_end = const $image_end.0,
             stack_limit = const $stack_end.0 + $crate::native::STACK_MARGIN,
             stack_top = const $stack_top.0,

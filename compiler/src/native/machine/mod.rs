@@ -26,6 +26,11 @@ pub trait Backend: Sync {
 
     /// `None` if the function is past a limit of the architecture. It then stays interpreted.
     fn compile(&self, function: Function, job: Job) -> Option<Code>;
+
+    /// A back end to use in place of this one, if its calls do not reach across so much code.
+    fn reaching_further(&self, _code_bytes: usize) -> Option<Box<dyn Backend>> {
+        None
+    }
 }
 
 #[derive(Clone, Copy)]
