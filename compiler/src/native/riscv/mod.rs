@@ -12,6 +12,7 @@ mod encode;
 mod frame;
 mod immediates;
 mod inst;
+mod moves;
 mod registers;
 mod select;
 #[cfg(test)]
@@ -77,8 +78,9 @@ impl Backend for Rv32 {
         let cfg = Cfg::new(function);
         let liveness = Liveness::new(function, &cfg);
         let pressure = cfg.order.iter().map(|&id| liveness.pressure(function, id)).max();
-        let allocated = select::select(function, &cfg, globals, job)
+        let mut allocated = select::select(function, &cfg, globals, job)
             .allocate(&registers::for_pressure(pressure?))?;
+        moves::remove_moves(function, &mut allocated);
         machine::assemble(frame::finish(function, &cfg, &allocated, framed, self.reach)?, job)
     }
 }

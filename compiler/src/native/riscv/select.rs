@@ -8,7 +8,8 @@ use super::registers::{CALLER_SAVED, argument, physical, set_of};
 use crate::native::Goal;
 use crate::native::ir::Operand::{self, Const};
 use crate::native::ir::{
-    Binary, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Op, Place, Routine, Var,
+    Binary, BlockId, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Op, Place,
+    Routine, Var,
 };
 use crate::native::machine::{Job, Selection};
 use cranelift_entity::SecondaryMap;
@@ -34,6 +35,9 @@ pub enum Selected {
 struct Selector {
     out: Selection<Selected>,
     uses: SecondaryMap<Var, u32>,
+    /// The block that defines each variable, and the one being selected.
+    homes: SecondaryMap<Var, Option<BlockId>>,
+    block: BlockId,
     globals: Addr,
     goal: Goal,
 }
@@ -60,11 +64,15 @@ pub fn select(function: &Function, cfg: &Cfg, globals: Addr, job: Job) -> Select
     let mut this = Selector {
         out: Selection::new(function, cfg),
         uses: function.use_counts(),
+        homes: SecondaryMap::new(),
+        block: ENTRY,
         globals,
         goal: job.goal,
     };
     for &id in &cfg.order {
         let block = &function.blocks[id];
+        this.block = id;
+        block.defined().for_each(|var| this.homes[var] = Some(id));
         if id == ENTRY {
             this.out.push(Selected::Entry, &results(&block.params).collect::<Vec<_>>());
         }
@@ -169,6 +177,22 @@ impl Selector {
         args.iter()
             .zip(0..)
             .map(|(&arg, at)| Register::reg_fixed_use(self.in_register(arg), argument(at)))
+            .collect()
+    }
+
+    /// A result from another block goes through a copy. Otherwise its fixed register would keep it from sharing
+    /// one with the next round of the loop that made it.
+    fn returned(&mut self, results: &[Operand]) -> Vec<Register> {
+        let mut place = |result| match result {
+            Operand::Var(var) if self.homes[var] != Some(self.block) => {
+                self.compute(MOVE, &[Register::reg_use(register(var))]).vreg()
+            }
+            _ => self.in_register(result),
+        };
+        results
+            .iter()
+            .zip(0..)
+            .map(|(&result, at)| Register::reg_fixed_use(place(result), argument(at)))
             .collect()
     }
 
@@ -346,7 +370,7 @@ impl Selector {
                 (Selected::Jump, Vec::new())
             }
             End::Branch(condition, [a, b], _) => self.branch(*condition, *a, *b),
-            End::Return(results) => (Selected::Return, self.arguments(results)),
+            End::Return(results) => (Selected::Return, self.returned(results)),
             End::TailCall(callee, args) => (Selected::TailCall(*callee), self.arguments(args)),
             End::Trap(trap) => {
                 self.out.push(Selected::Call(Link::Trap(*trap)), &[]);
