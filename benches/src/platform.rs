@@ -1,6 +1,7 @@
 //! The chips that the suite runs on. Each is a file here and its C start-up code in `harness/`.
 
 mod rp2040;
+mod rv32_virt;
 
 use frothc::device::Device;
 use frothc::firmware::Firmware;
@@ -8,7 +9,7 @@ use frothc_targets::Target;
 use std::io;
 use std::path::Path;
 
-pub static ALL: &[Platform] = &[rp2040::PLATFORM];
+pub static ALL: &[Platform] = &[rp2040::PLATFORM, rv32_virt::PLATFORM];
 
 /// What to measure on. A platform with one emulator ignores this.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -71,7 +71,7 @@ pub fn emulate(firmware: &Firmware) -> io::Result<Box<dyn Device>> {
     match firmware.target.name {
         "rp2040" => Ok(Box::new(Pico::boot(&firmware.image().bytes))),
         "rp2350" | "rp2350-riscv" => Ok(Box::new(pico2::boot(&firmware.image().bytes)?)),
-        "rv32-virt" => Ok(Box::new(Qemu::boot(firmware, None)?)),
+        "rv32-virt" => Ok(Box::new(Qemu::boot(&firmware.image().bytes, None)?)),
         _ if let Architecture::Avr(chip) = firmware.target.architecture => {
             let mut board = Avr8js::start(&[])?;
             board.boot(chip, &firmware.image().bytes, None)?;

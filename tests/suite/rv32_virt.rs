@@ -29,7 +29,7 @@ fn cases_pass_when_compiled() {
 fn a_snapshot_outlives_qemu_in_its_file() {
     let (folder, firmware) =
         (tempfile::tempdir().unwrap(), firmware(&RV32_VIRT, ": f 1 ;  : g f f + ;"));
-    let boot = |name: &str| Qemu::boot(&firmware, Some(&folder.path().join(name)));
+    let boot = |name: &str| Qemu::boot(&firmware.image().bytes, Some(&folder.path().join(name)));
     for (line, answer) in [(": f 4 ; save g", "[8]"), ("g", "[8]"), ("wipe", "[]"), ("g", "[2]")] {
         let mut virt = Emulated::new(Box::new(boot("a,b: c").unwrap()));
         virt.read_to_prompt();

@@ -1,7 +1,7 @@
 //! QEMU's RISC-V `virt` machine.
 
 use super::{Activity, Device, Stream, while_doing};
-use crate::firmware::{ERASED, Firmware};
+use crate::firmware::ERASED;
 use crate::output::write_atomically;
 use frothc_targets::chips::rv32_virt as chip;
 use std::ffi::OsString;
@@ -26,13 +26,13 @@ pub struct Qemu {
 }
 
 impl Qemu {
-    /// Snapshots go to the file `pflash`, which is made if need be. Without one they last until
-    /// QEMU ends.
-    pub fn boot(firmware: &Firmware, pflash: Option<&Path>) -> io::Result<Self> {
+    /// Starts with `flash` at the start of memory. Snapshots go to the file `pflash`, which is made
+    /// if need be. Without one they last until QEMU ends.
+    pub fn boot(flash: &[u8], pflash: Option<&Path>) -> io::Result<Self> {
         let mut image = NamedTempFile::new()?;
-        image.write_all(&firmware.image().bytes)?;
-        let (flash, flag) = (chip::FLASH.0, chip::SUPERVISED.0);
-        let load = format!("loader,force-raw=on,addr={flash:#x},file=");
+        image.write_all(flash)?;
+        let (start, flag) = (chip::FLASH.0, chip::SUPERVISED.0);
+        let load = format!("loader,force-raw=on,addr={start:#x},file=");
 
         let mut command = Command::new(PROGRAM);
         command.args(MACHINE.split_whitespace());

@@ -116,6 +116,7 @@ fn backend(target: &'static Target) -> Option<Box<dyn Backend>> {
     match target.architecture {
         Architecture::Thumb => Some(Box::new(thumb::Thumb(target))),
         Architecture::Rv32 => Some(Box::new(riscv::Rv32::new(target))),
+        Architecture::Avr(_) => None,
     }
 }
 
