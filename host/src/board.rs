@@ -89,7 +89,12 @@ impl<'a, const BITS: u32> HostBoard<'a, BITS> {
         }
     }
 
-    fn announce_edges(&mut self) {
+    fn change_pins(&mut self, change: impl FnOnce(&mut Pins)) {
+        // Earlier output must come before the trace.
+        if self.pins.trace {
+            let _noticed_by_send = self.console.flush();
+        }
+        change(&mut self.pins);
         if take(&mut self.pins.saw_edge) {
             self.arena.store_byte(Self::ATTENTION, 1);
         }
@@ -206,14 +211,12 @@ impl<const BITS: u32> Board for HostBoard<'_, BITS> {
     }
 
     fn pin_mode(&mut self, pin: Pin, mode: PinMode) -> Result {
-        self.pins.set_mode(pin, mode);
-        self.announce_edges();
+        self.change_pins(|pins| pins.set_mode(pin, mode));
         Ok(())
     }
 
     fn pin_write(&mut self, pin: Pin, high: bool) {
-        self.pins.write(pin, high);
-        self.announce_edges();
+        self.change_pins(|pins| pins.write(pin, high));
     }
 
     fn pin_read(&mut self, pin: Pin) -> bool {

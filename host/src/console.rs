@@ -13,8 +13,10 @@ use std::time::Duration;
 const BACKLOG: usize = 1 << 20;
 /// How long output may stay in its buffer while the machine is busy.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(20);
-/// An interrupt in a script waits until the machine has taken no input for this long.
-const SETTLING_TIME: Duration = Duration::from_millis(100);
+/// An interrupt in a script comes this long after the machine has taken all that is before it.
+const HEAD_START: Duration = Duration::from_millis(100);
+/// It comes anyway once the machine has taken nothing for this many such spans.
+const PATIENCE: usize = 10;
 /// Ctrl-D, with which the user of a terminal leaves.
 const EOT: u8 = 0x04;
 
@@ -177,9 +179,15 @@ impl Shared {
     /// As on a device, an interrupt discards what is unread. A script arrives all at once, so what
     /// comes before its interrupt first gets time to start.
     fn raise_interrupt(&self, peer: Peer) {
-        let mut unread = usize::MAX;
-        while peer == Peer::Script && std::mem::replace(&mut unread, self.unread()) != unread {
-            thread::sleep(SETTLING_TIME);
+        let mut patience = if peer == Peer::Script { PATIENCE } else { 0 };
+        while patience > 0 {
+            let unread = self.unread();
+            thread::sleep(HEAD_START);
+            patience = match self.unread() {
+                _ if unread == 0 => 0,
+                left if left < unread => PATIENCE,
+                _ => patience - 1,
+            };
         }
         lock(&self.inbox).unread.clear();
         self.raise(Signal::Interrupt);

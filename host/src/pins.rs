@@ -42,7 +42,7 @@ pub struct Pins {
     /// Whether an edge has been queued since this was last cleared.
     pub saw_edge: bool,
     started: Instant,
-    trace: bool,
+    pub trace: bool,
     waveform: Option<Waveform>,
 }
 

@@ -83,6 +83,13 @@ fn a_full_heap_is_caught_as_the_target_would_catch_it() {
 }
 
 #[test]
+fn trying_out_the_boot_script_leaves_room_for_what_follows() {
+    let hog = "cr [ 1 ] [ 100 buffer drop ] while\n";
+    let text = hog.to_owned() + &": f 1 ;".repeat(50);
+    assert!(answers(Width::Bits16, &INTERPRETED, &text, "").contains("ERR.HEAP"));
+}
+
+#[test]
 fn each_error_has_a_place_and_does_not_cause_others() {
     let text = ": bad ( a -- b ) 1 2 ;\n1 bad\n: g ( x -- y ) x bad ;\n: f 0 / ;\n1 f\n\
         \"\\q\"\n7 42 throw\ncr : h ( x -- y ) [ x ] ;\n";
@@ -148,8 +155,10 @@ fn random_files_behave_as_if_typed() {
             format!("{}\n", LINES[(state >> 33) as usize % LINES.len()])
         };
         let text = START.to_owned() + &(0..10).map(&mut line).collect::<String>();
-        let typed = answers(Width::Bits16, &INTERPRETED, "", &format!("{text}{PROBE}"));
-        match host::build_with_width(Width::Bits16, &Source::new("test", &text), &INTERPRETED) {
+        // Only the wide machine gets native code, which takes longer to make.
+        let width = if seed % 40 == 0 { Width::Bits32 } else { Width::Bits16 };
+        let typed = answers(width, &INTERPRETED, "", &format!("{text}{PROBE}"));
+        match host::build_with_width(width, &Source::new("test", &text), &Default::default()) {
             Ok(image) => {
                 let built = String::from_utf8(image.converse(PROBE.as_bytes())).unwrap();
                 assert_eq!(printed(&built), printed(&typed), "{text}");

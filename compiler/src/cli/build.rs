@@ -1,12 +1,14 @@
 //! `frothc build`
 
 use super::Failure;
-use super::options::{CodeArgs, ProgramArgs};
+use super::options::{self, CodeArgs, Machine, MachineArgs};
 use super::report::Reporter;
 use crate::Build;
 use crate::firmware::Usage;
 use crate::output::{self, Format};
+use crate::source::Source;
 use anyhow::Context;
+use frothc_targets::Target;
 use serde_json::json;
 use std::io;
 use std::path::PathBuf;
@@ -14,8 +16,8 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    program: ProgramArgs,
-    /// The file to write: .uf2, .elf, .hex or .bin [default: the source's name, in this folder]
+    program: MachineArgs,
+    /// The file to write: .uf2, .elf, .hex or .bin; for the host, an executable or a .o [default: the source's name, in this folder]
     #[arg(short, long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     output: Option<PathBuf>,
     #[command(flatten)]
@@ -24,24 +26,48 @@ pub struct Args {
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     let source = args.program.load()?;
-    let (path, format) = args.destination()?;
-    let is_output = |input: &PathBuf| {
-        input.canonicalize().is_ok_and(|input| path.canonicalize().is_ok_and(|path| path == input))
-    };
-    if source.paths().iter().any(is_output) {
-        return Err(
-            Failure::Usage(format!("the output {} is a source file", path.display())).into()
-        );
+    match args.program.target {
+        Machine::Host => for_host(args, &source, reporter),
+        Machine::Board(target) => for_board(args, &source, target, reporter),
     }
-    let build = args.code.compile(&source, args.program.target, reporter)?;
+}
+
+fn for_board(
+    args: &Args,
+    source: &Source,
+    target: &'static Target,
+    reporter: &Reporter,
+) -> anyhow::Result<()> {
+    let (path, format) = args.destination(target)?;
+    options::spare_sources(&path, source)?;
+    let build = args.code.compile(source, target, reporter)?;
     output::write_atomically(&path, &format.encode(&build.firmware)?)
         .with_context(|| format!("cannot write {}", path.display()))?;
     Ok(summarise(&build, &path.display().to_string(), reporter)?)
 }
 
+fn for_host(args: &Args, source: &Source, reporter: &Reporter) -> anyhow::Result<()> {
+    let name = PathBuf::from(args.program.file.file_name().unwrap_or_default());
+    let path = args.output.clone().unwrap_or(name.with_extension(std::env::consts::EXE_EXTENSION));
+    if Format::of_path(&path).is_some_and(|format| format != Format::Elf) {
+        let problem =
+            format!("{} names firmware, but the host takes an executable", path.display());
+        return Err(Failure::Usage(problem).into());
+    }
+    options::spare_sources(&path, source)?;
+    let image = args.code.compile_for_host(source, reporter)?;
+    let written = match path.extension().is_some_and(|extension| extension == "o") {
+        true => output::write_atomically(&path, &image.object()?),
+        false => image.write_executable(&path),
+    };
+    written.with_context(|| format!("cannot write {}", path.display()))?;
+    let output = path.display().to_string();
+    let json = json!({ "type": "executable", "output": output, "target": Machine::Host.name() });
+    Ok(reporter.result(&[format!("Wrote {output} for this computer")], &json)?)
+}
+
 impl Args {
-    fn destination(&self) -> Result<(PathBuf, Format), Failure> {
-        let target = self.program.target;
+    fn destination(&self, target: &Target) -> Result<(PathBuf, Format), Failure> {
         let Some(path) = &self.output else {
             let format = Format::usual_for(target);
             let name = PathBuf::from(self.program.file.file_name().unwrap_or_default());

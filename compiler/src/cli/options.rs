@@ -5,7 +5,7 @@ use super::report::Reporter;
 use crate::device::{Port, Route};
 use crate::native::{Goal, Settings};
 use crate::source::Source;
-use crate::{Build, Options};
+use crate::{Build, Options, host};
 use clap::ValueHint;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use frothc_targets::{RP2040, Target};
@@ -23,7 +23,46 @@ pub struct ProgramArgs {
     pub target: &'static Target,
 }
 
-pub fn target_names() -> impl Iterator<Item = PossibleValue> {
+/// A board, or this computer.
+#[derive(Clone, Copy)]
+pub enum Machine {
+    Host,
+    Board(&'static Target),
+}
+
+impl Machine {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Host => host::NAME,
+            Self::Board(target) => target.name,
+        }
+    }
+
+    pub fn parser() -> impl TypedValueParser<Value = Self> {
+        let host = PossibleValue::new(host::NAME).help(host::SUMMARY);
+        PossibleValuesParser::new(target_names().chain([host]))
+            .map(|name| Target::by_name(&name).map_or(Self::Host, Self::Board))
+    }
+}
+
+/// A program, and the board or computer that it is for.
+#[derive(clap::Args)]
+pub struct MachineArgs {
+    /// The source file
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub file: PathBuf,
+    /// The board, or this computer
+    #[arg(short, long, default_value = RP2040.name, value_parser = Machine::parser())]
+    pub target: Machine,
+}
+
+impl MachineArgs {
+    pub fn load(&self) -> Result<Source, Failure> {
+        load(&self.file, self.target.name())
+    }
+}
+
+fn target_names() -> impl Iterator<Item = PossibleValue> {
     Target::all().map(|target| PossibleValue::new(target.name).help(target.summary))
 }
 
@@ -41,6 +80,19 @@ impl ProgramArgs {
 pub fn load(file: &Path, target: &str) -> Result<Source, Failure> {
     Source::load(file, target)
         .map_err(|cause| Failure::Usage(format!("cannot read {}: {cause}", file.display())))
+}
+
+/// Refuses an output that would replace a file of the program.
+pub fn spare_sources(output: &Path, source: &Source) -> Result<(), Failure> {
+    let is_output = |input: &PathBuf| {
+        input
+            .canonicalize()
+            .is_ok_and(|input| output.canonicalize().is_ok_and(|path| path == input))
+    };
+    match source.paths().iter().any(is_output) {
+        true => Err(Failure::Usage(format!("the output {} is a source file", output.display()))),
+        false => Ok(()),
+    }
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -94,6 +146,18 @@ impl CodeArgs {
         let build = reporter.accept(source, crate::compile(source, &self.options(target)))?;
         reporter.diagnostics(source, &build.warnings);
         Ok(build)
+    }
+
+    /// Builds for this computer, and shows the diagnostics.
+    pub fn compile_for_host(
+        &self,
+        source: &Source,
+        reporter: &Reporter,
+    ) -> anyhow::Result<host::Image> {
+        let options = host::Options { native: self.native(), region_strict: self.region_strict };
+        let image = reporter.accept(source, host::build(source, &options))?;
+        reporter.diagnostics(source, &image.warnings);
+        Ok(image)
     }
 }
 

@@ -1,19 +1,17 @@
 //! `frothc run`
 
+use super::Failure;
 use super::keyboard::{Key, Keyboard};
-use super::options::{self, CodeArgs};
+use super::options::{self, CodeArgs, Machine};
 use super::piped;
 use super::report::Reporter;
 use crate::device::{self, Activity, Device, Dialogue};
 use crate::host;
 use crate::source::Source;
-use clap::builder::{PossibleValue, PossibleValuesParser};
 use frothc_targets::Target;
 use std::io::{self, IsTerminal, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
-
-const HOST: &str = "host";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,34 +19,51 @@ pub struct Args {
     #[arg(value_hint = clap::ValueHint::FilePath)]
     file: Option<PathBuf>,
     /// This computer, or a board to emulate
-    #[arg(short, long, default_value = HOST, value_parser = machine_names())]
-    target: String,
+    #[arg(short, long, default_value = host::NAME, value_parser = Machine::parser())]
+    target: Machine,
     #[command(flatten)]
     code: CodeArgs,
+    #[command(flatten)]
+    session: SessionArgs,
 }
 
-fn machine_names() -> PossibleValuesParser {
-    let host = PossibleValue::new(HOST).help("This computer, with 32-bit cells");
-    PossibleValuesParser::new([host].into_iter().chain(options::target_names()))
+#[derive(clap::Args)]
+#[command(next_help_heading = "On the host")]
+struct SessionArgs {
+    /// Where `save` keeps snapshots [default: the source's name, with .snapshot]
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    snapshot: Option<PathBuf>,
+    /// Print each change of a pin on standard error
+    #[arg(long)]
+    trace_gpio: bool,
+    /// Write the pins as a VCD waveform
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    vcd: Option<PathBuf>,
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     let source = match &args.file {
-        Some(file) => options::load(file, &args.target)?,
+        Some(file) => options::load(file, args.target.name())?,
         None => Source::new("<empty>", ""),
     };
-    match Target::by_name(&args.target) {
-        Some(target) => in_emulator(args, &source, target, reporter),
-        None => on_host(args, &source, reporter),
+    let SessionArgs { snapshot, trace_gpio, vcd } = &args.session;
+    match args.target {
+        Machine::Host => on_host(args, &source, reporter),
+        Machine::Board(_) if snapshot.is_some() || *trace_gpio || vcd.is_some() => {
+            Err(Failure::Usage("--snapshot, --trace-gpio and --vcd need --target host".into())
+                .into())
+        }
+        Machine::Board(target) => in_emulator(args, &source, target, reporter),
     }
 }
 
 fn on_host(args: &Args, source: &Source, reporter: &Reporter) -> anyhow::Result<()> {
-    let options =
-        host::Options { native: args.code.native(), region_strict: args.code.region_strict };
-    let image = reporter.accept(source, host::build(source, &options))?;
-    reporter.diagnostics(source, &image.warnings);
-    Ok(host::run(&image, &host::Session::default())?)
+    let SessionArgs { snapshot, trace_gpio, vcd } = &args.session;
+    vcd.iter().try_for_each(|vcd| options::spare_sources(vcd, source))?;
+    let image = args.code.compile_for_host(source, reporter)?;
+    let usual = host::usual_snapshot_file(args.file.as_deref().unwrap_or(Path::new("froth")));
+    let snapshot = Some(snapshot.clone().unwrap_or(usual));
+    Ok(host::run(&image, &host::Session { snapshot, trace_gpio: *trace_gpio, vcd: vcd.clone() })?)
 }
 
 fn in_emulator(

@@ -299,9 +299,14 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
     }
 
     fn rehearse(&mut self, item: Item) {
+        let start = self.begin(0);
         let outcome = self
             .with_steps(REHEARSAL_STEPS, |evaluator| evaluator.vm.guarded(|vm| vm.perform(item)));
         if outcome.is_err() {
+            // A loop that was cut short must not leave the heap full.
+            if self.vm.heap_top() > start.heap_top {
+                self.roll_back(&start);
+            }
             self.clear_stacks();
         }
     }

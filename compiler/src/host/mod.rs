@@ -1,19 +1,24 @@
 //! Builds a program for the computer that frothc runs on, and runs it there.
 
+mod executable;
+
 pub use frothc_host::{IMAGE, NAME, Session, layout, usual_snapshot_file};
 
 use crate::diagnostic::Diagnostic;
 use crate::firmware::Segment;
 use crate::lint;
+use crate::native::host::HostCode;
 use crate::native::{self, NativeCode};
 use crate::pipeline::{self, Platform};
 use crate::program::Program;
 use crate::source::Source;
 use crossterm::terminal;
 use froth_runtime::value::Width;
-use frothc_host::native::Code;
 use frothc_host::{Console, LED, Peer};
 use std::io::{self, Read};
+use std::path::Path;
+
+pub const SUMMARY: &str = "This computer, with simulated pins";
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -34,6 +39,7 @@ pub struct Image {
     pub native: NativeCode,
     pub base_layer: Segment,
     pub warnings: Vec<Diagnostic>,
+    code: HostCode,
 }
 
 pub fn build(source: &Source, options: &Options) -> Result<Image, Vec<Diagnostic>> {
@@ -50,8 +56,19 @@ pub fn build_with_width(
     let platform =
         Platform { name: NAME, layout, led: LED, image: IMAGE..layout.ram, runtime_bytes: 0 };
     let (program, warnings) = pipeline::front_end(source, &platform, options.region_strict)?;
-    match pipeline::link(&program, &platform, None, |_, _| Ok(NativeCode::default())) {
-        Ok((base, native)) => Ok(Image { program, native, base_layer: base.segment, warnings }),
+    let mut code = HostCode::none(layout);
+    let settings = options.native.filter(|_| width == Width::Bits32);
+    let linked = pipeline::link(&program, &platform, settings, |origin, settings| {
+        let mut native = NativeCode::default();
+        if let Some(compiled) = native::host::compile(&program, origin, settings) {
+            (native, code) = compiled;
+        }
+        Ok(native)
+    });
+    match linked {
+        Ok((base, native)) => {
+            Ok(Image { program, native, base_layer: base.segment, warnings, code })
+        }
         Err(error) => Err(lint::merge(vec![error], warnings)),
     }
 }
@@ -62,7 +79,7 @@ pub fn run(image: &Image, session: &Session) -> io::Result<()> {
     if peer == Peer::Terminal {
         terminal::enable_raw_mode()?;
     }
-    let outcome = image.serve(Console::new(io::stdin(), io::stdout(), peer), session);
+    let outcome = image.serve(|| Console::new(io::stdin(), io::stdout(), peer), session);
     terminal::disable_raw_mode().and(outcome)
 }
 
@@ -74,7 +91,7 @@ impl Image {
 
     pub fn converse_in(&self, session: &Session, input: &[u8]) -> io::Result<Vec<u8>> {
         let (mut reader, writer) = io::pipe()?;
-        let console = Console::new(io::Cursor::new(input.to_vec()), writer, Peer::Script);
+        let console = || Console::new(io::Cursor::new(input.to_vec()), writer, Peer::Script);
         let listener = std::thread::spawn(move || {
             let mut transcript = Vec::new();
             reader.read_to_end(&mut transcript).map(|_| transcript)
@@ -83,9 +100,23 @@ impl Image {
         listener.join().expect("reading does not panic")
     }
 
-    fn serve(&self, console: Console, session: &Session) -> io::Result<()> {
+    /// The program as an object file for this computer.
+    pub fn object(&self) -> io::Result<Vec<u8>> {
+        if self.program.layout.width != Width::Bits32 {
+            return Err(io::Error::other("an executable has 32-bit cells"));
+        }
+        self.code.object(&self.base_layer.bytes)
+    }
+
+    /// Links an executable that needs nothing but the system's own libraries.
+    pub fn write_executable(&self, path: &Path) -> io::Result<()> {
+        executable::link(&self.object()?, path)
+    }
+
+    fn serve(&self, connect: impl FnOnce() -> Console, session: &Session) -> io::Result<()> {
         let (width, base_layer) = (self.program.layout.width, &self.base_layer.bytes);
-        let program = frothc_host::Program { width, base_layer, code: Code::default() };
-        frothc_host::run(program, console, session)
+        let loaded = self.code.load()?;
+        let program = frothc_host::Program { width, base_layer, code: loaded.code() };
+        frothc_host::run(program, connect(), session)
     }
 }

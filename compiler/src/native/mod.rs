@@ -9,6 +9,7 @@ mod build;
 mod clif;
 mod expand;
 mod explain;
+pub mod host;
 pub mod ir;
 mod machine;
 mod opt;

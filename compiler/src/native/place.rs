@@ -1,7 +1,7 @@
 //! Has the back end compile each function, gives the code its addresses, and describes the units.
 
 use super::analyse::{Entry, Module};
-use super::ir::{ENTRY, Function, FunctionId, Link, Op, Request, Routine, Trap};
+use super::ir::{ENTRY, Function, FunctionId, Link, Op, Request, Routine, TableId, Trap};
 use super::machine::{Backend, Code, Job};
 use super::summary::Convention;
 use super::{NativeCode, Unit};
@@ -13,13 +13,12 @@ use rustc_hash::FxHashMap;
 
 pub type Routines<'a> = &'a dyn Fn(Routine) -> Result<Addr, RuntimeElfError>;
 
-struct Placer<'a> {
+struct Placer {
     out: NativeCode,
     origin: Addr,
     /// Each piece of code, its address, and the function that it is if it is not a trap.
     pieces: Vec<(Code, Addr, Option<FunctionId>)>,
     addresses: FxHashMap<Link, Addr>,
-    module: &'a Module,
 }
 
 pub fn place(
@@ -39,7 +38,6 @@ pub fn place(
         origin,
         pieces: Vec::new(),
         addresses: FxHashMap::default(),
-        module,
     };
     let mut sizes: SecondaryMap<FunctionId, usize> = SecondaryMap::new();
     for entry in &entries {
@@ -73,7 +71,7 @@ pub fn place(
         return place(module, &*backend, job, origin, routine);
     }
     placer.out.code = origin..placer.here();
-    let tables = placer.add_tables(&entries, job.layout.width);
+    let tables = add_tables(module, &entries, &mut placer.out, origin, job.layout.width);
     let owners = owners(&entries);
     for (code, address, function) in std::mem::take(&mut placer.pieces) {
         for relocation in &code.relocations {
@@ -98,7 +96,7 @@ fn thrower(width: Width, trap: Trap) -> Function {
     function
 }
 
-impl Placer<'_> {
+impl Placer {
     fn here(&self) -> Addr {
         self.origin + self.out.bytes.len()
     }
@@ -120,32 +118,28 @@ impl Placer<'_> {
         self.pieces.push((code, address, function));
         size
     }
+}
 
-    fn add_tables(
-        &mut self,
-        entries: &[&Entry],
-        width: Width,
-    ) -> SecondaryMap<FunctionId, PrimaryMap<super::ir::TableId, Addr>> {
-        self.align(width.bytes());
-        let (address, mut placed) = (self.here(), SecondaryMap::<_, PrimaryMap<_, _>>::new());
-        for &id in entries.iter().flat_map(|entry| &entry.functions) {
-            for table in
-                self.module.functions[id].iter().flat_map(|function| function.tables.values())
-            {
-                placed[id].push(self.here());
-                self.out.bytes.extend(
-                    table
-                        .iter()
-                        .flat_map(|cell| cell.to_le_bytes().into_iter().take(width.bytes())),
-                );
-            }
+/// Appends the tables of side exits to the bytes that begin at `origin`, and gives their addresses.
+pub fn add_tables(
+    module: &Module,
+    entries: &[&Entry],
+    out: &mut NativeCode,
+    origin: Addr,
+    width: Width,
+) -> SecondaryMap<FunctionId, PrimaryMap<TableId, Addr>> {
+    out.bytes.resize(out.bytes.len().next_multiple_of(width.bytes()), 0);
+    let (start, mut placed) = (out.bytes.len(), SecondaryMap::<_, PrimaryMap<_, _>>::new());
+    for &id in entries.iter().flat_map(|entry| &entry.functions) {
+        for table in module.functions[id].iter().flat_map(|function| function.tables.values()) {
+            placed[id].push(origin + out.bytes.len());
+            table.iter().for_each(|cell| out.bytes.extend(&cell.to_le_bytes()[..width.bytes()]));
         }
-        let size = self.here().since(address);
-        let symbol =
-            Symbol { name: "froth.exits".to_owned(), address, size, kind: SymbolKind::Data };
-        self.out.symbols.extend((size > 0).then_some(symbol));
-        placed
     }
+    let (address, size) = (origin + start, out.bytes.len() - start);
+    let symbol = Symbol { name: "froth.exits".to_owned(), address, size, kind: SymbolKind::Data };
+    out.symbols.extend((size > 0).then_some(symbol));
+    placed
 }
 
 /// The unit that each function belongs to.

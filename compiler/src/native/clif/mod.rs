@@ -6,6 +6,9 @@
 
 mod lift;
 mod lower;
+mod translation;
+
+pub use translation::{Translation, block_args};
 
 use super::ir::{Cfg, End, Frequencies, Function, Op};
 use cranelift_codegen::control::ControlPlane;
