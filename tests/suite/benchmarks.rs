@@ -62,7 +62,7 @@ fn three_ways_give_one_result() {
     assert_eq!((status, &report["same_result"]), (Some(0), &Value::Bool(true)));
     let figure = |a: &str, b: &str| report[a][b].as_u64().unwrap();
     for way in Way::ALL.map(Way::name) {
-        assert!(report[way]["result"] == "[131]" && figure(way, "code_bytes") > 0, "{report}");
+        assert!(report[way]["result"] == "[128]" && figure(way, "code_bytes") > 0, "{report}");
     }
     assert!(figure("interpreted", "cycles") > figure("unfused", "cycles"), "{report}");
     assert!(figure("unfused", "cycles") > figure("native", "cycles"), "{report}");

@@ -9,7 +9,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-const LIBRARIES: [&str; 3] = ["froth-runtime", "frothc-targets", "frothc-emulator"];
+const LIBRARIES: [&str; 4] = ["froth-runtime", "frothc-host", "frothc-targets", "frothc-emulator"];
 /// What a package does not take with it from the workspace's development profile.
 const PROFILE: [&str; 2] =
     ["profile.dev.debug='line-tables-only'", "profile.dev.package.rp2040-emu.opt-level=3"];
