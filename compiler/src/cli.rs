@@ -86,11 +86,11 @@ pub fn main() -> ExitCode {
         Command::Completions { shell } => print_completions(shell),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    // Whoever read the output has seen enough, as `head` does.
-    if error
-        .downcast_ref()
-        .is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe)
-    {
+    // Whoever read the output has seen enough, as `head` does. Any other pipe's error has a context.
+    let is_closed = |error: &io::Error| {
+        error.kind() == io::ErrorKind::BrokenPipe && error.raw_os_error().is_some()
+    };
+    if error.chain().count() == 1 && error.downcast_ref().is_some_and(is_closed) {
         return ExitCode::SUCCESS;
     }
     reporter.failure(&error);
