@@ -6,6 +6,7 @@ use crate::part::Part;
 use crate::primitive::{MAX_OPERANDS, Primitive};
 use crate::value::{Addr, Class, Value};
 use crate::vm::Vm;
+use core::num::NonZeroUsize;
 
 /// A place in the table is three values: the handler, which is unbound if the place is free, and
 /// two numbers, at these cells. So the table can be searched for references as a stack is.
@@ -173,12 +174,11 @@ impl<B: Board> Vm<B> {
             }
         }
         for place in self.places() {
-            let period = self.cell_of(place, Cell::Period);
-            if period != 0 {
+            if let Some(period) = NonZeroUsize::new(self.cell_of(place, Cell::Period)) {
                 let (now, due) = (self.board.millis() as usize, self.cell_of(place, Cell::When));
                 if let Ok(late) = usize::try_from(Self::WIDTH.signed(now.wrapping_sub(due))) {
                     self.count_lost(late / period);
-                    let next = now.wrapping_add(period - late % period);
+                    let next = now.wrapping_add(period.get() - late % period);
                     self.set_cell_of(place, Cell::When, next);
                     self.run_handler(place)?;
                 }

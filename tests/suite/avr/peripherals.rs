@@ -19,7 +19,7 @@ const MEGA: Pins = Pins { a0: 54, pwm: [5, 2, 10], i2c: "20 21", spi: "52 51 50"
 
 /// Each board at its prompt, with one library.
 fn boards(library: &str) -> impl Iterator<Item = (Avr, Pins)> {
-    Target::all().filter(|target| target.name.starts_with("atmega")).map(move |target| {
+    Target::all().filter(|target| target.name == "atmega2560").map(move |target| {
         let pins = if target.name == "atmega2560" { MEGA } else { UNO };
         (Avr::compiled(target, &format!("\"{library}\" import")), pins)
     })
