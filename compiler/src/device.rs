@@ -11,6 +11,7 @@ mod pico;
 mod pico2;
 mod port;
 mod qemu;
+mod shared;
 mod stream;
 mod uf2_drive;
 
@@ -20,6 +21,7 @@ pub use link::{Link, Reply};
 pub use pico::Pico;
 pub use port::Port;
 pub use qemu::Qemu;
+pub use shared::Shared;
 pub use stream::Stream;
 
 use crate::firmware::Firmware;

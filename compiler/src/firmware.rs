@@ -26,6 +26,8 @@ pub struct Firmware {
     pub flash: Usage,
     /// RAM taken at boot. The rest is heap.
     pub ram: Usage,
+    /// What a native patch must know beyond the base layer. Only an ELF file holds it.
+    pub notes: String,
 }
 
 /// Bytes, and the address in flash of the first.

@@ -10,6 +10,7 @@ pub mod host;
 pub mod lexer;
 mod link;
 pub mod lint;
+pub mod live;
 pub mod native;
 pub mod output;
 mod pipeline;

@@ -57,13 +57,16 @@ pub fn compile(source: &Source, options: &Options) -> Result<Build, Vec<Diagnost
         native::compile(&program, target, &runtime, origin, settings)
             .map_err(|error| damaged(target, &error))
     });
-    let (BaseLayer { segment, symbols, flash, ram }, native) = match linked {
+    let (mut base, native) = match linked {
         Ok(linked) => linked,
         Err(error) => return Err(lint::merge(vec![error], warnings)),
     };
+    base.identify(program.layout.width, runtime.segments());
+    let BaseLayer { segment, symbols, flash, ram } = base;
     let literal_pools = native.literal_pools.clone();
+    let notes = crate::live::notes(target, options.native, &native.units);
     let firmware =
-        Firmware { target, runtime, program: segment, symbols, literal_pools, flash, ram };
+        Firmware { target, runtime, program: segment, symbols, literal_pools, flash, ram, notes };
     Ok(Build { firmware, program, native, warnings })
 }
 

@@ -39,9 +39,11 @@ pub enum Header {
     RamObjectCount,
     /// A RAM address: where the objects of the base layer end.
     Heap,
+    /// Tells this firmware from any other, for a host that wants to patch it.
+    BuildId,
 }
 
-pub const HEADER_CELLS: usize = Header::Heap as usize + 1;
+pub const HEADER_CELLS: usize = Header::BuildId as usize + 1;
 
 /// The cells that describe a buffer or array of the base layer, which lives in RAM.
 #[derive(Clone, Copy)]

@@ -26,6 +26,7 @@ mod leaf;
 pub mod native;
 pub mod object;
 pub mod part;
+pub mod patch;
 pub mod primitive;
 mod print;
 pub mod reader;

@@ -54,6 +54,8 @@ impl Flags {
     pub const FIXED_TAG: Self = Self(16);
     /// What native code assumes about it is false now.
     pub const BROKEN: Self = Self(32);
+    /// The assumption is that of a native patch, and not that of the base layer.
+    pub const REBASED: Self = Self(64);
 
     pub const fn intersects(self, other: Self) -> bool {
         self.0 & other.0 != 0

@@ -39,32 +39,40 @@ impl Link {
 
     /// Enters link mode. Returns whether a running program had to be interrupted for that.
     pub fn connect(&mut self) -> io::Result<bool> {
-        const ACCEPTED: &[u8] = b"\x02FROTH-LINK:OK:";
         for attempt in 0..6 {
             if attempt > 0 {
                 self.device.send(&[INTERRUPT])?;
                 self.hear_until(REACTION / 5, |_| false)?;
             }
-            self.held.clear();
-            self.device.send(format!("{STX}FROTH-LINK{ETX}").as_bytes())?;
-            let accepts = |heard: &[u8]| {
-                let mut frames = heard.split_inclusive(|&byte| byte == ETX as u8);
-                frames.any(|frame| {
-                    frame.ends_with(&[ETX as u8])
-                        && frame.windows(ACCEPTED.len()).any(|part| part == ACCEPTED)
-                })
-            };
-            if self.hear_until(REACTION, accepts)? {
-                // Whatever else is on its way, such as a prompt, belongs to no frame.
-                self.hear_until(REACTION / 20, |_| false)?;
-                self.held.clear();
-                self.mid_line = false;
+            if self.offer(REACTION)? {
                 return Ok(attempt > 0);
             }
         }
         let message =
             "the device does not answer in link mode: is Froth firmware running on this port?";
         Err(io::Error::new(io::ErrorKind::TimedOut, message))
+    }
+
+    /// Enters link mode if the device accepts that in time. Whatever runs goes on.
+    pub fn offer(&mut self, patience: Duration) -> io::Result<bool> {
+        const ACCEPTED: &[u8] = b"\x02FROTH-LINK:OK:";
+        self.held.clear();
+        self.device.send(format!("{STX}FROTH-LINK{ETX}").as_bytes())?;
+        let accepts = |heard: &[u8]| {
+            let mut frames = heard.split_inclusive(|&byte| byte == ETX as u8);
+            frames.any(|frame| {
+                frame.ends_with(&[ETX as u8])
+                    && frame.windows(ACCEPTED.len()).any(|part| part == ACCEPTED)
+            })
+        };
+        let is_accepted = self.hear_until(patience, accepts)?;
+        if is_accepted {
+            // Whatever else is on its way, such as a prompt, belongs to no frame.
+            self.hear_until(REACTION / 20, |_| false)?;
+            self.held.clear();
+            self.mid_line = false;
+        }
+        Ok(is_accepted)
     }
 
     pub fn disconnect(&mut self) -> io::Result<()> {

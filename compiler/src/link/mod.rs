@@ -14,9 +14,12 @@ use crate::program::{self, Contents, Object, Program, Quote};
 use fit::Space;
 use froth_runtime::image::{HEADER_CELLS, Header, MAGIC, RAM_OBJECT_CELLS, RamObject};
 use froth_runtime::object::{self, QuoteField, Token};
+use froth_runtime::patch::wire::crc_of;
 use froth_runtime::slot::{BASE_RECORD_CELLS, Field, Flags, RECORD_CELLS, encode_arity};
-use froth_runtime::value::{Addr, Class, Value};
-use writer::{EPOCH, Writer};
+use froth_runtime::value::{Addr, Class, Value, Width};
+use writer::EPOCH;
+
+pub(crate) use writer::Writer;
 
 const CODE_ALIGNMENT: usize = 8;
 
@@ -25,6 +28,16 @@ pub struct BaseLayer {
     pub symbols: Vec<Symbol>,
     pub flash: Usage,
     pub ram: Usage,
+}
+
+impl BaseLayer {
+    /// Gives it a build id, which stands for it and for the `runtime` that it goes with.
+    pub fn identify(&mut self, width: Width, runtime: &[Segment]) {
+        let parts = runtime.iter().chain([&self.segment]).map(|segment| &segment.bytes[..]);
+        let id = crc_of(&parts.collect::<Vec<_>>().concat());
+        let cell = &mut self.segment.bytes[Header::BuildId as usize * width.bytes()..];
+        cell[..width.bytes()].copy_from_slice(&id.to_le_bytes()[..width.bytes()]);
+    }
 }
 
 /// A base layer that lacks only its native code.
@@ -187,18 +200,8 @@ impl<'a> Linker<'a> {
     }
 
     fn descriptor(&mut self, id: usize, unit: &Unit) {
-        self.out.patch(unit.quote, QuoteField::Unit as usize, self.out.here().0);
-        self.out.cell(unit.entry.0);
-        let lists: [Vec<usize>; 4] = [
-            unit.inputs.iter().map(|tag| tag.0).collect(),
-            unit.outputs.iter().map(|tag| tag.0).collect(),
-            unit.slots.iter().map(|slot| slot.index()).collect(),
-            unit.callees.iter().map(|callee| callee.0.into()).collect(),
-        ];
-        self.out.half(id);
-        lists.iter().for_each(|list| self.out.half(list.len()));
-        lists.iter().flatten().for_each(|&item| self.out.half(item));
-        self.out.align_to_cell();
+        let descriptor = self.out.descriptor(id, unit);
+        self.out.patch(unit.quote, QuoteField::Unit as usize, descriptor.0);
     }
 }
 

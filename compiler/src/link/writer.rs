@@ -1,6 +1,7 @@
 //! Lays down cells and objects as the target stores them.
 
 use crate::firmware::Segment;
+use crate::native::Unit;
 use crate::program::{Contents, Object, Quote};
 use froth_runtime::object::{QUOTE_FIELDS, QuoteField, Token};
 use froth_runtime::value::{Addr, Value, Width};
@@ -68,6 +69,23 @@ impl Writer {
         }
         self.align_to_cell();
         payload
+    }
+
+    /// Writes the descriptor of a unit, and gives its address.
+    pub fn descriptor(&mut self, id: usize, unit: &Unit) -> Addr {
+        let start = self.here();
+        self.cell(unit.entry.0);
+        let lists: [Vec<usize>; 4] = [
+            unit.inputs.iter().map(|tag| tag.0).collect(),
+            unit.outputs.iter().map(|tag| tag.0).collect(),
+            unit.slots.iter().map(|slot| slot.index()).collect(),
+            unit.callees.iter().map(|callee| callee.0.into()).collect(),
+        ];
+        self.half(id);
+        lists.iter().for_each(|list| self.half(list.len()));
+        lists.iter().flatten().for_each(|&item| self.half(item));
+        self.align_to_cell();
+        start
     }
 
     fn quote(&mut self, quote: &Quote) {

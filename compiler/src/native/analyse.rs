@@ -2,13 +2,15 @@
 
 use super::build::{Built, Facts, build};
 use super::expand::{Expansion, expand};
-use super::ir::{Function, FunctionId, Op};
+use super::ir::{Function, FunctionId, Op, Request};
+use super::place::Numbering;
 use super::roles::{Role, Roles};
 use super::summary::{Context, Convention, Effect, Obstacle, Stop, Summary, own_words};
 use super::tree;
 use super::{Goal, Settings, Traits};
 use crate::program::{Contents, Program};
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap};
+use froth_runtime::native::Service;
 use froth_runtime::object::Token;
 use froth_runtime::value::{Addr, Class, SlotId, Value};
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -31,6 +33,9 @@ pub struct Module {
     /// Callees first.
     pub entries: Vec<Entry>,
     pub roles: Roles,
+    /// For a patch: where to call the functions whose code the device already has.
+    pub resident: FxHashMap<FunctionId, Addr>,
+    pub numbering: Numbering,
 }
 
 /// A quotation that has native code.
@@ -56,6 +61,7 @@ impl Module {
             present.extend(
                 kept.iter().flat_map(|entry| &entry.functions).copied().filter(|&id| compiled(id)),
             );
+            present.extend(self.resident.keys().copied());
             kept.retain(|entry| {
                 let callees = entry
                     .functions
@@ -90,6 +96,8 @@ struct Analysis<'a> {
     escaped: VecDeque<(Addr, String)>,
     corrections: Vec<(SlotId, Role)>,
     explained: Option<Addr>,
+    /// Quotations that take over a loop from the interpreter, and must not close it to safe points.
+    resumed: &'a [Addr],
 }
 
 pub fn analyse(
@@ -98,8 +106,29 @@ pub fn analyse(
     settings: Settings,
     explained: Option<Addr>,
 ) -> Module {
+    analyse_with(program, traits, settings, Roles::guess(program), explained, &[])
+}
+
+/// The same for a device that is running. `resumed` are the quotations that go on with its loops.
+pub fn analyse_patch(
+    program: &Program,
+    traits: Traits,
+    settings: Settings,
+    roles: Roles,
+    resumed: &[Addr],
+) -> Module {
+    analyse_with(program, traits, settings, roles, None, resumed)
+}
+
+fn analyse_with(
+    program: &Program,
+    traits: Traits,
+    settings: Settings,
+    mut roles: Roles,
+    explained: Option<Addr>,
+    resumed: &[Addr],
+) -> Module {
     let groups = groups(program);
-    let mut roles = Roles::guess(program);
     for round in 0.. {
         let mut analysis = Analysis {
             cx: Context::new(program, traits, settings, roles),
@@ -108,12 +137,14 @@ pub fn analyse(
             escaped: program.boot_script.iter().map(|&quote| (quote, "boot".to_owned())).collect(),
             corrections: Vec::new(),
             explained,
+            resumed,
         };
         groups.iter().for_each(|group| analysis.group(group));
         analysis.escaped_quotations();
         let Analysis { cx, functions, entries, corrections, .. } = analysis;
         if corrections.is_empty() || round == MAX_ROLE_CORRECTIONS {
-            return Module { functions, entries, roles: cx.roles };
+            let (resident, numbering) = Default::default();
+            return Module { functions, entries, roles: cx.roles, resident, numbering };
         }
         roles = cx.roles.corrected(program, &corrections);
     }
@@ -242,7 +273,12 @@ impl Analysis<'_> {
             let count = counts.entry(within.clone()).or_default();
             *count += 1;
             let (name, id) = (format!("{within}[{count}]"), self.functions.push(None));
-            let result = self.attempt(quote, &mut Facts::default(), 0);
+            let mut result = self.attempt(quote, &mut Facts::default(), 0);
+            if self.resumed.contains(&quote) && !result.as_ref().is_some_and(has_safe_point) {
+                let has_events = std::mem::replace(&mut self.cx.has_events, true);
+                result = self.attempt(quote, &mut Facts::default(), 0);
+                self.cx.has_events = has_events;
+            }
             self.commit(quote, name, id, result);
         }
     }
@@ -312,6 +348,11 @@ impl Analysis<'_> {
             expansion: (self.explained == Some(quote)).then_some(expansion),
         });
     }
+}
+
+fn has_safe_point(result: &Attempted) -> bool {
+    let mut insts = result.built.function.blocks.values().flat_map(|block| &block.insts);
+    insts.any(|inst| inst.op == Op::Service(Request::Service(Service::Attend)))
 }
 
 fn summarise(function: FunctionId, result: Option<&Attempted>, recursive: bool) -> Summary {

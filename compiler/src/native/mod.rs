@@ -11,8 +11,10 @@ mod expand;
 mod explain;
 pub mod host;
 pub mod ir;
+mod loops;
 mod machine;
 mod opt;
+pub mod patch;
 mod perm;
 mod place;
 mod riscv;
@@ -22,6 +24,8 @@ mod thumb;
 mod tree;
 
 pub use explain::{Explanation, explain};
+pub use loops::Loop;
+pub use place::Numbering;
 
 use crate::firmware::{RuntimeElf, RuntimeElfError, Symbol};
 use crate::program::Program;
@@ -71,17 +75,21 @@ pub struct NativeCode {
 }
 
 /// The native code of one quotation.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Unit {
     pub quote: Addr,
     /// The word that it defines or lies in.
     pub name: String,
     pub entry: Addr,
+    /// Whether other native code can call it.
+    pub is_callable: bool,
     pub inputs: Vec<Tag>,
     pub outputs: Vec<Tag>,
     /// The slots that it assumes.
     pub slots: Vec<SlotId>,
     pub callees: Vec<UnitId>,
+    /// The loops in which it can leave for the interpreter.
+    pub loops: Vec<Loop>,
     pub code_bytes: usize,
     /// The size of the tables of its side exits.
     pub table_bytes: usize,

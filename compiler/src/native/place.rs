@@ -3,15 +3,33 @@
 use super::analyse::{Entry, Module};
 use super::ir::{ENTRY, Function, FunctionId, Link, Op, Request, Routine, TableId, Trap};
 use super::machine::{Backend, Code, Job};
-use super::summary::Convention;
-use super::{NativeCode, Unit};
+use super::{Loop, NativeCode, Unit};
 use crate::firmware::{RuntimeElfError, Symbol, SymbolKind};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use froth_runtime::native::{Service, UnitId};
-use froth_runtime::value::{Addr, Tag, Width};
+use froth_runtime::value::{Addr, Width};
 use rustc_hash::FxHashMap;
 
 pub type Routines<'a> = &'a dyn Fn(Routine) -> Result<Addr, RuntimeElfError>;
+
+/// The numbers by which running code tells the runtime which unit it is.
+#[derive(Clone, Copy, Debug)]
+pub struct Numbering {
+    pub first: usize,
+    pub step: usize,
+}
+
+impl Default for Numbering {
+    fn default() -> Self {
+        Self { first: 0, step: 1 }
+    }
+}
+
+impl Numbering {
+    fn of(self, unit: UnitId) -> usize {
+        self.first + usize::from(unit.0) * self.step
+    }
+}
 
 struct Placer {
     out: NativeCode,
@@ -37,7 +55,7 @@ pub fn place(
         out: NativeCode::default(),
         origin,
         pieces: Vec::new(),
-        addresses: FxHashMap::default(),
+        addresses: module.resident.iter().map(|(&id, &at)| (Link::Function(id), at)).collect(),
     };
     let mut sizes: SecondaryMap<FunctionId, usize> = SecondaryMap::new();
     for entry in &entries {
@@ -77,7 +95,7 @@ pub fn place(
         for relocation in &code.relocations {
             let value = match (relocation.link, function) {
                 (Link::Routine(which), _) => routine(which)?.0,
-                (Link::Unit, Some(function)) => owners[&function].0.into(),
+                (Link::Unit, Some(function)) => module.numbering.of(owners[&function]),
                 (Link::Table(table), Some(function)) => tables[function][table].0,
                 (link, _) => placer.addresses[&link].0,
             };
@@ -160,18 +178,14 @@ pub fn describe(
     let owners = owners(entries);
     for entry in entries {
         let functions = || entry.functions.iter().flat_map(|&id| &module.functions[id]);
-        let mut callees: Vec<_> =
-            functions().flat_map(Function::callees).map(|callee| owners[&callee]).collect();
+        let mut callees: Vec<_> = functions()
+            .flat_map(Function::callees)
+            .filter_map(|callee| owners.get(&callee).copied())
+            .collect();
         callees.sort_unstable();
         callees.dedup();
         callees.retain(|&callee| callee != owners[&entry.functions[0]]);
-        let (inputs, outputs) = match &entry.convention {
-            Convention::Registers(effect) => (
-                effect.inputs.iter().rev().map(|tag| tag.unwrap_or(Tag::NUMBER)).collect(),
-                effect.outputs.clone().unwrap_or_default(),
-            ),
-            _ => Default::default(),
-        };
+        let (inputs, outputs) = entry.convention.tags();
         let table_bytes = |function: &Function| {
             function.tables.values().flatten().count() * function.width.bytes()
         };
@@ -179,10 +193,12 @@ pub fn describe(
             quote: entry.quote,
             name: entry.name.clone(),
             entry: placed(entry.functions[0]).0,
+            is_callable: entry.convention.is_callable(),
             inputs,
             outputs,
             slots: entry.assumed.iter().copied().collect(),
             callees,
+            loops: Loop::all_in(functions()),
             code_bytes: entry.functions.iter().map(|&id| placed(id).1).sum(),
             table_bytes: functions().map(table_bytes).sum(),
             perms_written: entry.perms_written,

@@ -39,6 +39,7 @@ impl Role {
 pub struct Roles {
     roles: Vec<Role>,
     records: BTreeMap<SlotId, Addr>,
+    is_on_device: bool,
 }
 
 impl Roles {
@@ -76,7 +77,13 @@ impl Roles {
         let size = RECORD_CELLS * program.layout.cell();
         let variables = program.slot_ids().filter(|slot| roles[slot.index()].is_variable());
         let records = variables.zip(1..).map(|(slot, k)| (slot, program.layout.ram_end - k * size));
-        Self { records: records.collect(), roles }
+        Self { records: records.collect(), roles, is_on_device: false }
+    }
+
+    /// For a running device, where the records of the variables are wherever they have come to be.
+    pub fn on_device(roles: Vec<Role>, mut records: BTreeMap<SlotId, Addr>) -> Self {
+        records.retain(|slot, _| roles[slot.index()].is_variable());
+        Self { roles, records, is_on_device: true }
     }
 
     /// Allows for writes that the program turned out to make.
@@ -86,6 +93,9 @@ impl Roles {
             if roles[slot.index()] != Role::Opaque {
                 roles[slot.index()] = role;
             }
+        }
+        if self.is_on_device {
+            return Self::on_device(roles, self.records.clone());
         }
         Self::new(program, roles)
     }

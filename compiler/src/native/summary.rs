@@ -72,6 +72,19 @@ pub enum Convention {
     Interpreted,
 }
 
+impl Convention {
+    pub fn is_callable(&self) -> bool {
+        matches!(self, Self::Registers(_))
+    }
+
+    /// What it takes and leaves in the argument cells, deepest first.
+    pub fn tags(&self) -> (Vec<Tag>, Vec<Tag>) {
+        let Self::Registers(Effect { inputs, outputs }) = self else { return Default::default() };
+        let inputs = inputs.iter().rev().map(|tag| tag.unwrap_or(Tag::NUMBER));
+        (inputs.collect(), outputs.clone().unwrap_or_default())
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Effect {
     /// Top first. An input that nothing constrains is taken to be a number.

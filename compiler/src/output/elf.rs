@@ -34,7 +34,7 @@ pub fn encode(firmware: &Firmware) -> Result<Vec<u8>, EncodeError> {
     let header = runtime.elf_header();
     symbols.extend(program_symbols(firmware, header.e_machine(LE), sections.len()));
     symbols.sort_by_key(|symbol| !symbol.is_local());
-    sections.push(program_section(firmware));
+    sections.extend([program_section(firmware), notes_section(firmware)]);
 
     let header = FileHeader {
         os_abi: header.e_ident.os_abi,
@@ -115,6 +115,12 @@ fn program_section(firmware: &Firmware) -> Section<'_> {
     let flags = elf::SHF_ALLOC | elf::SHF_EXECINSTR;
     let header = section_header(elf::SHT_PROGBITS, flags, address, bytes.len() as u64);
     Section { name: PROGRAM_SECTION, header, load_address: address, bytes }
+}
+
+fn notes_section(firmware: &Firmware) -> Section<'_> {
+    let bytes = firmware.notes.as_bytes();
+    let header = section_header(elf::SHT_PROGBITS, 0, 0, bytes.len() as u64);
+    Section { name: crate::live::NOTES_SECTION.as_bytes(), header, load_address: 0, bytes }
 }
 
 fn program_symbols(firmware: &Firmware, machine: u16, section: usize) -> Vec<Symbol> {

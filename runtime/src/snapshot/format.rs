@@ -82,6 +82,12 @@ pub fn is_mutable(class: Class) -> bool {
 #[derive(Clone, Copy)]
 pub struct Crc(u32);
 
+impl Default for Crc {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Crc {
     pub const fn new() -> Self {
         Self(!0)

@@ -11,6 +11,8 @@ mod format;
 pub mod storage;
 mod verbatim;
 
+pub use format::Crc;
+
 use crate::board::Board;
 use crate::error::{Detail, Error, Result};
 use crate::part::Part;

@@ -1,0 +1,59 @@
+//! What the host notes in a patch for later hosts. The device never reads it.
+
+use super::survey::Reader;
+use crate::native::Loop;
+use froth_runtime::value::{Addr, SlotId};
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// A hash of a definition, which is the same in any program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stamp(pub u32);
+
+/// The version of the source file that the device has been brought up to.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Ledger {
+    /// The values that it gives to slots, where it differs from the base layer.
+    pub slots: BTreeMap<SlotId, Stamp>,
+    /// The steps of its boot script that have been dealt with.
+    pub steps: Vec<Stamp>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Manifest {
+    pub ledger: Ledger,
+    /// The objects of the arena that must stay for as long as the patch's code may run.
+    pub uses: Vec<Addr>,
+    /// Each loop in which a unit can be stopped, and where the code of that unit lies.
+    pub loops: Vec<(Loop, Range<Addr>)>,
+}
+
+impl Manifest {
+    pub fn cells(&self) -> Vec<usize> {
+        let Self { ledger: Ledger { slots, steps }, uses, loops } = self;
+        let mut cells = vec![slots.len()];
+        cells.extend(slots.iter().flat_map(|(slot, stamp)| [slot.index(), stamp.0 as usize]));
+        cells.push(steps.len());
+        cells.extend(steps.iter().map(|stamp| stamp.0 as usize));
+        cells.push(uses.len());
+        cells.extend(uses.iter().map(|object| object.0));
+        cells.push(loops.len());
+        cells.extend(
+            loops.iter().flat_map(|(Loop([a, b]), code)| [*a, *b, code.start.0, code.end.0]),
+        );
+        cells
+    }
+
+    pub fn parse(cells: &[usize]) -> Option<Self> {
+        let mut cells = Reader(cells);
+        let stamp = |cell| Stamp(cell as u32);
+        let slots =
+            cells.counted(|cells| cells.take().map(|[a, b]| (SlotId(a as u16), stamp(b))))?;
+        let steps = cells.counted(|cells| cells.take().map(|[cell]| stamp(cell)))?;
+        let uses = cells.counted(|cells| cells.take().map(|[cell]| Addr(cell)))?;
+        let loops = cells.counted(|cells| {
+            cells.take().map(|[a, b, start, end]| (Loop([a, b]), Addr(start)..Addr(end)))
+        })?;
+        Some(Self { ledger: Ledger { slots, steps }, uses, loops })
+    }
+}
