@@ -337,9 +337,12 @@ impl<B: Board> Walk<'_, B> {
             match value.class() {
                 Class::Unbound => return None,
                 Class::Quote => return self.word(model, slot, value.addr(), scope),
-                Class::Primitive => {
-                    return self.primitive(model, Primitive::from_bits(value.bits)?, scope);
-                }
+                Class::Primitive => match self.vm.foreign_signature(value.slot_id()) {
+                    Some(foreign) => {
+                        Effect { inputs: foreign.operands().len(), outputs: foreign.outputs() }
+                    }
+                    None => return self.primitive(model, Primitive::from_bits(value.bits)?, scope),
+                },
                 _ => Effect { inputs: 0, outputs: 1 },
             }
         };

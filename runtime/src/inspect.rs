@@ -3,6 +3,7 @@
 use crate::VERSION;
 use crate::board::Board;
 use crate::error::Result;
+use crate::foreign;
 use crate::image::Header;
 use crate::object::{FRAME, QuoteField, Spelling, Token};
 use crate::part::Part;
@@ -23,6 +24,9 @@ impl<B: Board> Vm<B> {
             self.put_text(text!("\\ "));
             self.put_name(slot);
             self.put_text(text!(" is a <primitive>"));
+            if let Some(signature) = self.foreign_signature(slot) {
+                self.put_foreign_signature(signature);
+            }
         } else if Self::has(Part::Checked) && self.kind_of(slot).is_some() {
             self.put_quoted(slot);
             self.put_text(text!("kind"));
@@ -45,6 +49,17 @@ impl<B: Board> Vm<B> {
         }
         self.put(b'\n');
         Ok(())
+    }
+
+    fn put_foreign_signature(&mut self, signature: foreign::Signature) {
+        self.put_text(text!(" ("));
+        for &class in signature.operands() {
+            self.put(b' ');
+            self.put_kind(Kind::of_class(class));
+        }
+        self.put_text(text!(" --"));
+        (0..signature.outputs()).for_each(|_| self.put_text(text!(" number")));
+        self.put_text(text!(" )"));
     }
 
     fn put_quoted(&mut self, slot: SlotId) {
@@ -123,7 +138,10 @@ impl<B: Board> Vm<B> {
                 self.put(b'\'');
                 self.put_name(value.slot_id());
             }
-            Class::Primitive if Primitive::from_bits(value.bits).is_some() => {
+            Class::Primitive
+                if Primitive::from_bits(value.bits).is_some()
+                    || self.foreign_signature(value.slot_id()).is_some() =>
+            {
                 self.put_quoted(value.slot_id());
                 self.put_text(text!("get"));
             }
