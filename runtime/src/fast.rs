@@ -43,6 +43,7 @@ pub const UNSETTABLE: Flags = Flags::BUILTIN.with(Flags::KIND).with(Flags::CONST
 /// The machine, as it is lent to a board that has a fast path of its own.
 #[repr(C)]
 pub struct Registers {
+    /// Null at the end of a quotation, as in the interpreter proper.
     pub position: Addr,
     pub top: Addr,
     pub floor: Addr,
@@ -106,11 +107,8 @@ impl<B: Board> Vm<B> {
 
     /// Runs from `position` as far as it can, and gives the position that it reached.
     pub(crate) fn run_fast(&mut self, position: Addr) -> Addr {
-        if position == Addr::NULL {
-            return position;
-        }
         if !B::OWN_FAST_PATH {
-            return self.run_portably(position);
+            return position.non_null().map_or(position, |token| self.run_portably(token));
         }
         let State { data, aux, control_top, .. } = self.state;
         let mut registers = Registers {

@@ -2,7 +2,7 @@
 @
 @ r4 token     r5 top of stack    r6 floor          r7 handler of each token code
 @ r8 limit     r9 attention cell  r10 control top   r11 control limit, and slot directory
-@ r12 the Registers
+@ r12 the Registers. A null token is the end of a quotation.
 @
 @ A handler changes nothing until it can no longer go to `stop`. A value is its bits, then its tag.
 
@@ -90,7 +90,9 @@ froth_fast:
     mov r8, r1
     mov r9, r2
     mov r11, r3
-    b .Ldispatch
+    cmp r4, #0
+    bne .Ldispatch
+    b .Lfar_End
 
 .Lstop:
     mov r0, r12
@@ -400,7 +402,7 @@ froth_fast:
 2:  stm r3!, {{r0, r1, r5}}
     mov r0, lr
     stm r3!, {{r0, r2}}
-    adr r4, .Lend_token
+    movs r4, #0
 .Lresume:
     mov r10, r3
 
@@ -456,10 +458,6 @@ froth_fast:
     str r1, [r3, #12]
     b .Lstart
     stop_here
-
-    .balign 4
-.Lend_token:
-    .word 0, END
 
 .Lfar_Pattern:
     ldrb r0, [r4, #12]

@@ -15,13 +15,17 @@ core::arch::global_asm!(
     entry __aeabi_memcpy8, __aeabi_memmove8, __aeabi_memcpy4, __aeabi_memmove4
     lsls r3, r2, #30
     bne 3f
-    cmp r0, r1
-    bhi 2f
-1:  subs r2, #4
-    bcc 5f
-    ldm r1!, {{r3}}
+    subs r3, r0, r1
+    cmp r3, r2
+    blo 2f
+    adds r2, r1
+    cmp r1, r2
+    beq 5f
+1:  ldm r1!, {{r3}}
     stm r0!, {{r3}}
-    b 1b
+    cmp r1, r2
+    bne 1b
+    bx lr
 2:  subs r2, #4
     bcc 5f
     ldr r3, [r1, r2]
