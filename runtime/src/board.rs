@@ -1,5 +1,6 @@
 //! What the machine needs from the chip, or the host, that it runs on.
 
+use crate::console::Asides;
 use crate::error::{Error, Result};
 use crate::fast::{Operation, Registers};
 use crate::foreign::Foreign;
@@ -113,6 +114,22 @@ pub trait Board: Memory + Sized {
     fn receive(&mut self) -> Option<Input>;
     /// Waits for input or an interrupt, but no longer than `micros`. May return early.
     fn idle(&mut self, micros: u32);
+
+    /// A board that has these answers asides while a program runs. It keeps its input in an
+    /// [`InputQueue`](crate::console::queue::InputQueue), and passes the next two calls on to it.
+    #[inline(always)]
+    fn asides(&mut self) -> Option<&mut Asides> {
+        None
+    }
+
+    fn find_aside(&mut self, _before_lf: &mut Option<usize>) -> Option<usize> {
+        None
+    }
+
+    /// As `receive`, for the input that follows `skipped` unread bytes.
+    fn receive_after(&mut self, _skipped: usize) -> Option<Input> {
+        None
+    }
 
     /// Whether a person is at the console, and wants a banner, prompts and an echo.
     fn is_interactive(&self) -> bool {

@@ -209,8 +209,7 @@ impl<B: Board> Vm<B> {
         if error == Error::INTERRUPT && self.board.interrupt_pending() {
             self.board.clear_interrupt();
             self.pause_events(false);
-            // A terminal's interrupt discards all unread input.
-            self.state.console.lookahead.take_if(|_| self.board.is_interactive());
+            self.forget_input();
             self.state.interrupts = self.state.interrupts.saturating_add(1);
             self.state.aborting |= self.state.interrupts > 1;
         }

@@ -2,7 +2,7 @@
 //! call the same ones, after checking the classes.
 
 use crate::arithmetic;
-use crate::board::{Access, Action, Board, Input, Pin, PinMode};
+use crate::board::{Access, Action, Board, Pin, PinMode};
 use crate::error::{Error, Reason, Result};
 use crate::object::Token;
 use crate::part::Part;
@@ -63,7 +63,7 @@ impl<B: Board> Vm<B> {
             FetchHalf => self.fetch(Addr(a), Access::Half)?,
             FetchByte => self.fetch(Addr(a), Access::Byte)?,
             Key => self.key()? as usize,
-            KeyReady => Self::WIDTH.flag(matches!(self.peek_input(), Some(Input::Byte(_)))),
+            KeyReady => Self::WIDTH.flag(self.is_key_ready()),
             Millis => self.board.millis() as usize,
             Micros => self.board.micros() as usize,
             PinRead => {

@@ -114,8 +114,9 @@ impl<B: Board> Vm<B> {
 
     pub fn put_stack(&mut self) {
         self.put(b'[');
-        for index in 0..self.depth() {
-            if index > 0 {
+        let first = self.state.console.hidden_depth;
+        for index in first..self.depth() {
+            if index > first {
                 self.put(b' ');
             }
             self.put_value(self.stacked(index));

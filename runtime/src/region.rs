@@ -67,6 +67,7 @@ impl<B: Board> Vm<B> {
     pub(crate) fn release(&mut self, mark: Addr) -> Result {
         let in_order = !self.state.region_strict || self.state.marks.newest() == Some(mark);
         self.require(in_order && self.is_object_boundary(mark), Reason::BadMark)?;
+        let mark = mark.max(self.state.kept);
         self.require(!self.is_running_above(mark), Reason::RegionRunning)?;
         for at in self.value_addresses() {
             if self.lies_above(self.load_value(at), mark) {
@@ -112,7 +113,7 @@ impl<B: Board> Vm<B> {
     /// successful line allocated on purpose stays, since its address may be in use.
     pub fn reclaim(&mut self, start: Addr, failed: bool) {
         // If the line freed heap, `start` may now lie between an object and its parts.
-        let start = start.min(self.state.lowest_top).max(self.state.settled);
+        let start = start.min(self.state.lowest_top).max(self.state.settled).max(self.state.kept);
         let from = if failed { start } else { start.max(self.state.pinned) };
         let on_stacks = self.value_addresses().any(|at| self.lies_above(self.load_value(at), from));
         if from < self.state.heap_top

@@ -20,11 +20,12 @@ pub fn run<B: Board>(vm: &mut Vm<B>, buffer: &mut [u8]) {
     session.prompt(vm);
     let mut last_input = 0;
     loop {
+        vm.start_grace();
         let input = if vm.poll().is_ok() { vm.take_input() } else { None };
         match input {
             Some(Input::Byte(byte)) => {
-                vm.state.console.after_cr = byte == b'\r';
-                session.feed(vm, if byte == b'\r' { b'\n' } else { byte });
+                let byte = vm.unify_line_end(byte, 0);
+                session.feed(vm, byte);
             }
             Some(Input::Lost) => session.mark_loss(),
             Some(Input::Closed) => return session.flush(vm),
@@ -73,7 +74,7 @@ fn greet<B: Board>(vm: &mut Vm<B>, session: &mut Session) -> Result {
 /// Evaluates a complete expression, and prints the one line that answers it.
 pub fn answer<B: Board>(vm: &mut Vm<B>, text: &[u8]) {
     let start = vm.heap_top();
-    let outcome = vm.guarded(|vm| vm.evaluate(text));
+    let outcome = vm.guarded(|vm| vm.evaluate_input(text));
     vm.end_line();
     match outcome {
         Err(error) => vm.report(error, text),
@@ -88,6 +89,12 @@ pub fn answer<B: Board>(vm: &mut Vm<B>, text: &[u8]) {
 }
 
 impl<B: Board> Vm<B> {
+    /// The attention that the input itself asked for would keep it off the fast path.
+    pub(crate) fn evaluate_input(&mut self, text: &[u8]) -> Result {
+        self.safe_point()?;
+        self.evaluate(text)
+    }
+
     /// Prints the line for an error that nothing caught. `text` is what was being read.
     pub(crate) fn report(&mut self, error: Error, text: &[u8]) {
         if self.speaks_to_machine() {

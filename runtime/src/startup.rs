@@ -31,6 +31,7 @@ impl<B: Board> Vm<B> {
             self.put_hex(at.0);
             return self.put_text(text!(": skipped the boot script and autorun\n"));
         }
+        self.start_grace();
         self.start_program();
     }
 
@@ -38,7 +39,7 @@ impl<B: Board> Vm<B> {
     fn offer_safe_boot(&mut self, last_run: LastRun) -> bool {
         let window =
             if last_run == LastRun::Ordinary { WINDOW_MILLIS } else { RESCUE_WINDOW_MILLIS };
-        let interrupted = self.wait(window, 1000).is_err();
+        let interrupted = self.holding_events(|vm| vm.wait(window, 1000)).is_err();
         if interrupted {
             self.board.clear_interrupt();
         }

@@ -44,6 +44,8 @@ pub struct State {
     pub(crate) pinned: Addr,
     /// The heap below this came from a snapshot, and is never given back.
     pub(crate) settled: Addr,
+    /// The heap below this holds what an aside defined, which `release` leaves alone.
+    pub(crate) kept: Addr,
     /// The lowest that the top of the heap has been during this line.
     pub(crate) lowest_top: Addr,
     pub(crate) events: Events,
@@ -63,10 +65,14 @@ pub struct State {
 pub struct Console {
     /// How many bytes the last line of output has, up to 255.
     pub column: u8,
-    /// Whether the last line of input ended with CR, so that an LF after it means nothing.
-    pub after_cr: bool,
+    /// After a CR has ended a line, how many unread bytes lie before the LF that may belong to it.
+    pub(crate) before_lf: Option<usize>,
     /// Input that `key?` has seen and nothing has taken.
     pub lookahead: Option<Input>,
+    /// While an aside is arriving, how many unread bytes lie before the rest of it.
+    pub(crate) before_aside: Option<usize>,
+    /// How many values belong to a program that an aside has paused, and are not shown.
+    pub(crate) hidden_depth: usize,
     /// Whether link frames are accepted.
     pub(crate) linked: bool,
     pub(crate) modes: Modes,
@@ -92,6 +98,7 @@ impl State {
             marks: OpenMarks::default(),
             pinned: Addr::NULL,
             settled: Addr::NULL,
+            kept: Addr::NULL,
             lowest_top: layout.ram_end,
             events: Events::default(),
             interrupts: 0,

@@ -1,5 +1,6 @@
 //! The integration tests.
 
+mod asides;
 mod avr;
 mod benchmarks;
 mod command_line;

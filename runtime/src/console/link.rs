@@ -43,7 +43,7 @@ impl<B: Board> Vm<B> {
         self.state.console.modes.framed = true;
         let outcome = self.guarded(|vm| match damage {
             Some(reason) => Err(vm.fail(reason)),
-            None => vm.evaluate(text),
+            None => vm.evaluate_input(text),
         });
         self.state.console.modes.framed = modes.framed;
         self.end_line();

@@ -1,5 +1,6 @@
 //! The board-independent half of a serial console.
 
+mod aside;
 mod editor;
 mod history;
 mod input;
@@ -10,6 +11,7 @@ pub mod queue;
 mod session;
 mod trace;
 
+pub use aside::Asides;
 pub(crate) use last_error::LastError;
 pub(crate) use session::Session;
 pub(crate) use trace::Modes;
@@ -19,6 +21,8 @@ pub mod ascii {
     pub const STX: u8 = 0x02;
     /// Ends a link frame. Anywhere else it is Ctrl-C.
     pub const ETX: u8 = 0x03;
+    /// Ctrl-E.
+    pub const ENQ: u8 = 0x05;
     pub const BACKSPACE: u8 = 0x08;
     pub const XON: u8 = 0x11;
     pub const XOFF: u8 = 0x13;
@@ -28,4 +32,9 @@ pub mod ascii {
     pub const CAN: u8 = 0x18;
     pub const ESC: u8 = 0x1B;
     pub const DELETE: u8 = 0x7F;
+
+    /// Whether this starts something that is answered while a program runs.
+    pub const fn opens_aside(byte: u8) -> bool {
+        byte == STX || byte == ENQ
+    }
 }

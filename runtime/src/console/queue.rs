@@ -1,6 +1,6 @@
 //! Input on its way from a board's interrupt handler to the machine.
 
-use super::ascii::{CAN, ETX, STX, XOFF, XON};
+use super::ascii::{CAN, ETX, STX, XOFF, XON, opens_aside};
 use crate::board::Input;
 
 /// Stands in the queue where bytes were lost. CAN itself is never queued.
@@ -33,12 +33,21 @@ pub struct InputQueue<const N: usize> {
     len: usize,
     filter: InterruptFilter,
     paused: bool,
+    /// Whether an aside may be among the unread bytes, or still arriving.
+    has_aside: bool,
     bytes: [u8; N],
 }
 
 impl<const N: usize> InputQueue<N> {
     pub const fn new() -> Self {
-        Self { oldest: 0, len: 0, filter: InterruptFilter::new(), paused: false, bytes: [0; N] }
+        Self {
+            oldest: 0,
+            len: 0,
+            filter: InterruptFilter::new(),
+            paused: false,
+            has_aside: false,
+            bytes: [0; N],
+        }
     }
 
     /// Takes in a byte, and tells whether it asks for an interrupt. As on a Unix terminal, an
@@ -46,6 +55,7 @@ impl<const N: usize> InputQueue<N> {
     #[must_use]
     pub fn arrive(&mut self, byte: u8) -> bool {
         let interrupts = self.filter.interrupts(byte);
+        self.has_aside |= opens_aside(byte);
         if interrupts {
             self.len = 0;
         } else if self.room() == 0 {
@@ -64,10 +74,40 @@ impl<const N: usize> InputQueue<N> {
     }
 
     pub fn take(&mut self) -> Option<Input> {
-        self.len = self.len.checked_sub(1)?;
-        let byte = self.bytes[self.oldest];
-        self.oldest = self.index(1);
+        self.take_after(0)
+    }
+
+    /// Takes the input that follows `skipped` bytes, which stay.
+    pub fn take_after(&mut self, skipped: usize) -> Option<Input> {
+        if skipped >= self.len {
+            return None;
+        }
+        let byte = self.bytes[self.index(skipped)];
+        for offset in (0..skipped).rev() {
+            self.bytes[self.index(offset + 1)] = self.bytes[self.index(offset)];
+        }
+        (self.oldest, self.len) = (self.index(1), self.len - 1);
         Some(if byte == GAP { Input::Lost } else { Input::Byte(byte) })
+    }
+
+    /// Whether the board must set the attention cell for the byte that has just arrived.
+    pub fn wants_attention(&self) -> bool {
+        self.has_aside
+    }
+
+    /// How many bytes lie before the next aside. Asked only between asides.
+    ///
+    /// First drops the LF, if it has come, of the CRLF that ended the last one.
+    pub fn find_aside(&mut self, before_lf: &mut Option<usize>) -> Option<usize> {
+        if let Some(before) = before_lf.take_if(|before| *before < self.len)
+            && self.bytes[self.index(before)] == b'\n'
+        {
+            self.take_after(before);
+        }
+        let searched = if self.has_aside { self.len } else { 0 };
+        let before = (0..searched).find(|&offset| opens_aside(self.bytes[self.index(offset)]));
+        self.has_aside = before.is_some();
+        before
     }
 
     /// How many more bytes can arrive without loss. One place is kept for marking a loss.
@@ -134,6 +174,23 @@ mod tests {
         assert_eq!(queue.take(), Some(Input::Lost));
         assert_holds(&mut queue, b"ab");
         assert_eq!([queue.take(), queue.take()], [Some(Input::Lost), None]);
+    }
+
+    #[test]
+    fn an_aside_is_taken_from_among_other_input() {
+        let mut queue = InputQueue::new();
+        feed(&mut queue, b"12345");
+        assert_holds(&mut queue, b"12345");
+        assert!(!queue.wants_attention());
+        feed(&mut queue, b"ab\x05\r\nc");
+        assert!(queue.wants_attention());
+        assert_eq!(queue.find_aside(&mut None), Some(2));
+        assert_eq!(
+            [2, 2].map(|before| queue.take_after(before)),
+            [5, 13].map(|byte| Some(Input::Byte(byte)))
+        );
+        assert_eq!((queue.find_aside(&mut Some(2)), queue.wants_attention()), (None, false));
+        assert_holds(&mut queue, b"abc");
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Gathers input, a byte at a time, into expressions and link frames, and has each answered.
 
-use super::ascii::{ETX, STX};
+use super::ascii::{ENQ, ETX, STX};
 use super::editor::{Editor, Screen};
 use super::keys::{Decoder, Key};
 use super::link::UNLINK;
@@ -13,7 +13,17 @@ use crate::vm::Vm;
 
 const HISTORY_BYTES: usize = 512;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Prompt,
+    /// Takes one expression while a program runs.
+    Aside,
+    /// Takes only a frame, or the key that makes it an `Aside`.
+    Closed,
+}
+
 pub struct Session<'a> {
+    role: Role,
     editor: Editor<'a>,
     decoder: Decoder,
     /// The length of the frame that is arriving, in the editor's spare room.
@@ -43,7 +53,21 @@ impl<'a> Session<'a> {
     pub fn new<B: Board>(buffer: &'a mut [u8]) -> Self {
         let history =
             if Vm::<B>::has(Part::Editor) { HISTORY_BYTES.min(buffer.len() / 4) } else { 0 };
+        Self::with(Role::Prompt, buffer, history)
+    }
+
+    pub fn for_asides(buffer: &'a mut [u8]) -> Self {
+        Self::with(Role::Closed, buffer, 0)
+    }
+
+    /// Whether no aside has been begun and not ended.
+    pub fn is_closed(&self) -> bool {
+        self.role == Role::Closed && self.frame.is_none()
+    }
+
+    fn with(role: Role, buffer: &'a mut [u8], history: usize) -> Self {
         Self {
+            role,
             editor: Editor::new(buffer, history),
             decoder: Decoder::Plain,
             frame: None,
@@ -58,10 +82,13 @@ impl<'a> Session<'a> {
     /// Shows the prompt, and what has been typed after it.
     pub fn prompt<B: Board>(&mut self, vm: &mut Vm<B>) {
         self.prompted = true;
-        if vm.board.is_interactive() {
+        if vm.board.is_interactive() && self.role != Role::Closed {
             vm.board.take_attached();
             vm.end_line();
             let first_line = self.editor.finished_lines().is_empty() && self.damage.is_none();
+            if first_line && self.role == Role::Aside {
+                vm.put(b'>');
+            }
             vm.put_text(if first_line { text!("> ") } else { text!(".. ") });
             self.editor.redraw(vm);
         }
@@ -78,6 +105,10 @@ impl<'a> Session<'a> {
                 Some(place) => (*place, self.frame) = (byte, Some(length + 1)),
                 None => self.frame_damage = Some(Reason::TooLong),
             },
+            (ENQ, None) if self.role == Role::Closed => {
+                self.role = Role::Aside;
+                self.prompt(vm);
+            }
             (_, None) => self.type_byte(vm, byte),
         }
     }
@@ -105,6 +136,9 @@ impl<'a> Session<'a> {
 
     /// Forgets the expression and the frame.
     pub fn abandon(&mut self) {
+        if self.role == Role::Aside {
+            self.role = Role::Closed;
+        }
         self.editor.clear();
         (self.decoder, self.frame, self.frame_damage) = (Decoder::Plain, None, None);
         (self.damage, self.dropped_brackets, self.line_is_cut) = (None, 0, false);

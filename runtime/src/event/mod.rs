@@ -60,7 +60,10 @@ impl<B: Board> Vm<B> {
         }
         self.state.events.attended = true;
         let detail = self.state.detail;
-        let outcome = self.holding_events(Self::run_handlers);
+        let outcome = self.holding_events(|vm| {
+            vm.serve_asides();
+            vm.run_handlers()
+        });
         self.state.detail = detail;
         outcome.and_then(|()| self.poll())
     }
@@ -94,6 +97,11 @@ impl<B: Board> Vm<B> {
             self.catch_up();
             before
         }
+    }
+
+    /// Has the next safe point try again.
+    pub(crate) fn put_off_attention(&mut self) {
+        self.state.events.put_off = true;
     }
 
     /// Asks again for the attention that was put off, once it can be given.

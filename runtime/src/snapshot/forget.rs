@@ -42,6 +42,7 @@ impl<B: Board> Vm<B> {
     /// that they hold are from another heap.
     pub(super) fn settle_heap(&mut self) {
         self.state.settled = self.state.heap_top;
+        self.state.kept = Addr::NULL;
         self.state.lowest_top = self.state.heap_top;
         self.pin_heap();
     }

@@ -3,18 +3,20 @@
 use crate::arch::{self, fault, native};
 use crate::{STACK_TOP, chip, console, events, gpio, restart, time, usb};
 use froth_runtime::board::{Access, Board, Edges, Input, LastRun, Pin, PinMode, Restart};
+use froth_runtime::console::Asides;
 use froth_runtime::error::Result;
 use froth_runtime::snapshot::storage::{Paged, Storage};
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 
 pub struct Pico {
+    asides: Asides,
     banks: Paged<crate::flash::Banks, { crate::flash::PAGE }>,
 }
 
 impl Pico {
-    pub const fn new() -> Self {
-        Self { banks: Paged::new(crate::flash::Banks) }
+    pub fn new(aside_buffer: &'static mut [u8]) -> Self {
+        Self { asides: Asides::new(aside_buffer), banks: Paged::new(crate::flash::Banks) }
     }
 }
 
@@ -30,7 +32,20 @@ impl Board for Pico {
     }
 
     fn receive(&mut self) -> Option<Input> {
-        console::receive().inspect(|_| restart::note_attended())
+        self.receive_after(0)
+    }
+
+    #[inline(always)]
+    fn asides(&mut self) -> Option<&mut Asides> {
+        Some(&mut self.asides)
+    }
+
+    fn find_aside(&mut self, before_lf: &mut Option<usize>) -> Option<usize> {
+        console::find_aside(before_lf)
+    }
+
+    fn receive_after(&mut self, skipped: usize) -> Option<Input> {
+        console::receive_after(skipped).inspect(|_| restart::note_attended())
     }
 
     fn idle(&mut self, micros: u32) {

@@ -24,20 +24,29 @@ pub fn address_newcomer(alone: bool) {
     USB_ALONE.store(alone, Relaxed);
 }
 
-pub fn receive() -> Option<Input> {
+pub fn receive_after(skipped: usize) -> Option<Input> {
     // What follows an interrupt waits until it has been delivered.
-    let input = QUEUE.with(|queue| if interrupt_pending() { None } else { queue.take() })?;
+    let input =
+        QUEUE.with(|queue| if interrupt_pending() { None } else { queue.take_after(skipped) })?;
     regulate_uart();
     usb::resume_input();
     Some(input)
 }
 
+pub fn find_aside(before_lf: &mut Option<usize>) -> Option<usize> {
+    QUEUE.with(|queue| queue.find_aside(before_lf))
+}
+
 /// Called by the ports' handlers with each byte.
 pub fn arrive(byte: u8) {
-    if QUEUE.with(|queue| queue.arrive(byte)) {
-        INTERRUPT.store(true, Relaxed);
-        Alarm::Interrupt.set(Alarm::AT_ONCE);
-    }
+    QUEUE.with(|queue| {
+        if queue.arrive(byte) {
+            INTERRUPT.store(true, Relaxed);
+            Alarm::Interrupt.set(Alarm::AT_ONCE);
+        } else if queue.wants_attention() {
+            events::ask_for_attention();
+        }
+    });
     time::wake();
 }
 

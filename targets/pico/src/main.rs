@@ -34,6 +34,8 @@ use hal::pac;
 const CRYSTAL_HZ: u32 = 12_000_000;
 /// The longest expression that can be typed, and the history behind it.
 const LINE_BYTES: usize = 17 << 10;
+/// The longest frame or line that is taken while a program runs.
+const ASIDE_BYTES: usize = (4 << 10) + 64;
 const STACK_TOP: Addr = chip::RAM.plus(chip::MACHINE_STACK_BYTES);
 
 arch::link! {
@@ -46,17 +48,19 @@ arch::link! {
 #[inline(always)]
 fn main() -> ! {
     static mut LINE: [u8; LINE_BYTES] = [0; LINE_BYTES];
+    static mut ASIDE: [u8; ASIDE_BYTES] = [0; ASIDE_BYTES];
+    let (line, aside) = (&raw mut LINE, &raw mut ASIDE);
+    // SAFETY: this runs once, and nothing else can name the buffers.
+    let (line, aside) = unsafe { (&mut *line, &mut *aside) };
 
     start_peripherals();
-    let Some(mut vm) = Vm::boot(Pico::new(), native::image()) else {
+    let Some(mut vm) = Vm::boot(Pico::new(aside), native::image()) else {
         b"No base layer: build firmware with frothc.\r\n".iter().copied().for_each(console::send);
         restart::into_boot_loader();
     };
     native::register(vm.native_code());
-    let line = &raw mut LINE;
     loop {
-        // SAFETY: nothing else can name the buffer.
-        froth_runtime::repl::run(&mut vm, unsafe { &mut *line });
+        froth_runtime::repl::run(&mut vm, line);
     }
 }
 

@@ -5,19 +5,21 @@ use crate::pins::Pins;
 use crate::{STACK_TOP, chip, console, power, time};
 use froth_riscv::{fault, native};
 use froth_runtime::board::{Access, Board, Edges, Input, Pin, PinMode, Restart};
+use froth_runtime::console::Asides;
 use froth_runtime::error::{Error, Result};
 use froth_runtime::snapshot::storage::{Paged, Storage};
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 
 pub struct Virt {
+    asides: Asides,
     pins: Pins,
     banks: Paged<Banks, PAGE>,
 }
 
 impl Virt {
-    pub fn new() -> Self {
-        Self { pins: Pins::default(), banks: Paged::new(Banks) }
+    pub fn new(aside_buffer: &'static mut [u8]) -> Self {
+        Self { asides: Asides::new(aside_buffer), pins: Pins::default(), banks: Paged::new(Banks) }
     }
 }
 
@@ -32,7 +34,20 @@ impl Board for Virt {
     }
 
     fn receive(&mut self) -> Option<Input> {
-        console::receive()
+        self.receive_after(0)
+    }
+
+    #[inline(always)]
+    fn asides(&mut self) -> Option<&mut Asides> {
+        Some(&mut self.asides)
+    }
+
+    fn find_aside(&mut self, before_lf: &mut Option<usize>) -> Option<usize> {
+        console::find_aside(before_lf)
+    }
+
+    fn receive_after(&mut self, skipped: usize) -> Option<Input> {
+        console::receive_after(skipped)
     }
 
     fn idle(&mut self, micros: u32) {

@@ -74,13 +74,17 @@ pub fn report_waiting() {
     }
 }
 
-pub fn receive() -> Option<Input> {
+pub fn find_aside(before_lf: &mut Option<usize>) -> Option<usize> {
+    QUEUE.with(|queue| queue.find_aside(before_lf))
+}
+
+pub fn receive_after(skipped: usize) -> Option<Input> {
     let input = QUEUE.with(|queue| {
         if queue.room() == 0 {
             INTERRUPT_ON_INPUT.write(true);
         }
         // What follows an interrupt waits until it has been delivered.
-        if interrupt_pending() { None } else { queue.take() }
+        if interrupt_pending() { None } else { queue.take_after(skipped) }
     })?;
     Some(if input == END_OF_INPUT && !is_supervised() { Input::Closed } else { input })
 }
@@ -95,6 +99,9 @@ pub fn serve() {
         }
         if queue.room() == 0 {
             INTERRUPT_ON_INPUT.write(false);
+        }
+        if queue.wants_attention() {
+            time::ask_for_attention();
         }
     });
     CLAIM.write(line);

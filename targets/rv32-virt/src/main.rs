@@ -21,6 +21,8 @@ use froth_runtime::vm::Vm;
 
 /// The longest expression that can be typed, and the history behind it.
 const LINE_BYTES: usize = 32 << 10;
+/// The longest frame or line that is taken while a program runs.
+const ASIDE_BYTES: usize = (4 << 10) + 64;
 const STACK_TOP: Addr = chip::RAM.plus(chip::MACHINE_STACK_BYTES);
 
 froth_riscv::link! {
@@ -32,17 +34,19 @@ froth_riscv::link! {
 #[unsafe(no_mangle)]
 extern "C" fn froth_main() -> ! {
     static mut LINE: [u8; LINE_BYTES] = [0; LINE_BYTES];
+    static mut ASIDE: [u8; ASIDE_BYTES] = [0; ASIDE_BYTES];
+    let (line, aside) = (&raw mut LINE, &raw mut ASIDE);
+    // SAFETY: this runs once, and nothing else can name the buffers.
+    let (line, aside) = unsafe { (&mut *line, &mut *aside) };
 
     protect_flash();
     time::start();
     console::start();
-    let Some(mut vm) = Vm::boot(Virt::new(), native::image()) else {
+    let Some(mut vm) = Vm::boot(Virt::new(aside), native::image()) else {
         power::fail("No base layer: build firmware with frothc.\r\n");
     };
     native::register(vm.native_code());
-    let line = &raw mut LINE;
-    // SAFETY: this runs once, and nothing else can name the buffer.
-    froth_runtime::repl::run(&mut vm, unsafe { &mut *line });
+    froth_runtime::repl::run(&mut vm, line);
     power::off()
 }
 
