@@ -2,15 +2,15 @@
 
 use crate::measure::output;
 use crate::table::{markdown, show_ratio};
-use anyhow::{Context, Result};
+use anyhow::{Result, bail};
 use frothc_tests::repository;
 use std::fs;
 use std::path::Path;
 use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 const SIZES: [usize; 2] = [1_000, 10_000];
-/// The fastest of this many builds counts.
+/// Each figure is the least of this many builds.
 const RUNS: usize = 5;
 
 /// `#` stands for the number of the block, and `^` for that of an earlier one.
@@ -32,14 +32,19 @@ fn program(lines: usize) -> String {
     ": step0 ;\n".to_owned() + &(1..=lines / BLOCK.lines().count()).map(block).collect::<String>()
 }
 
-/// The time of one build, and its peak memory in kilobytes.
-fn build(frothc: &Path, source: &Path) -> Result<(Duration, u64)> {
-    let report = source.with_extension("memory");
+const HEADINGS: [&str; 4] = ["lines", "wall-clock ms", "processor ms", "peak MB"];
+
+/// Builds `source` once, and returns a figure for each of the [`HEADINGS`].
+fn build(frothc: &Path, source: &Path, lines: usize) -> Result<[f64; 4]> {
+    let report = source.with_extension("usage");
     let mut time = Command::new("time");
-    time.args(["-f", "%M", "-o"]).args([&report, frothc]).arg("build").arg(source);
+    time.args(["-f", "%U %S %M", "-o"]).args([&report, frothc]).arg("build").arg(source);
     let start = Instant::now();
     output(time.arg("-o").arg(source.with_extension("uf2")))?;
-    Ok((start.elapsed(), fs::read_to_string(report)?.trim().parse()?))
+    let wall = start.elapsed().as_secs_f64();
+    let usage: Result<Vec<f64>, _> = fs::read_to_string(report)?.split_whitespace().map(str::parse).collect();
+    let [user, system, kilobytes] = usage?[..] else { bail!("`time` is not GNU time") };
+    Ok([lines as f64, wall * 1e3, (user + system) * 1e3, kilobytes / 1024.0])
 }
 
 fn processor() -> Option<String> {
@@ -56,9 +61,12 @@ pub fn table(frothc: &Path) -> Result<String> {
     for lines in SIZES {
         let source = folder.join(format!("lines-{lines}.froth"));
         fs::write(&source, program(lines))?;
-        let runs = (0..RUNS).map(|_| build(frothc, &source)).collect::<Result<Vec<_>>>()?;
-        let (time, kilobytes) = runs.into_iter().min().context("no runs")?;
-        results.push([lines as f64, time.as_secs_f64() * 1e3, kilobytes as f64 / 1024.0]);
+        let mut least = [f64::INFINITY; HEADINGS.len()];
+        for _ in 0..RUNS {
+            let figures = build(frothc, &source, lines)?;
+            least = std::array::from_fn(|index| least[index].min(figures[index]));
+        }
+        results.push(least);
     }
     let column = |(index, heading): (usize, &str)| {
         let (small, large) = (results[0][index], results[1][index]);
@@ -70,7 +78,7 @@ pub fn table(frothc: &Path) -> Result<String> {
         ]
     };
     let columns: Vec<_> =
-        ["lines", "milliseconds", "peak MB"].into_iter().enumerate().map(column).collect();
+        HEADINGS.into_iter().enumerate().map(column).collect();
     let machine = processor().unwrap_or_else(|| std::env::consts::ARCH.to_owned());
     Ok(format!("From source to UF2, on {machine}:\n\n{}", markdown(&columns)))
 }
