@@ -15,6 +15,11 @@ const MAX_WARNINGS: usize = 20;
 /// Longer names get no spelling suggestion, which takes quadratic time.
 const LONGEST_SUGGESTED: usize = 64;
 
+/// How many tokens are in view at least. A large file's tokens are never all in memory.
+const LOOKAHEAD: usize = 64;
+/// With more definitions open than this, the reader has refused the file anyway.
+const MOST_OPEN: usize = 256;
+
 /// The names that a program can use without defining them.
 pub fn builtin_names() -> BTreeSet<&'static str> {
     let primitives = Primitive::ALL.iter().map(|primitive| primitive.name());
@@ -26,8 +31,9 @@ pub fn builtin_names() -> BTreeSet<&'static str> {
 pub fn lint(source: &Source) -> Vec<Diagnostic> {
     let mut known = builtin_names();
     known.extend(given_names(source.text()));
-    let lexemes = lex(source.text()).filter(|lexeme| lexeme.token != Token::LineComment).collect();
-    let mut linter = Linter { source, lexemes, next: 0, known, open: vec![], warnings: vec![] };
+    let unread = Box::new(lex(source.text()).filter(|lexeme| lexeme.token != Token::LineComment));
+    let mut linter =
+        Linter { source, unread, lexemes: vec![], next: 0, known, open: vec![], warnings: vec![] };
     linter.run();
     linter.warnings.sort_by_key(|warning| warning.span().map(|span| span.start));
     linter.warnings
@@ -61,6 +67,8 @@ pub fn given_names(text: &str) -> impl Iterator<Item = &str> {
 
 struct Linter<'a> {
     source: &'a Source,
+    unread: Box<dyn Iterator<Item = Lexeme<'a>> + 'a>,
+    /// The tokens in view, of which `next` have been taken.
     lexemes: Vec<Lexeme<'a>>,
     next: usize,
     /// Names that are defined, or that have been warned of.
@@ -79,6 +87,10 @@ struct Definition<'a> {
 
 impl<'a> Linter<'a> {
     fn take_if(&mut self, wanted: impl FnOnce(&Lexeme) -> bool) -> Option<Lexeme<'a>> {
+        if self.lexemes.len() - self.next <= LOOKAHEAD {
+            self.lexemes.drain(..std::mem::take(&mut self.next));
+            self.lexemes.extend(self.unread.by_ref().take(2 * LOOKAHEAD));
+        }
         let lexeme = self.lexemes.get(self.next).filter(|lexeme| wanted(lexeme))?.clone();
         self.next += 1;
         Some(lexeme)
@@ -92,6 +104,7 @@ impl<'a> Linter<'a> {
         while let Some(lexeme) = self.take_if(|_| true) {
             match lexeme.token {
                 _ if self.warnings.len() >= MAX_WARNINGS => return,
+                _ if self.open.len() > MOST_OPEN => break,
                 Token::Colon => self.definition(lexeme),
                 Token::Semicolon => _ = self.open.pop(),
                 Token::Tick | Token::Profile => {
@@ -248,6 +261,14 @@ mod tests {
         ] {
             let found = advice(text);
             assert!(matches!(&found[..], [(p, h)] if *p == place && h.contains(help)), "{found:?}");
+        }
+    }
+
+    #[test]
+    fn a_slip_is_found_wherever_the_view_ends() {
+        for padding in 0..4 * LOOKAHEAD {
+            let text = "1 ".repeat(padding) + "speed 5 def";
+            assert!(matches!(&advice(&text)[..], [("speed", help)] if help.contains("`'speed`")));
         }
     }
 

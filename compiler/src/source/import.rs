@@ -46,7 +46,7 @@ struct Import<'a> {
 
 /// Finds the imports of a file, and the first bracket, string or comment that it leaves open.
 fn scan(text: &str) -> (Vec<Import<'_>>, Option<usize>) {
-    let (mut imports, mut open) = (Vec::new(), Vec::new());
+    let (mut imports, mut depth, mut outermost) = (Vec::new(), 0_usize, 0);
     let mut previous: Option<Lexeme> = None;
     for lexeme in lex(text) {
         let found = match (lexeme.token, previous.replace(lexeme.clone())) {
@@ -54,21 +54,23 @@ fn scan(text: &str) -> (Vec<Import<'_>>, Option<usize>) {
                 Some((&path.text[1..path.text.len() - 1], path.span.start..lexeme.span.end))
             }
             (Token::LineComment, _) => used_path(lexeme.text).map(|path| (path, lexeme.span)),
-            (Token::Close | Token::Semicolon, _) => open.pop().and(None),
+            (Token::Close | Token::Semicolon, _) => {
+                depth = depth.saturating_sub(1);
+                None
+            }
             (Token::Open | Token::OpenPattern | Token::OpenContract | Token::Colon, _)
             | (Token::UnclosedString | Token::UnclosedComment, _) => {
-                open.push(lexeme.span.start);
+                if depth == 0 {
+                    outermost = lexeme.span.start;
+                }
+                depth += 1;
                 None
             }
             _ => None,
         };
-        imports.extend(found.map(|(quoted, span)| Import {
-            quoted,
-            span,
-            nested: !open.is_empty(),
-        }));
+        imports.extend(found.map(|(quoted, span)| Import { quoted, span, nested: depth > 0 }));
     }
-    (imports, open.first().copied())
+    (imports, (depth > 0).then_some(outermost))
 }
 
 /// The path in a comment of the form `\ #use "path"`.
