@@ -79,7 +79,7 @@ mod tests {
             pattern(window)
                 .prop_map(move |depths| format!("{window} p{depths:?} perm").replace(',', ""))
         });
-        prop_oneof![1 => (100..200).prop_map(|number| number.to_string()), 4 => perm]
+        prop_oneof![1 => (100..200_u8).prop_map(|number| number.to_string()), 4 => perm]
     }
 
     /// What the fused form of `f` leaves of `depth` numbers, as the prompt would answer.
