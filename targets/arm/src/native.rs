@@ -80,12 +80,5 @@ pub(crate) fn throw_into(frame: &mut Frame, error: Error) -> bool {
 /// Delivers a pending interrupt if the exception stopped native code, which has no polls. The
 /// firmware calls this again and again until the machine has cleared the interrupt.
 pub fn interrupt(frame: &mut Frame) {
-    const OPCODE: u16 = 0xF800;
-    const STM: u16 = 0xC000;
-    // The processor may have abandoned an `stm` half way, meaning to start it again. Letting it
-    // finish gives native code a way to write a value and its class together.
-    // SAFETY: the address lies in native code, and is that of an instruction.
-    if is_native(frame.pc) && unsafe { (frame.pc as *const u16).read() } & OPCODE != STM {
-        throw_into(frame, Error::INTERRUPT);
-    }
+    throw_into(frame, Error::INTERRUPT);
 }

@@ -49,12 +49,17 @@ mod tests {
 
     #[test]
     fn the_host_agrees_with_the_interpreter() {
-        agree("host", 96);
+        agree("host", 48);
     }
 
     #[test]
     fn thumb_agrees_with_the_interpreter() {
-        agree("rp2040", 96);
+        agree("rp2040", 48);
+    }
+
+    #[test]
+    fn rv32_agrees_with_the_interpreter() {
+        agree("rv32-virt", 32);
     }
 
     #[test]

@@ -16,6 +16,18 @@ const MAX_WINDOW: usize = 256;
 /// Events can wait for a `times` of no more runs than this.
 const BRIEF_LOOP: usize = 32;
 
+/// Whether a `while` looks as if it runs for ever, or until something else changes a variable.
+fn is_main_loop([condition, body]: &[Vec<Node>; 2]) -> bool {
+    let sets =
+        |flag| body.iter().any(|node| matches!(node, Node::Store(to, _) if to.variable == flag));
+    match condition[..] {
+        [Node::Push(flag)] => flag.bits != 0,
+        [Node::Load(flag)]
+        | [Node::Load(flag), Node::Word(Primitive::IsZero | Primitive::Not, _)] => !sets(flag),
+        _ => body.is_empty() && condition.iter().any(|node| matches!(node, Node::Load(_))),
+    }
+}
+
 impl Expander<'_> {
     pub(super) fn primitive(&mut self, word: Primitive, site: &Site) -> Outcome {
         use Primitive::*;
@@ -186,8 +198,7 @@ impl Expander<'_> {
             let at_exit = this.known.clone();
             Ok(([condition, this.nested(body, site, frames(Marker::WhileBody))?], at_exit))
         })?;
-        let endless = matches!(parts[0][..], [Node::Push(flag)] if flag.bits != 0);
-        if endless || self.cx.has_events {
+        if is_main_loop(&parts) || self.cx.has_events {
             self.add_safe_point(&mut parts[1], frames(Marker::WhileBody));
         }
         self.known = at_exit;

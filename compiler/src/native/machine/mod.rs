@@ -4,6 +4,7 @@
 //! [`Selection`], turns the [`Allocated`] result into [`Chunk`]s with their frames, and has
 //! [`assemble`] lay those out.
 
+mod addresses;
 mod allocate;
 mod assembly;
 mod constants;

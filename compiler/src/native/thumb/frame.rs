@@ -30,6 +30,8 @@ struct Frame {
     saved: Saved,
     cells: usize,
     checks_stack: bool,
+    /// Whether it may reach Rust or C, which expect `sp` to be a multiple of eight.
+    needs_alignment: bool,
 }
 
 fn reg(register: PReg) -> Reg {
@@ -60,6 +62,7 @@ pub fn finish(
     let start = framed.filter(|&start| needs_none(start)).unwrap_or(ENTRY);
     let (mut frame, no_frame) = (frame_of(&|_| true), Frame::default());
     frame.saved.link |= is_long || frame.saved.low != 0;
+    frame.align();
 
     let mut chunks: Chunks<Inst> =
         function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
@@ -180,6 +183,7 @@ impl Frame {
                         let recurses =
                             matches!(link, Link::Function(_) | Link::Routine(Routine::Enter));
                         self.checks_stack |= recurses;
+                        self.needs_alignment |= *link != Link::Routine(Routine::DivMod);
                         // Even a call that never returns has to deepen the stack, or it could
                         // recurse for ever.
                         self.saved.link |= recurses || !throws;
@@ -187,6 +191,18 @@ impl Frame {
                     Selected::TailCall(_) => self.save(FIRST_SAVED),
                     _ => {}
                 }
+            }
+        }
+    }
+
+    fn align(&mut self) {
+        let cells =
+            self.saved.low.count_ones() as usize + usize::from(self.saved.link) + self.cells;
+        if (self.needs_alignment || self.checks_stack) && cells % 2 == 1 {
+            let spare = (FIRST_SAVED.0..8).find(|number| self.saved.low >> number & 1 == 0);
+            match spare.filter(|_| self.cells == 0) {
+                Some(number) => self.save(Reg(number)),
+                None => self.cells += 1,
             }
         }
     }

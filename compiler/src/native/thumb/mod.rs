@@ -15,13 +15,15 @@ mod select;
 mod tests;
 
 use super::Traits;
-use super::ir::{Cfg, Function};
+use super::ir::{Cfg, Function, Op};
 use super::machine::{self, Backend, Code, Job, legalize};
 use super::opt::run;
 use frothc_targets::Target;
 use regalloc2::{MachineEnv, PReg, PRegSet, RegClass};
 
 const ARGUMENT_REGISTERS: usize = 4;
+/// The division routine changes this many, from r0.
+const DIVIDER_REGISTERS: usize = 3;
 const LOW_REGISTERS: usize = 8;
 /// A load or store has five bits for its offset, in units of its size.
 const OFFSETS: usize = 32;
@@ -38,7 +40,7 @@ fn registers(numbers: std::ops::Range<usize>) -> PRegSet {
 
 impl Backend for Thumb {
     fn traits(&self) -> Traits {
-        Traits::of(self.0, LOW_REGISTERS - 1)
+        Traits::of(self.0, LOW_REGISTERS)
     }
 
     fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
@@ -51,9 +53,9 @@ impl Backend for Thumb {
         let framed = run(function, legalize::separate_early_return);
         run(function, legalize::schedule);
         let callee_saved = LOW_REGISTERS - ARGUMENT_REGISTERS;
-        run(function, |f| {
-            legalize::hoist_constants(f, LOW_REGISTERS, callee_saved, immediates::saving)
-        });
+        let divides = function.insts().any(|inst| inst.op == Op::DivMod);
+        let usable = LOW_REGISTERS - if divides { DIVIDER_REGISTERS - 1 } else { 0 };
+        run(function, |f| legalize::hoist_constants(f, usable, callee_saved, immediates::saving));
         run(function, Function::split_branch_edges);
 
         let cfg = Cfg::new(function);

@@ -5,7 +5,7 @@
 
 use super::immediates::{Recipe, addend, comparand, mask_by_shifts, recipe};
 use super::inst::{Alu, Direction, Flags, Op as Thumb, Shift, Sign};
-use super::{ARGUMENT_REGISTERS, LOW_REGISTERS, low, registers};
+use super::{ARGUMENT_REGISTERS, DIVIDER_REGISTERS, LOW_REGISTERS, low, registers};
 use crate::native::ir::Operand::{self, Const};
 use crate::native::ir::{
     Binary, BlockId, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Liveness, Op,
@@ -196,7 +196,7 @@ impl Selector<'_> {
             }
             Op::DivMod => {
                 let operands = self.arguments(args);
-                self.call(Link::Routine(Routine::DivMod), operands, results, 3);
+                self.call(Link::Routine(Routine::DivMod), operands, results, DIVIDER_REGISTERS);
             }
             Op::Call(callee) => {
                 let operands = self.arguments(args);
