@@ -1,6 +1,7 @@
 /* The sections of every RISC-V firmware. A chip's script gives the regions FLASH and RAM first. */
 ENTRY(froth_reset)
 EXTERN(froth_enter froth_unwind froth_service __froth_image_end)
+EXTERN(__froth_abi __froth_target __froth_layout)
 
 SECTIONS {
     .text : {
@@ -37,7 +38,8 @@ SECTIONS {
 }
 
 __data_source = LOADADDR(.data);
-__froth_image = ALIGN(LOADADDR(.data) + SIZEOF(.data), 8);
+/* A program that is linked in defines this itself. */
+PROVIDE(__froth_image = ALIGN(LOADADDR(.data) + SIZEOF(.data), 8));
 
 ASSERT(__froth_stack_top == ORIGIN(RAM), "the machine stack differs from the chip description")
 ASSERT(__froth_arguments == ORIGIN(RAM) + LENGTH(RAM), "RAM differs from the chip description")

@@ -10,9 +10,11 @@ MEMORY {
 _stack_end = 0x20000000;
 _stack_start = ORIGIN(RAM);
 
-__froth_image = ALIGN(__veneer_limit, 8);
+/* A program that is linked in defines this itself. */
+PROVIDE(__froth_image = ALIGN(__veneer_limit, 8));
 
 EXTERN(BOOT2 froth_enter froth_unwind froth_service froth_divmod __froth_image_end)
+EXTERN(__froth_abi __froth_target __froth_layout)
 
 SECTIONS {
     .boot2 ORIGIN(BOOT2) : { KEEP(*(.boot2)) } > BOOT2

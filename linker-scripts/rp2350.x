@@ -9,9 +9,11 @@ MEMORY {
 _stack_end = 0x20000000;
 _stack_start = ORIGIN(RAM);
 
-__froth_image = ALIGN(__veneer_limit, 8);
+/* A program that is linked in defines this itself. */
+PROVIDE(__froth_image = ALIGN(__veneer_limit, 8));
 
 EXTERN(froth_enter froth_unwind froth_service froth_divmod __froth_image_end)
+EXTERN(__froth_abi __froth_target __froth_layout)
 
 SECTIONS {
     .start_block : ALIGN(4) { KEEP(*(.start_block)) } > FLASH

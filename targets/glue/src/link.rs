@@ -20,6 +20,16 @@ macro_rules! link {
             stack_top = const $stack_top.0,
         );
 
+        core::arch::global_asm!(
+            ".global __froth_abi, __froth_target, __froth_layout",
+            ".set __froth_abi, {}",
+            ".set __froth_target, {}",
+            ".set __froth_layout, {}",
+            const froth_runtime::foreign::abi::CONVENTIONS,
+            const froth_runtime::foreign::abi::of_target(<$board as froth_runtime::board::Board>::NAME),
+            const froth_runtime::foreign::abi::of_layout(&<$board as froth_runtime::board::Memory>::LAYOUT),
+        );
+
         #[unsafe(no_mangle)]
         unsafe extern "C" fn froth_service(a: usize, b: usize, c: usize, request: usize) -> usize {
             // SAFETY: only native code calls this, and the board's `enter_native` started it.

@@ -1,0 +1,92 @@
+//! The Froth runtime for the Raspberry Pi Pico, and for the Pico 2 on either kind of core.
+//!
+//! A binary needs only to link this crate and to invoke `froth_runtime::primitives!`, as `main.rs`
+//! does. What differs between the chips is in `family`, and between the cores in `cpu`.
+#![no_std]
+
+mod board;
+#[allow(dead_code, reason = "some of it is for the compiler")]
+#[cfg_attr(feature = "rp2040", path = "../../src/chips/rp2040.rs")]
+#[cfg_attr(feature = "rp2350", path = "../../src/chips/rp2350.rs")]
+mod chip;
+mod console;
+#[cfg_attr(target_arch = "arm", path = "cpu/cortex_m.rs")]
+#[cfg_attr(target_arch = "riscv32", path = "cpu/hazard3.rs")]
+mod cpu;
+mod events;
+#[cfg_attr(feature = "rp2040", path = "family/rp2040.rs")]
+#[cfg_attr(feature = "rp2350", path = "family/rp2350.rs")]
+mod family;
+mod flash;
+mod gpio;
+mod restart;
+mod time;
+mod uart;
+mod usb;
+
+use board::Pico;
+use cpu::arch::{self, native};
+use family::hal;
+use froth_runtime::value::Addr;
+use froth_runtime::vm::Vm;
+use hal::pac;
+
+const CRYSTAL_HZ: u32 = 12_000_000;
+/// The longest expression that can be typed, and the history behind it.
+const LINE_BYTES: usize = 17 << 10;
+/// The longest frame or line that is taken while a program runs.
+const ASIDE_BYTES: usize = (4 << 10) + 64;
+const STACK_TOP: Addr = chip::RAM.plus(chip::MACHINE_STACK_BYTES);
+
+arch::link! {
+    board: Pico,
+    stack: chip::RAM, STACK_TOP,
+    image_end: chip::SNAPSHOT_BANKS,
+}
+
+/// Runs once, from reset.
+#[inline(always)]
+fn main() -> ! {
+    static mut LINE: [u8; LINE_BYTES] = [0; LINE_BYTES];
+    static mut ASIDE: [u8; ASIDE_BYTES] = [0; ASIDE_BYTES];
+    let (line, aside) = (&raw mut LINE, &raw mut ASIDE);
+    // SAFETY: this runs once, and nothing else can name the buffers.
+    let (line, aside) = unsafe { (&mut *line, &mut *aside) };
+
+    start_peripherals();
+    let Some(mut vm) = Vm::boot(Pico::new(aside), native::image()) else {
+        b"No base layer: build firmware with frothc.\r\n".iter().copied().for_each(console::send);
+        restart::into_boot_loader();
+    };
+    native::register(vm.native_code());
+    loop {
+        froth_runtime::repl::run(&mut vm, line);
+    }
+}
+
+#[inline(never)]
+fn start_peripherals() {
+    let usb_clock = family::start_clocks();
+    reset(family::RESET_AT_BOOT);
+    time::start();
+    uart::start();
+    usb::start(family::usb_bus(usb_clock));
+}
+
+/// The peripherals, for modules that each keep to their own.
+fn peripherals() -> pac::Peripherals {
+    // SAFETY: registers that the program and a handler both write are atomic aliases, or are
+    // written with interrupts off.
+    unsafe { pac::Peripherals::steal() }
+}
+
+/// Takes the peripherals that `mask` selects in `RESETS` through a reset.
+fn reset(mask: u32) {
+    let resets = peripherals().RESETS;
+    // SAFETY: every bit names a peripheral, which its user is about to set up.
+    unsafe {
+        resets.reset().modify(|r, w| w.bits(r.bits() | mask));
+        resets.reset().modify(|r, w| w.bits(r.bits() & !mask));
+    }
+    while resets.reset_done().read().bits() & mask != mask {}
+}
