@@ -2,13 +2,13 @@
 
 use crate::arch::{Frame, Shared, native};
 use crate::time::{self, Alarm};
-use crate::{events, uart, usb};
+use crate::{LINE_BYTES, events, uart, usb};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use froth_runtime::board::Input;
 use froth_runtime::console::queue::InputQueue;
 
-/// Holds a 16 KB paste even if nothing reads it.
-static QUEUE: Shared<InputQueue<{ 17 << 10 }>> = Shared::new(InputQueue::new());
+/// Holds a paste of the longest expression even if nothing reads it.
+static QUEUE: Shared<InputQueue<LINE_BYTES>> = Shared::new(InputQueue::new());
 static INTERRUPT: AtomicBool = AtomicBool::new(false);
 static USB_ALONE: AtomicBool = AtomicBool::new(false);
 

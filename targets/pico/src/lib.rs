@@ -33,7 +33,7 @@ use hal::pac;
 
 const CRYSTAL_HZ: u32 = 12_000_000;
 /// The longest expression that can be typed, and the history behind it.
-const LINE_BYTES: usize = 17 << 10;
+const LINE_BYTES: usize = if cfg!(feature = "small-console") { 5 << 10 } else { 17 << 10 };
 /// The longest frame or line that is taken while a program runs.
 const ASIDE_BYTES: usize = (4 << 10) + 64;
 const STACK_TOP: Addr = chip::RAM.plus(chip::MACHINE_STACK_BYTES);
