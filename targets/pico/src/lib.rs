@@ -26,7 +26,7 @@ mod usb;
 
 use board::Pico;
 use cpu::arch::{self, native};
-use family::hal;
+pub use family::hal;
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 use hal::pac;
