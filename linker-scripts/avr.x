@@ -5,15 +5,18 @@ EXTERN(froth_enter froth_unwind froth_service)
 SECTIONS {
     .vectors : { KEEP(*(.vectors)) *(.trampolines*) *(.progmem*) . = ALIGN(2); } > CONSTANTS
     .text : { *(.text .text.*) . = ALIGN(2); } > CODE
-    .data : {
+    /* Not .data, which avr-gcc pins to the start of RAM. */
+    .variables : {
         __data_start = .;
         *(.data .data.* .rodata .rodata.*)
         __data_end = .;
     } > RAM AT > CONSTANTS
-    .bss (NOLOAD) : { *(.bss .bss.* COMMON) __froth_stack_bottom = .; } > RAM
+    .bss (NOLOAD) : { *(.bss .bss.* COMMON) __bss_end = .; } > RAM
     /DISCARD/ : { *(.comment .note.*) }
 }
 
-__data_load = LOADADDR(.data);
+__data_load = LOADADDR(.variables);
 /* An address below the end of RAM would mean RAM. */
-__froth_image = ALIGN(MAX(__data_load + SIZEOF(.data), __froth_ram_end), 8);
+__froth_image = ALIGN(MAX(__data_load + SIZEOF(.variables), __froth_ram_end), 8);
+
+ASSERT(ORIGIN(RAM) + LENGTH(RAM) == 0x800000 + __froth_arguments, "RAM differs from the chip description")

@@ -1,5 +1,6 @@
 //! The chips that the suite runs on. Each is a file here and its C start-up code in `harness/`.
 
+mod atmega2560;
 mod rp2040;
 mod rv32_virt;
 
@@ -9,7 +10,7 @@ use frothc_targets::Target;
 use std::io;
 use std::path::Path;
 
-pub static ALL: &[Platform] = &[rp2040::PLATFORM, rv32_virt::PLATFORM];
+pub static ALL: &[Platform] = &[rp2040::PLATFORM, rv32_virt::PLATFORM, atmega2560::PLATFORM];
 
 /// What to measure on. A platform with one emulator ignores this.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -16,6 +16,9 @@ use crate::vm::Vm;
 impl<B: Board> Vm<B> {
     /// Calls `callee` and runs until it has ended.
     pub fn run(&mut self, callee: Value) -> Result {
+        if !self.board.has_stack_room() {
+            return Err(Error::DEPTH);
+        }
         self.push_marker(Marker::Boundary, [0; 4])?;
         let mut outcome = self.call(callee, Addr::NULL);
         loop {

@@ -5,6 +5,7 @@
 //! ```
 
 mod analyse;
+mod avr;
 mod build;
 mod clif;
 mod expand;
@@ -125,7 +126,7 @@ fn backend(target: &'static Target) -> Option<Box<dyn Backend>> {
     match target.architecture {
         Architecture::Thumb => Some(Box::new(thumb::Thumb(target))),
         Architecture::Rv32 => Some(Box::new(riscv::Rv32::new(target))),
-        Architecture::Avr(_) => None,
+        Architecture::Avr(chip) => Some(Box::new(avr::Avr(target, chip))),
     }
 }
 

@@ -191,6 +191,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Counts the uses of input names in a body, and refuses those that cannot work.
+    #[inline(never)]
     fn count_mentions(&mut self, signature: Signature, lexer: &Lexer) -> Result<usize> {
         let mut mentions = 0;
         let mut survey = Survey::new(lexer);

@@ -20,6 +20,7 @@ const INTERRUPT_ON_INPUT: u8 = 1 << 7;
 const QUEUE_BYTES: usize = if IS_2560 { 256 } else { 64 };
 
 static mut QUEUE: InputQueue<QUEUE_BYTES> = InputQueue::new();
+#[unsafe(export_name = "froth_interrupted")]
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 pub fn start() {

@@ -29,22 +29,27 @@ static mut LINE: [u8; LINE_BYTES] = [0; LINE_BYTES];
 
 #[unsafe(no_mangle)]
 extern "C" fn main() -> ! {
-    unsafe extern "C" {
-        static __froth_image: u8;
-    }
-
     time::start();
     console::start();
     register::enable_interrupts();
     // SAFETY: this runs once. Only `froth_service` reaches the machine otherwise, while lent it.
-    let (place, line) =
-        unsafe { ((&raw mut VM).as_mut_unchecked(), (&raw mut LINE).as_mut_unchecked()) };
-    let vm = place.write(Vm::blank(Avr));
-    vm.start_from(Addr((&raw const __froth_image).addr()));
-    native::register(vm.native_code());
+    let (vm, line) =
+        unsafe { (boot((&raw mut VM).as_mut_unchecked()), (&raw mut LINE).as_mut_unchecked()) };
     loop {
         froth_runtime::repl::run(vm, line);
     }
+}
+
+#[inline(never)] // Gives back the stack on which the machine is put together.
+fn boot(place: &mut MaybeUninit<Vm<Avr>>) -> &mut Vm<Avr> {
+    unsafe extern "C" {
+        static __froth_image: u8;
+    }
+
+    let vm = place.write(Vm::blank(Avr));
+    vm.start_from(Addr((&raw const __froth_image).addr()));
+    native::register(vm.native_code());
+    vm
 }
 
 #[panic_handler]

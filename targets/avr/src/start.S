@@ -60,8 +60,8 @@ routine reset
 routine abort
     clr r1
     out SREG, r1
-    ldi r28, lo8(__froth_arguments - 1)
-    ldi r29, hi8(__froth_arguments - 1)
+    ldi r28, lo8(__data_start - 1)
+    ldi r29, hi8(__data_start - 1)
     out SPH, r29
     out SPL, r28
     ; A watchdog that caused a reset is still running.
@@ -80,8 +80,9 @@ routine abort
     brlo 2f
     clr r0
 2:  st X+, r0
-    cp r26, r28
-    cpc r27, r29
+    cpi r26, lo8(__bss_end)
+    ldi r24, hi8(__bss_end)
+    cpc r27, r24
     brlo 1b
     jmp main
 end reset
@@ -154,6 +155,7 @@ routine on_chase
     andi r24, 0xC2          ; st, std, sts and push are 10xx xx1x
     cpi r24, 0x82
     breq 3f
+throw_interrupt:
     clr r1
     ldi r24, ERR_INTERRUPT
     clr r25
@@ -209,6 +211,14 @@ routine froth_unwind
     sei
     rjmp leave
 end froth_unwind
+
+; r25:r24 over r23:r22 gives the remainder in r25:r24, and the quotient in r23:r22.
+routine froth_divmod
+    lds r0, froth_interrupted
+    sbrc r0, 0
+    rjmp throw_interrupt
+    jmp __divmodhi4         ; It changes r0, r21 and X besides.
+end froth_divmod
 
 ; The cell at Z, in RAM or in flash, into r25:r24. RAM ends at a multiple of 256.
 routine froth_load

@@ -1,8 +1,8 @@
 //! Facts about the AVR boards. The firmware crate compiles this same file.
 //!
 //! One 16-bit address space serves both memories: an address below the end of RAM is in RAM, and
-//! any other is the byte address in flash. RAM holds the firmware's own variables, the machine
-//! stack, and then all that is Froth's.
+//! any other is the byte address in flash. RAM holds the machine stack, the firmware's own
+//! variables, and then all that is Froth's.
 
 use froth_runtime::layout::Layout;
 use froth_runtime::part::{Part, Parts};
@@ -82,9 +82,9 @@ pub const ATMEGA2560: Chip = Chip {
         control_cells: 192,
         spare_slots: 64,
         handlers: 4,
-        nesting: 16,
+        nesting: 32,
     },
-    stack_limit: Addr(0x0B00),
+    stack_limit: Addr(0x0500),
     pins: &pins::<70>(
         "E0 E1 E4 E5 G5 E3 H3 H4 H5 H6 B4 B5 B6 B7 J1 J0 H1 H0 D3 D2 D1 D0 \
          A0 A1 A2 A3 A4 A5 A6 A7 C7 C6 C5 C4 C3 C2 C1 C0 D7 G2 G1 G0 L7 L6 L5 L4 L3 L2 L1 L0 \
@@ -109,9 +109,9 @@ pub const ATMEGA328P: Chip = Chip {
         control_cells: 56,
         spare_slots: 0,
         handlers: 0,
-        nesting: 8,
+        nesting: 32,
     },
-    stack_limit: Addr(0x0400),
+    stack_limit: Addr(0x0200),
     pins: &pins::<20>("D0 D1 D2 D3 D4 D5 D6 D7 B0 B1 B2 B3 B4 B5 C0 C1 C2 C3 C4 C5"),
     is_mega: true,
     boot_loader: Some("arduino"),

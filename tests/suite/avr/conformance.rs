@@ -6,10 +6,17 @@ use frothc_tests::avr::Avr;
 use frothc_tests::cases::{self, Case};
 use frothc_tests::{Terminal, check_all};
 
-/// The cases that need a profile which the Uno lacks, even once their source is compiled.
+/// The cases that need a profile or a word which the Uno lacks, even once their source is compiled.
 const BEYOND_THE_UNO: &[&str] = &[
     "user kinds tell handles apart",
     "regions",
+    "numbers become strings",
+    "strings are joined and copied",
+    "a region gives made strings back",
+    "the pad gathers bytes without allocating",
+    "finally tidies up either way",
+    "with rebinds a slot for a while",
+    "u8emit sends UTF-8",
     "a frame typed at the prompt",
     "a frame checks its output count",
     "a frame cannot eat its inputs",

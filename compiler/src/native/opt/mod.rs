@@ -12,6 +12,7 @@ mod simplify;
 
 pub use cleanup::{Aliases, clean_up};
 pub use loops::preheader;
+pub use ranges::Ranges;
 
 use super::ir::Function;
 use super::{Goal, Traits, clif};

@@ -1,0 +1,105 @@
+//! The back end for 8-bit AVR. A cell lives in a pair of registers.
+//!
+//! | registers | use |
+//! |---|---|
+//! | r24, r22, r20, r18 | arguments and results; the rest go in the argument cells |
+//! | r26 | changed by a call, like those |
+//! | r2-r16, r28 | saved by the callee; r28 (Y) points at the frame, if there are spills |
+//! | r30 (Z), r0 | scratch, for addresses and constants |
+//! | r1 | zero |
+
+mod arithmetic;
+mod effects;
+mod emit;
+mod frame;
+mod inst;
+mod pins;
+mod select;
+#[cfg(test)]
+mod tests;
+
+use super::Traits;
+use super::ir::{Binary, Function, Op};
+use super::machine::legalize::{self, Use};
+use super::machine::{self, Backend, Code, Job};
+use super::opt::{Ranges, run};
+use froth_runtime::part::Part;
+use frothc_targets::Target;
+use frothc_targets::chips::avr::Chip;
+use inst::Pair;
+use regalloc2::{MachineEnv, PReg, PRegSet, RegClass};
+use std::ops::Range;
+
+/// The pairs, as the allocator numbers them: those that take immediates come first. A limit on an
+/// operand is a power of two, so Z fills the eighth place.
+const PAIRS: [u8; 15] = [24, 22, 20, 18, 26, 16, 28, 30, 14, 12, 10, 8, 6, 4, 2];
+const UPPER_PAIRS: usize = 8;
+const ARGUMENTS: [PReg; 4] = [numbered(0), numbered(1), numbered(2), numbered(3)];
+const CALLER_SAVED: Range<usize> = 0..5;
+const FRAME_POINTER: PReg = numbered(6);
+const SCRATCH: PReg = numbered(7);
+const ALLOCATED: usize = PAIRS.len() - 1;
+
+pub struct Avr(pub &'static Target, pub &'static Chip);
+
+const fn numbered(number: usize) -> PReg {
+    PReg::new(number, RegClass::Int)
+}
+
+fn registers(numbers: Range<usize>) -> PRegSet {
+    numbers.map(numbered).collect()
+}
+
+fn pair_of(register: PReg) -> Pair {
+    Pair(PAIRS[register.hw_enc()])
+}
+
+/// The cycles that a constant in a register saves.
+fn saving(place: Use, bits: usize) -> u32 {
+    let loads = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte != 0).count() as u32;
+    let bytes = (bits as u16).to_le_bytes();
+    match place {
+        Use::Operand(Op::Binary(Binary::Xor), 1) if bits != 0xFFFF => loads(&bytes),
+        Use::Operand(Op::Store(_), 0) => loads(&bytes),
+        Use::Operand(Op::Binary(_), 0) => u32::from(bits != 0),
+        Use::Compared(_) => loads(&bytes[1..]),
+        Use::Operand(..) => 0,
+    }
+}
+
+impl Backend for Avr {
+    fn traits(&self) -> Traits {
+        let safe_points =
+            [Part::Events, Part::Link].iter().any(|&part| !self.1.omitted.contains(part));
+        Traits { cranelift: false, safe_points, ..Traits::of(self.0, ALLOCATED - 4) }
+    }
+
+    fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
+        let function = &mut function;
+        run(function, |f| legalize::pass_in_cells(f, &job.layout, ARGUMENTS.len()));
+        run(function, |f| legalize::expand_selects(f, |_| false));
+        // Any offset is added on the way into Z.
+        run(function, |f| legalize::fold_addresses(f, |_| 1 << 16, false));
+        run(function, legalize::duplicate_returns);
+        let framed = run(function, legalize::separate_early_return);
+        run(function, legalize::schedule);
+        run(function, |f| legalize::hoist_constants(f, ALLOCATED - 4, 0, saving));
+        let ranges = run(function, Ranges::new);
+
+        let selection = select::select(function, &ranges, self.1);
+        let allocate = |reserved: &[PReg]| {
+            let mut saved = registers(CALLER_SAVED.end..PAIRS.len());
+            reserved.iter().for_each(|&register| saved.remove(register));
+            let none = PRegSet::empty();
+            selection.allocate(&MachineEnv {
+                preferred_regs_by_class: [registers(CALLER_SAVED), none, none],
+                non_preferred_regs_by_class: [saved, none, none],
+                scratch_by_class: [None; 3],
+                fixed_stack_slots: Vec::new(),
+            })
+        };
+        let allocated = allocate(&[SCRATCH]).filter(|allocated| allocated.slots == 0);
+        let allocated = allocated.or_else(|| allocate(&[SCRATCH, FRAME_POINTER]))?;
+        machine::assemble(frame::finish(function, &ranges.cfg, &allocated, framed, self.1)?, job)
+    }
+}
