@@ -32,6 +32,8 @@ class Board {
   /** @type {number[]} */ laps = [];
   /** @type {[pin: number, high: boolean, cycle: number][]} */ edges = [];
   paused = false;
+  /** Whether input has come since the last sleep. It may have come just too late to prevent this one. */
+  heard = false;
   powered = true;
   lowestStack = 0xffff;
   /** How many more times the EEPROM may be erased or written before the power fails. */
@@ -125,6 +127,7 @@ class Board {
     const index = this.paused ? this.input.findIndex((byte) => INTERRUPTS.includes(byte)) : 0;
     if (this.usart?.rxEnable && !this.usart.rxBusy && index >= 0) {
       this.usart.writeByte(this.input.splice(0, index + 1).pop());
+      this.heard = true;
     }
   }
 
@@ -136,7 +139,9 @@ class Board {
       if (this.input.length) this.feed();
       if (cpu.progMem[cpu.pc] === SLEEP) {
         // The runtime sets r24 when it waits for nothing but input.
-        const idle = cpu.data[24] === 1 && !this.usart?.rxBusy && cpu.nextInterrupt < 0;
+        const quiet = !this.usart?.rxBusy && cpu.nextInterrupt < 0;
+        const idle = cpu.data[24] === 1 && quiet && !this.heard;
+        this.heard &&= !quiet;
         this.paused &&= !idle;
         if (!cpu.interruptsEnabled || (idle && !this.input.length)) return true;
         if (cpu.nextInterrupt < 0) cpu.cycles = Math.max(cpu.cycles, cpu.nextClockEvent?.cycles ?? end);
