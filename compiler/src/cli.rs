@@ -6,9 +6,12 @@ mod check;
 mod explain;
 mod flash;
 mod keyboard;
+mod live;
 mod new;
 mod options;
 mod piped;
+mod promote;
+mod pull;
 mod repl;
 mod report;
 mod run;
@@ -52,6 +55,10 @@ enum Command {
     Repl(repl::Args),
     /// Evaluate a file on a running board
     Send(send::Args),
+    /// Compile the words that a running board interprets, and install their code
+    Promote(promote::Args),
+    /// Print a running board's patches as source
+    Pull(pull::Args),
     /// Start a project in a new folder
     New(new::Args),
     /// List the targets
@@ -81,6 +88,8 @@ pub fn main() -> ExitCode {
         Command::Flash(args) => flash::run(&args, &reporter),
         Command::Repl(args) => repl::run(&args, &reporter),
         Command::Send(args) => send::run(&args, &reporter),
+        Command::Promote(args) => promote::run(&args, &reporter),
+        Command::Pull(args) => pull::run(&args, &reporter),
         Command::New(args) => new::run(&args, &reporter),
         Command::Targets => targets::run(&reporter),
         Command::Completions { shell } => print_completions(shell),

@@ -9,6 +9,7 @@ use crate::part::Parts;
 use crate::snapshot::storage::{Absent, Storage};
 use crate::value::{Addr, SlotId};
 use crate::vm::Vm;
+use core::ops::Range;
 
 /// The flash and RAM that hold the base layer, the stacks and the heap.
 ///
@@ -96,6 +97,9 @@ pub enum Action {
     ReadObject(Addr),
     WriteObject(Addr),
 }
+
+/// Room on the machine stack for the registers that a callee must preserve.
+pub type SavedRegisters = [usize; 12];
 
 pub trait Board: Memory + Sized {
     const NAME: &'static str;
@@ -228,6 +232,16 @@ pub trait Board: Memory + Sized {
     /// It calls back through [`Vm::service`].
     fn enter_native(_vm: &mut Vm<Self>, _code: Addr) -> Result {
         Err(Error::FEATURE)
+    }
+
+    /// Lets native code in this part of RAM run as it now stands.
+    fn admit_code(&mut self, _arena: Range<Addr>) -> Result {
+        Err(Error::FEATURE)
+    }
+
+    /// The memory that holds all that the callers keep, from `registers` to the top of the stack.
+    fn machine_stack(&self, _registers: &mut SavedRegisters) -> Range<Addr> {
+        Addr::NULL..Addr::NULL
     }
 
     /// Refusing ends the evaluation: no `catch` stops it.

@@ -97,6 +97,9 @@ impl<B: Board> Vm<B> {
         self.state.heap_top = self.state.heap_start;
         self.state.heap_end = B::LAYOUT.ram_end;
         self.state.newest_record = Addr::NULL;
+        if Self::PATCHES {
+            self.state.arena = Addr::NULL;
+        }
         self.state.epoch = self.header(Header::Epoch);
         self.state.region_strict = self.header(Header::RegionStrict) != 0;
 

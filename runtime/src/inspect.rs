@@ -279,9 +279,17 @@ impl<B: Board> Vm<B> {
         match value.class() {
             Class::Unbound => self.put_text(text!("unbound")),
             Class::Primitive => self.put_text(text!("primitive")),
-            Class::Quote => match self.unit_of(value.addr()) {
+            Class::Quote => match self.current_unit(value.addr()) {
+                None if Self::PATCHES && Self::in_ram(value.addr()) => {
+                    self.put_text(text!("interpreted (not compiled)"));
+                }
                 None => self.put_text(text!("interpreted")),
-                Some(unit) if !self.is_switched_off(unit) => self.put_text(text!("native")),
+                Some(unit) if !self.is_switched_off(unit) => {
+                    self.put_text(text!("native"));
+                    if Self::is_patched(unit) {
+                        self.put_text(text!(" (patch)"));
+                    }
+                }
                 Some(unit) => {
                     self.put_text(text!("interpreted ("));
                     match self.broken_assumption(unit) {

@@ -8,6 +8,7 @@ use crate::control::Marker;
 use crate::error::{Detail, Error, Reason, Result};
 use crate::image::Header;
 use crate::object::QuoteField;
+use crate::patch::ASK_THE_PATCH;
 use crate::primitive::{MAX_OPERANDS, Primitive};
 use crate::slot::{Field, Flags};
 use crate::stack::Which;
@@ -93,9 +94,16 @@ impl<B: Board> Vm<B> {
         Addr(self.header(Header::Code))..Addr(self.header(Header::CodeEnd))
     }
 
-    /// The descriptor of a quotation's unit.
+    /// Whether a quotation may have a unit.
     pub fn unit_of(&self, quote: Addr) -> Option<Addr> {
         Addr(self.quote_field(quote, QuoteField::Unit)).non_null()
+    }
+
+    /// The descriptor of a quotation's unit. That of a patch comes before the base layer's.
+    #[inline(always)]
+    pub fn current_unit(&self, quote: Addr) -> Option<Addr> {
+        let built = self.unit_of(quote)?;
+        self.patched_unit(quote).or((built.0 > ASK_THE_PATCH).then_some(built))
     }
 
     /// Where a unit's code is entered.
@@ -129,7 +137,16 @@ impl<B: Board> Vm<B> {
     }
 
     pub fn is_switched_off(&self, unit: Addr) -> bool {
-        self.is_off(UnitId(self.unit_half(unit, Descriptor::Id as usize)))
+        let id = self.unit_half(unit, Descriptor::Id as usize);
+        if Self::is_patched(unit) {
+            return self.board.load_byte(self.patched_unit_flag(id.into())) != 0;
+        }
+        self.is_off(UnitId(id))
+    }
+
+    /// For running code, whose unit's number is how far its flag lies from the base layer's first.
+    fn has_been_switched_off(&self, number: usize) -> usize {
+        self.board.load_byte(self.unit_flag(UnitId(0)) + number).into()
     }
 
     pub(crate) fn units_on(&self) -> usize {
@@ -141,13 +158,17 @@ impl<B: Board> Vm<B> {
         let mut slots = self
             .unit_list(unit, Descriptor::Slots)
             .map(|index| SlotId(self.unit_half(unit, index)));
-        slots.find(|&slot| self.has_flag(slot, Flags::BROKEN))
+        let is_built_in = Self::PATCHES && !Self::in_ram(unit);
+        let broken = if is_built_in { Flags::BROKEN.with(Flags::REBASED) } else { Flags::BROKEN };
+        slots.find(|&slot| self.has_flag(slot, broken))
     }
 
     pub(crate) fn assumption_holds(&self, slot: SlotId) -> bool {
         let flags = self.flags(slot);
         let watched = flags.intersects(Flags::CONSTANT.with(Flags::VARIABLE));
-        let Some(base) = self.base_record(slot).filter(|_| watched) else { return true };
+        let is_rebased = Self::PATCHES && flags.intersects(Flags::REBASED);
+        let assumed = if is_rebased { self.rebased_record(slot) } else { self.base_record(slot) };
+        let Some(base) = assumed.filter(|_| watched) else { return true };
         let (now, then) = (self.value(slot), self.load_value(base));
         let same_contract =
             self.field(self.record(slot), Field::Contract) == self.field(base, Field::Contract);
@@ -164,6 +185,9 @@ impl<B: Board> Vm<B> {
     /// Works out afresh which units are off, so that undoing a patch switches them on again.
     /// Callees are listed before their callers, so only recursion takes more than two rounds.
     pub(crate) fn revalidate_native(&mut self) {
+        if Self::PATCHES {
+            self.revalidate_patch(self.state.heap_top);
+        }
         let mut first_round = true;
         loop {
             let mut settled = !first_round;
@@ -190,7 +214,7 @@ impl<B: Board> Vm<B> {
 
     /// Runs a quotation's native code if it is on and the stack suits it, and says whether it did.
     pub(crate) fn try_native(&mut self, quote: Addr) -> Result<bool> {
-        let Some(unit) = self.unit_of(quote) else { return Ok(false) };
+        let Some(unit) = self.current_unit(quote) else { return Ok(false) };
         let (inputs, outputs) =
             (self.unit_field(unit, Descriptor::Inputs), self.unit_field(unit, Descriptor::Outputs));
         let Some(kept) = self.depth().checked_sub(inputs) else { return Ok(false) };
@@ -254,13 +278,13 @@ impl<B: Board> Vm<B> {
                 self.run(Value::new(Class::Slot, a))?;
                 self.state.detail.token = None;
                 self.poll()?;
-                return Ok(self.is_off(UnitId(b as u16)) as usize);
+                return Ok(self.has_been_switched_off(b));
             }
             Service::Exit => self.push_exit_frames(Addr(a))?,
             Service::StoreVariable => self.store_value(Addr(a), Value { bits: b, tag: Tag(c) }),
             Service::Attend => {
                 self.safe_point()?;
-                return Ok(self.is_off(UnitId(a as u16)) as usize);
+                return Ok(self.has_been_switched_off(a));
             }
             Service::Wait => {
                 let primitive = Primitive::from_bits(b).ok_or(Error::UNDEF)?;

@@ -17,6 +17,8 @@ pub enum Part {
     Migration,
     /// Link mode.
     Link,
+    /// Native patches, which come over link mode.
+    Patches,
     /// Cursor keys and history. Backspace is always there.
     Editor,
     /// `verbose`, `step`, `desugar`, the lines for tools, and `last-error`.
@@ -40,6 +42,7 @@ impl Part {
         Self::Strings,
         Self::Migration,
         Self::Link,
+        Self::Patches,
         Self::Editor,
         Self::Trace,
         Self::Reports,
@@ -58,6 +61,7 @@ impl Part {
             Self::Strings => "n>s and s.concat",
             Self::Migration => "snapshots that outlive a rebuild",
             Self::Link => "link mode",
+            Self::Patches => "native patches",
             Self::Editor => "line history",
             Self::Trace => "tracing and last-error",
             Self::Reports => "info and slot-info",

@@ -85,7 +85,7 @@ impl<B: Board> Vm<B> {
             }
         }
         self.state.marks.count = self.state.marks.count.saturating_sub(1);
-        self.state.heap_top = mark;
+        self.cut_heap(mark);
         self.state.lowest_top = self.state.lowest_top.min(mark);
         self.pin_heap();
         Ok(())
@@ -121,7 +121,7 @@ impl<B: Board> Vm<B> {
             && !self.slots_reach_above(from)
             && (!Self::has(Part::Region) || self.is_object_boundary(from))
         {
-            self.state.heap_top = from;
+            self.cut_heap(from);
             self.state.pinned = self.state.pinned.min(from);
         }
     }

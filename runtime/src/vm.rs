@@ -35,6 +35,8 @@ pub struct State {
     pub(crate) slot_count: usize,
     pub(crate) slot_capacity: usize,
     pub(crate) image: Addr,
+    /// Where native patches go. Null until the first comes.
+    pub(crate) arena: Addr,
     /// Counts the changes that can make an inferred effect wrong.
     pub epoch: usize,
     pub next_kind: Kind,
@@ -92,6 +94,7 @@ impl State {
             slot_count: 0,
             slot_capacity: layout.spare_slots,
             image: Addr::NULL,
+            arena: Addr::NULL,
             epoch: 0,
             next_kind: Kind::FIRST_USER,
             region_strict: false,

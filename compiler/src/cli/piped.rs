@@ -1,5 +1,6 @@
 //! Types a file or a pipe at a device's prompt, and prints only the answers.
 
+use super::repl::Promoter;
 use super::report::Reporter;
 use crate::device::{Dialogue, INTERRUPT, Status};
 use std::io::{self, BufRead};
@@ -11,15 +12,23 @@ const CTRL_C: u8 = 0x03;
 const TYPE_AHEAD_DELAY: Duration = Duration::from_millis(200);
 
 /// `reads_keys` says whether the firmware may take input without ever waiting for it.
-pub fn converse(
+pub fn converse(dialogue: &mut Dialogue, reads_keys: bool, reporter: &Reporter) -> io::Result<()> {
+    converse_promoting(dialogue, reads_keys, None, reporter)
+}
+
+pub fn converse_promoting(
     dialogue: &mut Dialogue,
     mut reads_keys: bool,
+    mut promoter: Option<Promoter>,
     reporter: &Reporter,
 ) -> io::Result<()> {
     let lines = lines_of_stdin();
     let mut next = None;
     loop {
         let status = dialogue.wait(TYPE_AHEAD_DELAY, &mut io::stdout())?;
+        if let Some(promoter) = promoter.as_mut().filter(|_| status == Status::AtPrompt) {
+            promoter.catch_up(&mut io::stdout())?;
+        }
         next = next.or_else(|| {
             if status == Status::Running { lines.try_recv().ok() } else { lines.recv().ok() }
         });
@@ -34,7 +43,9 @@ pub fn converse(
                     next =
                         Some(line.split_off(end + 1)).filter(|rest| !rest.trim_ascii().is_empty());
                 }
-                reads_keys |= mentions_key(&String::from_utf8_lossy(&line));
+                let text = String::from_utf8_lossy(&line);
+                reads_keys |= mentions_key(&text);
+                promoter.iter_mut().for_each(|promoter| promoter.overhear(&text));
                 dialogue.send(&line)?;
             }
             (None, Status::Running) => {}

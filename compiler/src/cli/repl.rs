@@ -1,12 +1,18 @@
 //! `frothc repl`
 
+mod promoter;
+
+pub use promoter::Promoter;
+
 use super::keyboard::{Key, Keyboard, RawOutput};
+use super::live::{NativeArgs, Patching};
 use super::options::PortArgs;
 use super::piped;
 use super::report::Reporter;
-use crate::device::{Dialogue, INTERRUPT, Port, Status};
+use crate::device::{Dialogue, INTERRUPT, Port, Shared, Status};
 use crate::diagnostic::printable;
 use crate::lint;
+use crate::live::FirmwareError;
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
@@ -25,20 +31,32 @@ const TYPE_AHEAD: Duration = Duration::from_millis(100);
 pub struct Args {
     #[command(flatten)]
     console: PortArgs,
+    #[command(flatten)]
+    firmware: NativeArgs,
 }
 
 type Editor = rustyline::Editor<Words, FileHistory>;
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
+    let patching = args.firmware.open()?;
     let port = Port::or_find(args.console.port.as_ref())?;
-    let mut dialogue = Dialogue::new(Box::new(port.open()?));
+    let device = Shared::new(Box::new(port.open()?));
+    let mut promoter = match patching {
+        Patching::NotAsked => None,
+        Patching::Native(patcher) => Some(Promoter::new(patcher, &device)),
+        Patching::SourceOnly(target) => {
+            reporter.note(&format!("{}: sending source", FirmwareError::NoCodeInRam(target)));
+            None
+        }
+    };
+    let mut dialogue = Dialogue::new(device.handle());
     let status = dialogue.greet(&mut io::stdout())?;
     if !io::stdin().is_terminal() {
         if status != Status::AtPrompt {
             dialogue.interrupt()?;
             reporter.note("Interrupted the running program");
         }
-        return Ok(piped::converse(&mut dialogue, false, reporter)?);
+        return Ok(piped::converse_promoting(&mut dialogue, false, promoter, reporter)?);
     }
     reporter.note(&format!(
         "Connected to {port}. Tab completes, Ctrl-C interrupts, and Ctrl-D leaves."
@@ -52,14 +70,22 @@ pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     let history = std::env::home_dir().map(|home| home.join(HISTORY_FILE));
     // A history that is missing or cannot be written costs only convenience.
     _ = history.as_ref().map(|history| editor.load_history(history));
-    let outcome = converse(&mut dialogue, &mut editor);
+    let outcome = converse(&mut dialogue, &mut editor, &mut promoter);
     _ = history.as_ref().map(|history| editor.append_history(history));
     outcome
 }
 
-fn converse(dialogue: &mut Dialogue, editor: &mut Editor) -> anyhow::Result<()> {
+fn converse(
+    dialogue: &mut Dialogue,
+    editor: &mut Editor,
+    promoter: &mut Option<Promoter>,
+) -> anyhow::Result<()> {
     let mut pasted = VecDeque::new();
-    while let Some(prompt) = watch_program(dialogue)? {
+    while let Some(prompt) = watch_program(dialogue, promoter)? {
+        let is_idle = pasted.is_empty() && dialogue.status() == Status::AtPrompt;
+        if let Some(promoter) = promoter.as_mut().filter(|_| is_idle) {
+            promoter.catch_up(&mut io::stdout())?;
+        }
         if editor.helper().is_none() && dialogue.status() == Status::AtPrompt {
             editor.set_helper(Some(Words::of_device(dialogue)?));
             continue;
@@ -70,6 +96,7 @@ fn converse(dialogue: &mut Dialogue, editor: &mut Editor) -> anyhow::Result<()> 
                     if let Some(Words(words)) = editor.helper_mut() {
                         words.extend(lint::given_names(&text).map(str::to_owned));
                     }
+                    promoter.iter_mut().for_each(|promoter| promoter.overhear(&text));
                     pasted.extend(text.split('\n').map(|line| format!("{line}\r")));
                 }
                 Err(ReadlineError::Interrupted) => dialogue.interrupt()?,
@@ -86,14 +113,25 @@ fn converse(dialogue: &mut Dialogue, editor: &mut Editor) -> anyhow::Result<()> 
 
 /// Connects a running program to the keys and the screen. Returns the prompt that follows, unless
 /// the user leaves first.
-fn watch_program(dialogue: &mut Dialogue) -> io::Result<Option<&'static str>> {
+fn watch_program(
+    dialogue: &mut Dialogue,
+    promoter: &mut Option<Promoter>,
+) -> io::Result<Option<&'static str>> {
     let keyboard = Keyboard::take()?;
     let mut status = dialogue.wait(TYPE_AHEAD, &mut RawOutput)?;
     while status.prompt().is_none() {
         match keyboard.read(Duration::ZERO)? {
             Some(Key::Quit) => return Ok(None),
             Some(Key::Bytes(bytes)) if bytes == b"\x03" => dialogue.send(&[INTERRUPT])?,
-            Some(Key::Bytes(bytes)) => dialogue.send(&bytes)?,
+            Some(Key::Bytes(bytes)) => {
+                dialogue.send(&bytes)?;
+                if let Some(promoter) = promoter
+                    && promoter.overhear_keys(&bytes)
+                {
+                    dialogue.wait(TYPE_AHEAD, &mut RawOutput)?;
+                    promoter.catch_up(&mut RawOutput)?;
+                }
+            }
             None => {}
         }
         status = dialogue.listen(&mut RawOutput)?;

@@ -3,20 +3,23 @@
 mod changes;
 
 use super::Failure;
-use super::options::{PortArgs, ProgramArgs, parse_seconds};
+use super::live::{self, NativeArgs, Patching};
+use super::options::{self, PortArgs, ProgramArgs, parse_seconds};
 use super::report::Reporter;
 use crate::device::{Link, Port, Reply};
 use crate::diagnostic::Diagnostic;
 use crate::lexer;
+use crate::live::{Error as LiveError, FirmwareError, Patcher};
 use crate::source::Source;
 use changes::{Expression, Sent};
+use frothc_targets::Target;
 use serde_json::json;
 use std::io::{self, Write};
 use std::ops::Range;
 use std::time::Duration;
 
 /// How often `--watch` reads the files.
-const WATCH_INTERVAL: Duration = Duration::from_millis(200);
+const WATCH_INTERVAL: Duration = Duration::from_millis(25);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -24,6 +27,8 @@ pub struct Args {
     program: ProgramArgs,
     #[command(flatten)]
     console: PortArgs,
+    #[command(flatten)]
+    firmware: NativeArgs,
     /// Keep running, and send the definitions that change
     #[arg(short, long)]
     watch: bool,
@@ -33,12 +38,28 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
-    let source = args.program.load()?;
+    let (target, patcher) = match args.firmware.open()? {
+        Patching::NotAsked => (args.program.target, None),
+        Patching::Native(patcher) => (patcher.target(), Some(patcher)),
+        Patching::SourceOnly(target) => {
+            reporter.note(&format!("{}: sending source", FirmwareError::NoCodeInRam(target)));
+            (target, None)
+        }
+    };
+    let source = options::load(&args.program.file, target.name)?;
     if !args.watch {
         reporter.accept(&source, check_sendable(&source))?;
     }
     let link = Link::new(Box::new(Port::or_find(args.console.port.as_ref())?.open()?));
-    let mut sender = Sender { args, reporter, link, sent: Sent::default(), left_running: false };
+    let mut sender = Sender {
+        args,
+        reporter,
+        target,
+        patcher,
+        link,
+        sent: Sent::default(),
+        left_running: false,
+    };
     if args.watch {
         return sender.watch(source);
     }
@@ -52,6 +73,9 @@ pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
 struct Sender<'a> {
     args: &'a Args,
     reporter: &'a Reporter,
+    target: &'static Target,
+    /// With none, changes go as source.
+    patcher: Option<Box<Patcher>>,
     link: Link,
     sent: Sent,
     /// Whether the last frame has had no reply.
@@ -80,16 +104,39 @@ impl Sender<'_> {
             }
             // While an editor saves, a file may be missing or half written. So it must hold still.
             let same = |a: &Source, b: &Source| a.text() == b.text() && a.flaws() == b.flaws();
-            match (self.args.program.load().ok().filter(|new| !same(new, old)), last_seen) {
+            let new = options::load(&self.args.program.file, self.target.name).ok();
+            match (new.filter(|new| !same(new, old)), last_seen) {
                 (Some(new), Some(seen)) if same(&new, &seen) => return Ok(new),
                 (new, _) => last_seen = new,
             }
         }
     }
 
-    /// Sends what the device lacks of `source`, up to the first expression that fails.
     fn update(&mut self, source: &Source) -> anyhow::Result<()> {
         self.reporter.accept(source, check_sendable(source))?;
+        let (reporter, mut output) = (self.reporter, self.output());
+        let Some(patcher) = &mut self.patcher else { return self.send_source(source) };
+        let (program, warnings) =
+            reporter.accept(source, crate::evaluate(source, &patcher.options()))?;
+        reporter.diagnostics(source, &warnings);
+        match live::linked(&mut self.link, &mut output, |remote| {
+            patcher.send(remote, source, &program)
+        }) {
+            Ok(outcome) => live::report(&outcome, source, reporter),
+            Err(LiveError::Io(error)) => Err(error.into()),
+            Err(error @ (LiveError::WrongFirmware { .. } | LiveError::Unsupported)) => {
+                Err(error.into())
+            }
+            // The next change may go through.
+            Err(error) => {
+                reporter.failure(&error.into());
+                Err(Failure::Reported.into())
+            }
+        }
+    }
+
+    /// Sends what the device lacks of `source`, up to the first expression that fails.
+    fn send_source(&mut self, source: &Source) -> anyhow::Result<()> {
         let program = Expression::all_in(source.text());
         let changes = self.sent.changes(&program);
         if self.link.connect()? {
@@ -156,9 +203,8 @@ impl Sender<'_> {
         self.reporter.result(&[line], &json)
     }
 
-    /// Where the program's own output goes: never among lines of JSON.
     fn output(&self) -> Box<dyn Write> {
-        if self.reporter.is_json() { Box::new(io::stderr()) } else { Box::new(io::stdout()) }
+        live::program_output(self.reporter)
     }
 }
 

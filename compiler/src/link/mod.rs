@@ -14,6 +14,7 @@ use crate::program::{self, Contents, Object, Program, Quote};
 use fit::Space;
 use froth_runtime::image::{HEADER_CELLS, Header, MAGIC, RAM_OBJECT_CELLS, RamObject};
 use froth_runtime::object::{self, QuoteField, Token};
+use froth_runtime::patch::ASK_THE_PATCH;
 use froth_runtime::patch::wire::crc_of;
 use froth_runtime::slot::{BASE_RECORD_CELLS, Field, Flags, RECORD_CELLS, encode_arity};
 use froth_runtime::value::{Addr, Class, Value, Width};
@@ -84,6 +85,11 @@ impl<'a> Linker<'a> {
         self.set(Header::CodeEnd, native.code.end.0);
         self.set(Header::Units, self.out.here().0);
         self.set(Header::UnitCount, native.units.len());
+        // A loop that has left its unit must come to the interpreter proper, to find that of a patch.
+        let loops = native.units.iter().flat_map(|unit| &unit.loops);
+        for quote in loops.filter_map(|state| state.quotes().next()) {
+            self.out.patch(quote, QuoteField::Unit as usize, ASK_THE_PATCH);
+        }
         self.section("froth.units", |linker| {
             native.units.iter().enumerate().for_each(|(id, unit)| linker.descriptor(id, unit));
         });

@@ -2,6 +2,7 @@
 
 use crate::board::Board;
 use crate::error::{Error, Reason};
+use crate::patch;
 use crate::vm::Vm;
 
 /// The contents of the frames that begin and end link mode.
@@ -43,7 +44,10 @@ impl<B: Board> Vm<B> {
         self.state.console.modes.framed = true;
         let outcome = self.guarded(|vm| match damage {
             Some(reason) => Err(vm.fail(reason)),
-            None => vm.evaluate_input(text),
+            None => match text {
+                [patch::wire::MARK, request @ ..] if Self::PATCHES => vm.serve_request(request),
+                _ => vm.evaluate_input(text),
+            },
         });
         self.state.console.modes.framed = modes.framed;
         self.end_line();

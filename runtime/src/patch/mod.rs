@@ -7,6 +7,8 @@
 //! There is one assumption about each slot. Where a patch needs another than the base layer's, the
 //! slot is [`Flags::REBASED`], and the units of the base layer that rely on it are off.
 
+mod request;
+mod units;
 pub mod wire;
 
 use crate::slot::Flags;

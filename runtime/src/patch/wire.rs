@@ -57,7 +57,7 @@ pub enum Order {
 }
 
 impl Order {
-    pub fn from_cell(cell: usize) -> Option<Self> {
+    pub(super) fn from_cell(cell: usize) -> Option<Self> {
         // SAFETY: the orders are numbered from zero, without gaps.
         (cell <= Self::Settle as usize).then(|| unsafe { core::mem::transmute(cell as u8) })
     }

@@ -62,10 +62,10 @@ impl<B: Board> Vm<B> {
         for index in 0..self.header(Header::RamObjectCount) {
             self.set_marked(self.base_data(index), false);
         }
-        let mut object = self.first_in_heap();
-        while self.is_in_heap(object) {
+        let mut object = self.first_in_overlay();
+        while self.is_in_overlay(object) {
             self.set_marked(object, false);
-            object = self.next_object(object);
+            object = self.next_in_overlay(object);
         }
     }
 
@@ -121,7 +121,7 @@ impl<'a, B: Board> Encoder<'a, B> {
     #[inline(never)]
     fn new(vm: &'a mut Vm<B>, pass: Pass, at: Offset, room: usize) -> Self {
         Self {
-            anchor: vm.first_in_heap(),
+            anchor: vm.first_in_overlay(),
             vm,
             pass,
             at,
@@ -251,7 +251,7 @@ impl<'a, B: Board> Encoder<'a, B> {
         }
         self.byte(END);
         self.each_kept(Self::contents);
-        self.anchor = self.vm.first_in_heap();
+        self.anchor = self.vm.first_in_overlay();
         for slot in self.vm.slots() {
             self.slot(slot);
         }
@@ -260,14 +260,14 @@ impl<'a, B: Board> Encoder<'a, B> {
 
     #[inline(never)]
     fn each_kept(&mut self, visit: fn(&mut Self, Addr)) {
-        let mut object = self.vm.first_in_heap();
-        while self.vm.is_in_heap(object) && self.outcome.is_ok() {
+        let mut object = self.vm.first_in_overlay();
+        while self.vm.is_in_overlay(object) && self.outcome.is_ok() {
             self.outcome = self.vm.poll();
             if self.vm.is_marked(object) {
                 self.anchor = object;
                 visit(self, object);
             }
-            object = self.vm.next_object(object);
+            object = self.vm.next_in_overlay(object);
         }
     }
 
@@ -326,7 +326,7 @@ impl<'a, B: Board> Encoder<'a, B> {
     }
 
     fn reference(&mut self, class: Class, object: Addr) {
-        let in_heap = self.vm.is_in_heap(object);
+        let in_heap = self.vm.is_in_overlay(object);
         if self.pass == Pass::Survey && (in_heap || is_mutable(class)) {
             self.marked_more |= !self.vm.is_marked(object);
             self.vm.set_marked(object, true);
@@ -351,10 +351,10 @@ impl<'a, B: Board> Encoder<'a, B> {
     /// Twice the count of saved objects from the anchor, or one more than that from the first.
     fn position(&self, object: Addr) -> usize {
         let (mut passed, mut position) =
-            if object < self.anchor { (self.vm.first_in_heap(), 1) } else { (self.anchor, 0) };
+            if object < self.anchor { (self.vm.first_in_overlay(), 1) } else { (self.anchor, 0) };
         while passed < object {
             position += 2 * self.vm.is_marked(passed) as usize;
-            passed = self.vm.next_object(passed);
+            passed = self.vm.next_in_overlay(passed);
         }
         position
     }

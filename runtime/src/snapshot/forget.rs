@@ -21,6 +21,9 @@ impl<B: Board> Vm<B> {
     #[inline(never)]
     pub(super) fn forget_overlay(&mut self) {
         self.state.marks = Default::default();
+        if Self::PATCHES {
+            self.retire_patch();
+        }
         match self.heap_in_use() {
             None => self.load_base(),
             Some(end) => {
@@ -112,8 +115,12 @@ impl<B: Board> Vm<B> {
 
     #[inline(never)]
     fn note_use(&self, used: &mut InUse, value: Value) {
-        if value.class().is_object() && self.is_in_heap(value.addr()) {
-            *used = InUse { reach: used.reach.max(value.addr()), anything: true };
+        if value.class().is_object() && self.is_in_overlay(value.addr()) {
+            used.anything = true;
+            // Nothing in the patch arena refers to the heap.
+            if self.is_in_heap(value.addr()) {
+                used.reach = used.reach.max(value.addr());
+            }
         }
         used.anything |= value.is(Class::Slot) && self.base_record(value.slot_id()).is_none();
     }

@@ -152,6 +152,26 @@ impl<B: Board> Vm<B> {
         object + size.unwrap_or(0) + Self::HEADER
     }
 
+    /// The objects of the overlay are those of the heap, and then those of the patch arena.
+    pub(super) fn first_in_overlay(&self) -> Addr {
+        self.skip_to_arena(self.first_in_heap())
+    }
+
+    pub(super) fn next_in_overlay(&self, object: Addr) -> Addr {
+        self.skip_to_arena(self.next_object(object))
+    }
+
+    fn skip_to_arena(&self, object: Addr) -> Addr {
+        let skips = self.has_arena() && object == self.state.heap_top + Self::HEADER;
+        if skips { self.arena_objects().start + Self::HEADER } else { object }
+    }
+
+    #[inline(never)]
+    pub(super) fn is_in_overlay(&self, object: Addr) -> bool {
+        self.is_in_heap(object)
+            || self.has_arena() && self.arena_objects().contains(&(object - Self::HEADER))
+    }
+
     /// The immutable objects of the base layer.
     pub(super) fn first_constant(&self) -> Addr {
         Addr(self.header(Header::Objects)) + Self::HEADER

@@ -4,7 +4,9 @@
 //! cells. It finds its stack limit in `r11`.
 
 use crate::Frame;
-use froth_glue::native::{ENTRY_STACK_BUDGET, HANDLER, froth_unwind, is_native};
+use core::ops::Range;
+use froth_glue::native::{ENTRY_STACK_BUDGET, HANDLER, froth_unwind, is_native, register_arena};
+use froth_runtime::board::SavedRegisters;
 use froth_runtime::error::Error;
 use froth_runtime::value::Addr;
 
@@ -65,6 +67,35 @@ pub fn can_enter(stack_top: Addr) -> bool {
     // SAFETY: only reads a register.
     unsafe { core::arch::asm!("mov {}, sp", out(reg) sp, options(nomem, nostack)) };
     sp > stack_top.0 - ENTRY_STACK_BUDGET
+}
+
+/// `Board::admit_code`.
+#[inline(always)]
+pub fn admit_code(arena: Range<Addr>) {
+    register_arena(arena);
+    // SAFETY: only makes instruction fetches see earlier stores.
+    unsafe { core::arch::asm!("dsb", "isb", options(nostack)) };
+}
+
+/// `Board::machine_stack`.
+#[inline(always)]
+pub fn machine_stack(registers: &mut SavedRegisters, stack_top: Addr) -> Range<Addr> {
+    let start = registers.as_mut_ptr();
+    // SAFETY: the stores stay inside `registers`.
+    unsafe {
+        core::arch::asm!(
+            "mov r1, r8",
+            "mov r2, r9",
+            "mov r3, r10",
+            "stm r0!, {{r1-r7}}",
+            inout("r0") start => _,
+            out("r1") _,
+            out("r2") _,
+            out("r3") _,
+            options(nostack),
+        );
+    }
+    Addr(start.expose_provenance())..stack_top
 }
 
 /// If the exception stopped native code, makes it throw `error` when it resumes.

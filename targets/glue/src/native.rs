@@ -22,6 +22,8 @@ pub static HANDLER: AtomicUsize = AtomicUsize::new(0);
 static VM: AtomicPtr<()> = AtomicPtr::new(null_mut());
 static CODE_START: AtomicUsize = AtomicUsize::new(0);
 static CODE_END: AtomicUsize = AtomicUsize::new(0);
+static ARENA_START: AtomicUsize = AtomicUsize::new(0);
+static ARENA_END: AtomicUsize = AtomicUsize::new(0);
 
 unsafe extern "C" {
     static __froth_image: u8;
@@ -40,8 +42,17 @@ pub fn register(code: Range<Addr>) {
     CODE_END.store(code.end.0, Relaxed);
 }
 
+/// The same for the code of patches.
+#[inline(always)]
+pub fn register_arena(arena: Range<Addr>) {
+    ARENA_START.store(arena.start.0, Relaxed);
+    ARENA_END.store(arena.end.0, Relaxed);
+}
+
+#[inline(never)]
 pub fn is_native(pc: usize) -> bool {
     (CODE_START.load(Relaxed)..CODE_END.load(Relaxed)).contains(&pc)
+        || (ARENA_START.load(Relaxed)..ARENA_END.load(Relaxed)).contains(&pc)
 }
 
 /// [`Board::enter_native`].

@@ -2,7 +2,8 @@
 
 use crate::arch::{self, fault, native};
 use crate::{STACK_TOP, chip, console, events, gpio, restart, time, usb};
-use froth_runtime::board::{Access, Board, Edges, Input, LastRun, Pin, PinMode, Restart};
+use core::ops::Range;
+use froth_runtime::board::{Access, Board, Edges, Input, LastRun, Pin, PinMode, Restart, SavedRegisters};
 use froth_runtime::console::Asides;
 use froth_runtime::error::Result;
 use froth_runtime::snapshot::storage::{Paged, Storage};
@@ -145,13 +146,24 @@ impl Board for Pico {
     }
 
     #[inline(always)]
+    fn admit_code(&mut self, arena: Range<Addr>) -> Result {
+        native::admit_code(arena);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn machine_stack(&self, registers: &mut SavedRegisters) -> Range<Addr> {
+        native::machine_stack(registers, STACK_TOP)
+    }
+
+    #[inline(always)]
     fn can_enter_native(&self) -> bool {
         native::can_enter(STACK_TOP)
     }
 
     #[inline(always)]
     fn enter_native(vm: &mut Vm<Self>, code: Addr) -> Result {
-        // SAFETY: the machine takes `code` from the base layer, which frothc linked to this runtime.
+        // SAFETY: the machine takes `code` from a unit that frothc linked to this firmware.
         unsafe { native::enter(vm, code) }
     }
 }

@@ -5,7 +5,9 @@
 //! variables from `gp`.
 
 use crate::Frame;
-use froth_glue::native::{ENTRY_STACK_BUDGET, HANDLER, froth_unwind, is_native};
+use core::ops::Range;
+use froth_glue::native::{ENTRY_STACK_BUDGET, HANDLER, froth_unwind, is_native, register_arena};
+use froth_runtime::board::SavedRegisters;
 use froth_runtime::error::Error;
 use froth_runtime::value::Addr;
 
@@ -70,6 +72,31 @@ pub fn can_enter(stack_top: Addr) -> bool {
     // SAFETY: only reads a register.
     unsafe { core::arch::asm!("mv {}, sp", out(reg) sp, options(nomem, nostack)) };
     sp > stack_top.0 - ENTRY_STACK_BUDGET
+}
+
+/// `Board::admit_code`.
+#[inline(always)]
+pub fn admit_code(arena: Range<Addr>) {
+    register_arena(arena);
+    // SAFETY: only makes instruction fetches see earlier stores.
+    unsafe { core::arch::asm!(".insn i 0x0F, 1, x0, x0, 0 # fence.i", options(nostack)) };
+}
+
+/// `Board::machine_stack`.
+#[inline(always)]
+pub fn machine_stack(registers: &mut SavedRegisters, stack_top: Addr) -> Range<Addr> {
+    let start = registers.as_mut_ptr();
+    // SAFETY: the stores stay inside `registers`.
+    unsafe {
+        core::arch::asm!(
+            ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11",
+            r"sw s\n, 4 * \n(a0)",
+            ".endr",
+            in("a0") start,
+            options(nostack),
+        );
+    }
+    Addr(start.expose_provenance())..stack_top
 }
 
 /// If the trap stopped native code, makes it throw `error` when it resumes.

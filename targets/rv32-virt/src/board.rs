@@ -4,7 +4,8 @@ use crate::pflash::{Banks, PAGE};
 use crate::pins::Pins;
 use crate::{STACK_TOP, chip, console, power, time};
 use froth_riscv::{fault, native};
-use froth_runtime::board::{Access, Board, Edges, Input, Pin, PinMode, Restart};
+use core::ops::Range;
+use froth_runtime::board::{Access, Board, Edges, Input, Pin, PinMode, Restart, SavedRegisters};
 use froth_runtime::console::Asides;
 use froth_runtime::error::{Error, Result};
 use froth_runtime::snapshot::storage::{Paged, Storage};
@@ -123,13 +124,24 @@ impl Board for Virt {
     }
 
     #[inline(always)]
+    fn admit_code(&mut self, arena: Range<Addr>) -> Result {
+        native::admit_code(arena);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn machine_stack(&self, registers: &mut SavedRegisters) -> Range<Addr> {
+        native::machine_stack(registers, STACK_TOP)
+    }
+
+    #[inline(always)]
     fn can_enter_native(&self) -> bool {
         native::can_enter(STACK_TOP)
     }
 
     #[inline(always)]
     fn enter_native(vm: &mut Vm<Self>, code: Addr) -> Result {
-        // SAFETY: the machine takes `code` from the base layer, which frothc linked to this runtime.
+        // SAFETY: the machine takes `code` from a unit that frothc linked to this firmware.
         unsafe { native::enter(vm, code) }
     }
 }
