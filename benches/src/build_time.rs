@@ -42,7 +42,8 @@ fn build(frothc: &Path, source: &Path, lines: usize) -> Result<[f64; 4]> {
     let start = Instant::now();
     output(time.arg("-o").arg(source.with_extension("uf2")))?;
     let wall = start.elapsed().as_secs_f64();
-    let usage: Result<Vec<f64>, _> = fs::read_to_string(report)?.split_whitespace().map(str::parse).collect();
+    let usage: Result<Vec<f64>, _> =
+        fs::read_to_string(report)?.split_whitespace().map(str::parse).collect();
     let [user, system, kilobytes] = usage?[..] else { bail!("`time` is not GNU time") };
     Ok([lines as f64, wall * 1e3, (user + system) * 1e3, kilobytes / 1024.0])
 }
@@ -77,8 +78,7 @@ pub fn table(frothc: &Path) -> Result<String> {
             show_ratio(large / small),
         ]
     };
-    let columns: Vec<_> =
-        HEADINGS.into_iter().enumerate().map(column).collect();
+    let columns: Vec<_> = HEADINGS.into_iter().enumerate().map(column).collect();
     let machine = processor().unwrap_or_else(|| std::env::consts::ARCH.to_owned());
     Ok(format!("From source to UF2, on {machine}:\n\n{}", markdown(&columns)))
 }

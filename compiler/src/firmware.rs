@@ -22,6 +22,8 @@ pub struct Firmware {
     pub symbols: Vec<Symbol>,
     /// Data inside `Code` symbols, which a disassembler must not decode.
     pub literal_pools: Vec<Range<Addr>>,
+    /// Each call in `program` to the runtime, and the symbol that it calls.
+    pub runtime_calls: Vec<(Addr, String)>,
     /// Flash taken by the runtime and the program, out of what they may take.
     pub flash: Usage,
     /// RAM taken at boot. The rest is heap.
@@ -58,6 +60,9 @@ pub struct Usage {
     pub used: usize,
     pub capacity: usize,
 }
+
+/// The address of a base layer is a multiple of this.
+pub const IMAGE_ALIGNMENT: usize = 8;
 
 /// What flash holds where nothing was written.
 pub const ERASED: u8 = 0xFF;

@@ -3,8 +3,10 @@
 mod habits;
 
 use crate::diagnostic::Diagnostic;
+use crate::firmware::ForeignWord;
 use crate::lexer::{Lexeme, Token, lex};
 use crate::source::Source;
+use froth_runtime::foreign::Role;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::stdlib;
 use habits::Extent;
@@ -29,7 +31,14 @@ pub fn builtin_names() -> BTreeSet<&'static str> {
 
 /// The warnings about `source`, in source order.
 pub fn lint(source: &Source) -> Vec<Diagnostic> {
+    lint_knowing(source, &[])
+}
+
+/// The same, for a runtime that adds these words.
+pub fn lint_knowing(source: &Source, foreign: &[ForeignWord]) -> Vec<Diagnostic> {
     let mut known = builtin_names();
+    let primitives = foreign.iter().filter(|word| word.signature.role != Role::Hook);
+    known.extend(primitives.map(|word| word.name.as_str()));
     known.extend(given_names(source.text()));
     let unread = Box::new(lex(source.text()).filter(|lexeme| lexeme.token != Token::LineComment));
     let mut linter =

@@ -2,6 +2,7 @@
 
 mod elf;
 mod hex;
+pub mod object;
 pub mod uf2;
 
 use crate::firmware::Firmware;
@@ -11,28 +12,32 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::{fmt, fs};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     Uf2,
     Elf,
     Hex,
     Bin,
+    /// The program alone, for a linker.
+    Obj,
 }
 
 #[derive(Debug, thiserror::Error)]
 pub enum EncodeError {
     #[error("{0} has no UF2 boot loader: write .elf, .hex or .bin")]
     NoUf2(&'static str),
+    #[error("frothc writes no object files for {0}")]
+    NoObject(&'static str),
     #[error("the runtime's ELF file is damaged: {0}")]
-    ReadElf(#[from] object::Error),
+    ReadElf(#[from] ::object::Error),
     #[error(transparent)]
-    WriteElf(#[from] object::write::Error),
+    WriteElf(#[from] ::object::write::Error),
     #[error(transparent)]
     WriteHex(#[from] ihex::WriterError),
 }
 
 impl Format {
-    pub const ALL: [Self; 4] = [Self::Uf2, Self::Elf, Self::Hex, Self::Bin];
+    pub const ALL: [Self; 5] = [Self::Uf2, Self::Elf, Self::Hex, Self::Bin, Self::Obj];
 
     pub fn extension(self) -> &'static str {
         match self {
@@ -40,6 +45,7 @@ impl Format {
             Self::Elf => "elf",
             Self::Hex => "hex",
             Self::Bin => "bin",
+            Self::Obj => "o",
         }
     }
 
@@ -68,6 +74,7 @@ impl Format {
             Self::Elf => elf::encode(firmware),
             Self::Hex => Ok(hex::encode(&firmware.image())?.into_bytes()),
             Self::Bin => Ok(firmware.image().bytes),
+            Self::Obj => object::encode(firmware),
         }
     }
 }

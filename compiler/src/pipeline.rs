@@ -1,7 +1,7 @@
 //! The whole way from a source file to firmware.
 
 use crate::diagnostic::Diagnostic;
-use crate::firmware::{Firmware, RuntimeElf, RuntimeElfError};
+use crate::firmware::{Firmware, ForeignWord, IMAGE_ALIGNMENT, RuntimeElf, RuntimeElfError};
 use crate::link::{BaseLayer, Linker};
 use crate::lint;
 use crate::native::{self, NativeCode};
@@ -20,6 +20,8 @@ pub struct Options {
     pub native: Option<native::Settings>,
     /// Whether the firmware has FROTH-Region-Strict.
     pub region_strict: bool,
+    /// Where the program goes, if not right after the runtime.
+    pub origin: Option<Addr>,
 }
 
 pub struct Build {
@@ -39,19 +41,24 @@ pub(crate) struct Platform {
     pub image: Range<Addr>,
     /// The flash that the runtime takes.
     pub runtime_bytes: usize,
+    pub foreign: Vec<ForeignWord>,
 }
 
 impl Options {
     pub fn new(target: &'static Target) -> Self {
-        Self { target, native: Some(native::Settings::default()), region_strict: false }
+        Self {
+            target,
+            native: Some(native::Settings::default()),
+            region_strict: false,
+            origin: None,
+        }
     }
 }
 
 /// Builds firmware. The diagnostics of a failure include the warnings.
 pub fn compile(source: &Source, options: &Options) -> Result<Build, Vec<Diagnostic>> {
     let target = options.target;
-    let (runtime, platform) =
-        open_runtime(target).map_err(|error| vec![damaged(target, &error)])?;
+    let (runtime, platform) = open_target(options)?;
     let (program, warnings) = front_end(source, &platform, options.region_strict)?;
     let linked = link(&program, &platform, options.native, |origin, settings| {
         native::compile(&program, target, &runtime, origin, settings)
@@ -65,8 +72,19 @@ pub fn compile(source: &Source, options: &Options) -> Result<Build, Vec<Diagnost
     let BaseLayer { segment, symbols, flash, ram } = base;
     let literal_pools = native.literal_pools.clone();
     let notes = crate::live::notes(target, options.native, &native.units);
-    let firmware =
-        Firmware { target, runtime, program: segment, symbols, literal_pools, flash, ram, notes };
+    let named = |&(at, routine)| (at, native::symbol_of(routine, &program).to_owned());
+    let runtime_calls = native.runtime_calls.iter().map(named).collect();
+    let firmware = Firmware {
+        target,
+        runtime,
+        program: segment,
+        symbols,
+        literal_pools,
+        runtime_calls,
+        flash,
+        ram,
+        notes,
+    };
     Ok(Build { firmware, program, native, warnings })
 }
 
@@ -75,8 +93,7 @@ pub fn evaluate(
     source: &Source,
     options: &Options,
 ) -> Result<(Program, Vec<Diagnostic>), Vec<Diagnostic>> {
-    let target = options.target;
-    let (_, platform) = open_runtime(target).map_err(|error| vec![damaged(target, &error)])?;
+    let (_, platform) = open_target(options)?;
     let (program, warnings) = front_end(source, &platform, options.region_strict)?;
     match Linker::new(&program, &platform) {
         Ok(_) => Ok((program, warnings)),
@@ -93,7 +110,7 @@ pub(crate) fn front_end(
     if !source.flaws().is_empty() {
         return Err(source.flaws().to_vec());
     }
-    let lints = lint::lint(source);
+    let lints = lint::lint_knowing(source, &platform.foreign);
     match crate::evaluate::evaluate(source.text(), platform, region_strict) {
         Ok(program) => Ok((program, lints)),
         Err(errors) => Err(lint::merge(errors, lints)),
@@ -116,6 +133,23 @@ pub(crate) fn link(
     Ok((linker.finish(&native)?, native))
 }
 
+fn open_target(options: &Options) -> Result<(RuntimeElf<'static>, Platform), Vec<Diagnostic>> {
+    let target = options.target;
+    let (runtime, mut platform) =
+        open_runtime(target).map_err(|error| vec![damaged(target, &error)])?;
+    if let Some(origin) = options.origin {
+        let Range { start, end } = platform.image;
+        if !platform.image.contains(&origin) || !origin.0.is_multiple_of(IMAGE_ALIGNMENT) {
+            return Err(vec![Diagnostic::error(format!(
+                "the origin must be a multiple of {IMAGE_ALIGNMENT} from {:#x} up to {:#x}",
+                start.0, end.0
+            ))]);
+        }
+        platform.image.start = origin;
+    }
+    Ok((runtime, platform))
+}
+
 fn open_runtime(target: &Target) -> Result<(RuntimeElf<'static>, Platform), RuntimeElfError> {
     let runtime = RuntimeElf::parse(target.runtime)?;
     let image = runtime.address(symbols::IMAGE)?..runtime.address(symbols::IMAGE_END)?;
@@ -126,6 +160,7 @@ fn open_runtime(target: &Target) -> Result<(RuntimeElf<'static>, Platform), Runt
         led: target.led,
         image,
         runtime_bytes,
+        foreign: runtime.foreign_words()?,
     };
     Ok((runtime, platform))
 }

@@ -1,5 +1,7 @@
 //! A program after build-time evaluation: its slots, and its objects at their final addresses.
 
+use crate::firmware::ForeignWord;
+use froth_runtime::foreign;
 use froth_runtime::layout::Layout;
 use froth_runtime::object::{self, Token};
 use froth_runtime::slot::Flags;
@@ -19,6 +21,8 @@ pub struct Program {
     pub boot_script: Vec<Addr>,
     pub next_kind: Kind,
     pub region_strict: bool,
+    /// The runtime's own primitives and hooks.
+    pub foreign: Vec<ForeignWord>,
 }
 
 #[derive(Clone, Debug)]
@@ -95,6 +99,11 @@ impl Program {
 
     pub fn find(&self, name: &str) -> Option<SlotId> {
         self.slot_ids().find(|&slot| self.slot(slot).name == name)
+    }
+
+    /// The runtime's own primitive, or hook, that this slot was made for.
+    pub fn foreign_word(&self, slot: SlotId) -> Option<&ForeignWord> {
+        self.foreign.get(slot.index().checked_sub(foreign::FIRST_SLOT.index())?)
     }
 
     pub fn contents(&self, object: Addr) -> Option<&Contents> {

@@ -117,7 +117,9 @@ impl<B: Board> Vm<B> {
                     });
                 }
                 Class::Primitive => {
-                    let primitive = Primitive::from_bits(callee.bits).ok_or(Error::UNDEF)?;
+                    let Some(primitive) = Primitive::from_bits(callee.bits) else {
+                        return self.execute_foreign(callee.slot_id(), &mut after).map(|()| after);
+                    };
                     match self.execute(primitive, &mut after)? {
                         Some(next) => callee = next,
                         None => return Ok(after),

@@ -4,7 +4,7 @@ use crate::board::Board;
 use crate::error::Result;
 use crate::primitive::Primitive;
 use crate::slot::Flags;
-use crate::value::SlotId;
+use crate::value::{Class, SlotId, Value};
 use crate::vm::Vm;
 
 pub const SOURCE: &str = include_str!("stdlib.froth");
@@ -43,14 +43,21 @@ impl Shortcut {
 pub(crate) const FIXED_SLOTS: usize = Primitive::ALL.len() + Shortcut::NAMES.len();
 
 impl<B: Board> Vm<B> {
-    /// Gives a blank machine the primitives and the standard library.
-    pub fn install_builtins(&mut self, conveniences: bool) -> Result {
+    /// Gives a blank machine the primitives and the standard library. `foreign` has the name of
+    /// each of the board's own [`primitives`](Board::primitives).
+    pub fn install_builtins(&mut self, foreign: &[&str], conveniences: bool) -> Result {
         for &primitive in Primitive::ALL {
             let slot = self.intern(primitive.name().as_bytes())?;
             self.define(slot, primitive.value())?;
         }
         for name in Shortcut::NAMES {
             self.intern(name.as_bytes())?;
+        }
+        for name in foreign {
+            let slot = self.intern(name.as_bytes())?;
+            if self.foreign_signature(slot).is_some() {
+                self.define(slot, Value::new(Class::Primitive, slot.index()))?;
+            }
         }
         self.evaluate(SOURCE.as_bytes())?;
         if conveniences {

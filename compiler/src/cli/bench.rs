@@ -1,6 +1,6 @@
 //! `frothc bench`
 
-use super::options::{Opt, ProgramArgs, RouteArgs, parse_seconds};
+use super::options::{Opt, ProgramArgs, RouteArgs, RuntimeArgs, parse_seconds};
 use super::report::{MessageFormat, Reporter};
 use crate::Options;
 use crate::bench::{self, Expression, Footprint, Timing, Way};
@@ -32,6 +32,8 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = parse_seconds)]
     timeout: Duration,
     #[command(flatten)]
+    runtime: RuntimeArgs,
+    #[command(flatten)]
     board: RouteArgs,
 }
 
@@ -61,7 +63,7 @@ impl Args {
         way: Way,
         reporter: &Reporter,
     ) -> anyhow::Result<Measurement> {
-        let target = self.program.target;
+        let target = self.runtime.apply(self.program.target)?;
         let native = way.settings(Settings { goal: self.opt.goal(), ..Settings::default() });
         let build = crate::compile(source, &Options { native, ..Options::new(target) });
         let build = reporter.accept(source, build)?;

@@ -5,23 +5,38 @@ use super::options::{self, CodeArgs, Machine, MachineArgs};
 use super::report::Reporter;
 use crate::Build;
 use crate::firmware::Usage;
-use crate::output::{self, Format};
+use crate::output::{self, EncodeError, Format};
 use crate::source::Source;
 use anyhow::Context;
+use froth_runtime::reader::{Lexeme, lexer};
+use froth_runtime::value::{Addr, Width};
 use frothc_targets::Target;
 use serde_json::json;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
     program: MachineArgs,
-    /// The file to write: .uf2, .elf, .hex or .bin; for the host, an executable or a .o [default: the source's name, in this folder]
+    /// The file to write: .uf2, .elf, .hex, .bin or .o; for the host, an executable or a .o [default: the source's name, in this folder]
     #[arg(short, long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     output: Option<PathBuf>,
+    /// The format to write [default: what the name of the output says]
+    #[arg(long, value_name = "FORMAT")]
+    emit: Option<Format>,
+    /// Where in flash an object file is to be linked [default: a little after the runtime]
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    origin: Option<Addr>,
     #[command(flatten)]
     code: CodeArgs,
+}
+
+fn parse_address(text: &str) -> Result<Addr, &'static str> {
+    match lexer::number(text.as_bytes(), Width::Bits32) {
+        Some(Lexeme::Number(address)) => Ok(Addr(address)),
+        _ => Err("expected an address, such as 0x10040000"),
+    }
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
@@ -40,7 +55,14 @@ fn for_board(
 ) -> anyhow::Result<()> {
     let (path, format) = args.destination(target)?;
     options::spare_sources(&path, source)?;
-    let build = args.code.compile(source, target, reporter)?;
+    if args.code.runtime.file.as_ref().is_some_and(|file| options::is_same_file(file, &path)) {
+        return Err(Failure::Usage(format!("the output {} is the runtime", path.display())).into());
+    }
+    let mut options = args.code.options(target)?;
+    if format == Format::Obj {
+        options.origin = args.origin.or_else(|| output::object::usual_origin(options.target));
+    }
+    let build = options::compile(source, &options, reporter)?;
     output::write_atomically(&path, &format.encode(&build.firmware)?)
         .with_context(|| format!("cannot write {}", path.display()))?;
     Ok(summarise(&build, &path.display().to_string(), reporter)?)
@@ -48,15 +70,20 @@ fn for_board(
 
 fn for_host(args: &Args, source: &Source, reporter: &Reporter) -> anyhow::Result<()> {
     let name = PathBuf::from(args.program.file.file_name().unwrap_or_default());
-    let path = args.output.clone().unwrap_or(name.with_extension(std::env::consts::EXE_EXTENSION));
-    if Format::of_path(&path).is_some_and(|format| format != Format::Elf) {
+    let extension = args.emit.map_or(std::env::consts::EXE_EXTENSION, Format::extension);
+    let path = args.output.clone().unwrap_or(name.with_extension(extension));
+    let format = args.format_of(&path)?;
+    if args.origin.is_some() {
+        return Err(Failure::Usage("--origin is for boards".into()).into());
+    }
+    if !matches!(format, None | Some(Format::Elf | Format::Obj)) {
         let problem =
             format!("{} names firmware, but the host takes an executable", path.display());
         return Err(Failure::Usage(problem).into());
     }
     options::spare_sources(&path, source)?;
     let image = args.code.compile_for_host(source, reporter)?;
-    let written = match path.extension().is_some_and(|extension| extension == "o") {
+    let written = match format == Some(Format::Obj) {
         true => output::write_atomically(&path, &image.object()?),
         false => image.write_executable(&path),
     };
@@ -67,22 +94,34 @@ fn for_host(args: &Args, source: &Source, reporter: &Reporter) -> anyhow::Result
 }
 
 impl Args {
-    fn destination(&self, target: &Target) -> Result<(PathBuf, Format), Failure> {
-        let Some(path) = &self.output else {
-            let format = Format::usual_for(target);
-            let name = PathBuf::from(self.program.file.file_name().unwrap_or_default());
-            return Ok((name.with_extension(format.extension()), format));
-        };
-        match Format::of_path(path) {
-            Some(Format::Uf2) if target.uf2_family.is_none() => {
-                Err(Failure::Usage(output::EncodeError::NoUf2(target.name).to_string()))
+    fn format_of(&self, path: &Path) -> Result<Option<Format>, Failure> {
+        match (self.emit, Format::of_path(path)) {
+            (Some(asked), Some(named)) if asked != named => {
+                Err(Failure::Usage(format!("{} names another format than --emit", path.display())))
             }
-            Some(format) => Ok((path.clone(), format)),
-            None => Err(Failure::Usage(format!(
-                "the name {} must end in .uf2, .elf, .hex or .bin",
-                path.display()
-            ))),
+            (asked, named) => Ok(asked.or(named)),
         }
+    }
+
+    fn destination(&self, target: &Target) -> Result<(PathBuf, Format), Failure> {
+        let path = self.output.clone().unwrap_or_else(|| {
+            let name = Path::new(self.program.file.file_name().unwrap_or_default());
+            name.with_extension(self.emit.unwrap_or(Format::usual_for(target)).extension())
+        });
+        let problem = match self.format_of(&path)? {
+            None => format!("the name {} must end in .uf2, .elf, .hex, .bin or .o", path.display()),
+            Some(Format::Uf2) if target.uf2_family.is_none() => {
+                EncodeError::NoUf2(target.name).to_string()
+            }
+            Some(Format::Obj) if target.layout.width != Width::Bits32 => {
+                EncodeError::NoObject(target.name).to_string()
+            }
+            Some(format) if self.origin.is_none() || format == Format::Obj => {
+                return Ok((path, format));
+            }
+            Some(_) => "--origin is for --emit obj".to_owned(),
+        };
+        Err(Failure::Usage(problem))
     }
 }
 

@@ -3,9 +3,11 @@
 use super::Failure;
 use super::report::Reporter;
 use crate::device::{Port, Route};
+use crate::firmware::custom;
 use crate::native::{Goal, Settings};
 use crate::source::Source;
 use crate::{Build, Options, host};
+use anyhow::Context;
 use clap::ValueHint;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use frothc_targets::{RP2040, Target};
@@ -82,14 +84,13 @@ pub fn load(file: &Path, target: &str) -> Result<Source, Failure> {
         .map_err(|cause| Failure::Usage(format!("cannot read {}: {cause}", file.display())))
 }
 
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+}
+
 /// Refuses an output that would replace a file of the program.
 pub fn spare_sources(output: &Path, source: &Source) -> Result<(), Failure> {
-    let is_output = |input: &PathBuf| {
-        input
-            .canonicalize()
-            .is_ok_and(|input| output.canonicalize().is_ok_and(|path| path == input))
-    };
-    match source.paths().iter().any(is_output) {
+    match source.paths().iter().any(|input| is_same_file(input, output)) {
         true => Err(Failure::Usage(format!("the output {} is a source file", output.display()))),
         false => Ok(()),
     }
@@ -125,6 +126,26 @@ pub struct CodeArgs {
     /// Refuse allocation outside `mark` and `release` (FROTH-Region-Strict)
     #[arg(long)]
     pub region_strict: bool,
+    #[command(flatten)]
+    pub runtime: RuntimeArgs,
+}
+
+#[derive(clap::Args)]
+pub struct RuntimeArgs {
+    /// A runtime that you built, with primitives of your own [default: the target's]
+    #[arg(long = "runtime", id = "runtime", value_name = "ELF", value_hint = ValueHint::FilePath)]
+    pub file: Option<PathBuf>,
+}
+
+impl RuntimeArgs {
+    /// `target`, with the runtime that was asked for.
+    pub fn apply(&self, target: &'static Target) -> anyhow::Result<&'static Target> {
+        let Some(path) = &self.file else { return Ok(target) };
+        let file = custom::read(path)
+            .map_err(|cause| Failure::Usage(format!("cannot read {}: {cause}", path.display())))?;
+        custom::target_with_runtime(target, file)
+            .with_context(|| format!("cannot use {} as the runtime", path.display()))
+    }
 }
 
 impl CodeArgs {
@@ -132,8 +153,9 @@ impl CodeArgs {
         (!self.no_native).then_some(Settings { goal: self.opt.goal(), fuse: !self.no_fuse })
     }
 
-    pub fn options(&self, target: &'static Target) -> Options {
-        Options { native: self.native(), region_strict: self.region_strict, ..Options::new(target) }
+    pub fn options(&self, target: &'static Target) -> anyhow::Result<Options> {
+        let (target, native) = (self.runtime.apply(target)?, self.native());
+        Ok(Options { native, region_strict: self.region_strict, ..Options::new(target) })
     }
 
     /// Builds firmware, and shows the diagnostics.
@@ -143,9 +165,7 @@ impl CodeArgs {
         target: &'static Target,
         reporter: &Reporter,
     ) -> anyhow::Result<Build> {
-        let build = reporter.accept(source, crate::compile(source, &self.options(target)))?;
-        reporter.diagnostics(source, &build.warnings);
-        Ok(build)
+        compile(source, &self.options(target)?, reporter)
     }
 
     /// Builds for this computer, and shows the diagnostics.
@@ -154,11 +174,23 @@ impl CodeArgs {
         source: &Source,
         reporter: &Reporter,
     ) -> anyhow::Result<host::Image> {
+        if self.runtime.file.is_some() {
+            return Err(
+                Failure::Usage("--runtime is for boards: name one with --target".into()).into()
+            );
+        }
         let options = host::Options { native: self.native(), region_strict: self.region_strict };
         let image = reporter.accept(source, host::build(source, &options))?;
         reporter.diagnostics(source, &image.warnings);
         Ok(image)
     }
+}
+
+/// Builds firmware, and shows the diagnostics.
+pub fn compile(source: &Source, options: &Options, reporter: &Reporter) -> anyhow::Result<Build> {
+    let build = reporter.accept(source, crate::compile(source, options))?;
+    reporter.diagnostics(source, &build.warnings);
+    Ok(build)
 }
 
 #[derive(clap::Args)]

@@ -2,8 +2,10 @@
 
 use super::journal::Journal;
 use super::reach::Reach;
+use crate::firmware::ForeignWord;
 use froth_runtime::board::{Access, Action, Board, Input, Located, Memory, Pin, PinMode};
 use froth_runtime::error::{Error, Result};
+use froth_runtime::foreign::Foreign;
 use froth_runtime::layout::Layout;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::slot::BASE_RECORD_CELLS;
@@ -50,6 +52,7 @@ pub struct BuildBoard<const BITS: u32> {
     arena: Arena,
     journal: Journal,
     names: HashMap<Box<[u8]>, SlotId>,
+    foreign: Vec<Foreign>,
     /// The records of the slots that a rehearsal wrote, as the base layer has them.
     frozen_records: BTreeMap<SlotId, [usize; BASE_RECORD_CELLS]>,
     pub mode: Mode,
@@ -63,12 +66,13 @@ pub struct BuildBoard<const BITS: u32> {
 }
 
 impl<const BITS: u32> BuildBoard<BITS> {
-    pub fn new() -> Self {
+    pub fn new(foreign: &[ForeignWord]) -> Self {
         let arena = Arena::new(Self::LAYOUT.ram_end);
         Self {
             journal: Journal::new(&arena),
             arena,
             names: HashMap::new(),
+            foreign: foreign.iter().map(|word| Foreign::declared(word.signature)).collect(),
             frozen_records: BTreeMap::new(),
             mode: Mode::Freezing,
             boot_script_reach: Reach::default(),
@@ -158,6 +162,10 @@ impl<const BITS: u32> Board for BuildBoard<BITS> {
         let allowed = self.allows(action);
         self.refused |= !allowed;
         allowed
+    }
+
+    fn primitives(&self) -> &[Foreign] {
+        &self.foreign
     }
 
     fn locate_name(&mut self, name: &[u8], next: Option<SlotId>) -> Located {

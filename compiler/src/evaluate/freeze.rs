@@ -63,6 +63,7 @@ impl<const BITS: u32> Evaluator<'_, BITS> {
             slots: self.vm.slots().map(|slot| self.slot(slot, &relocation)).collect(),
             objects,
             boot_script,
+            foreign: self.platform.foreign.clone(),
             next_kind: self.frozen_next_kind.unwrap_or(self.vm.state.next_kind),
             region_strict: self.vm.state.region_strict,
         }

@@ -87,7 +87,7 @@ struct Failure {
 impl<'a, const BITS: u32> Evaluator<'a, BITS> {
     fn new(text: &'a str, platform: &'a Platform) -> Self {
         Self {
-            vm: Vm::blank(BuildBoard::new()),
+            vm: Vm::blank(BuildBoard::new(&platform.foreign)),
             text,
             platform,
             file_steps_left: FILE_STEPS,
@@ -124,7 +124,8 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
 
     fn install_builtins(&mut self) -> Result {
         let ram = self.platform.layout.ram_end.since(self.platform.layout.ram);
-        self.vm.install_builtins(ram >= RAM_FOR_CONVENIENCES)?;
+        let foreign: Vec<_> = self.platform.foreign.iter().map(|word| &*word.name).collect();
+        self.vm.install_builtins(&foreign, ram >= RAM_FOR_CONVENIENCES)?;
         let led = self.vm.intern(b"LED_BUILTIN")?;
         self.vm.define(led, Value::number(self.platform.led.0.into()))?;
         self.vm.set_flag(led, Flags::BUILTIN, true)

@@ -62,7 +62,10 @@ impl Reach {
                         pending.extend(vm.tokens(value.addr()));
                     }
                     Class::Buffer | Class::Array => _ = self.objects.insert(value.addr()),
-                    Class::Primitive => self.add_primitive(value),
+                    Class::Primitive => {
+                        self.add_primitive(value);
+                        pending.extend(vm.hooks_of(value.slot_id()).map(Token::Call));
+                    }
                     _ => {}
                 },
             }

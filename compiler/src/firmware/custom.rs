@@ -1,13 +1,16 @@
 //! A runtime that the user built, in place of the one that a target ships with.
 
-use super::{RuntimeElf, RuntimeElfError};
+use super::{IMAGE_ALIGNMENT, RuntimeElf, RuntimeElfError};
 use froth_runtime::VERSION;
 use froth_runtime::foreign::abi::{self, symbol};
 use froth_runtime::value::Width;
 use frothc_targets::{Target, symbols};
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
 
-/// The base layer's alignment.
-const IMAGE_ALIGNMENT: usize = 8;
+/// With room for debug information.
+const MAX_FILE_BYTES: u64 = 256 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Unsuitable {
@@ -33,6 +36,17 @@ pub enum Unsuitable {
     Flash(&'static str),
     #[error("it holds a program already: pass the ELF file from before frothc added one")]
     HasProgram,
+}
+
+/// Reads a file that is to be a runtime.
+pub fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let mut file = Vec::new();
+    File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut file)?;
+    if file.len() as u64 > MAX_FILE_BYTES {
+        let message = format!("a runtime may be at most {} MB", MAX_FILE_BYTES >> 20);
+        return Err(io::Error::new(io::ErrorKind::FileTooLarge, message));
+    }
+    Ok(file)
 }
 
 /// Whether frothc can build programs for `target` on the runtime in `file`.

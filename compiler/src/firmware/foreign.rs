@@ -1,6 +1,6 @@
 //! Reads the table of primitives and hooks that a runtime was built with.
 
-use super::{RuntimeElf, RuntimeElfError, SymbolKind};
+use super::{RuntimeElf, RuntimeElfError};
 use crate::diagnostic::printable;
 use crate::lint::builtin_names;
 use froth_runtime::foreign::{Role, Signature, abi::symbol};
@@ -21,8 +21,9 @@ const ENTRY_BYTES: usize = (SIGNATURE_OFFSET + Signature::BYTES).next_multiple_o
 pub struct ForeignWord {
     pub name: String,
     pub signature: Signature,
-    /// What native code calls. A hook has none.
+    /// What native code calls. For a hook they are empty and null.
     pub symbol: String,
+    pub entry: Addr,
 }
 
 impl RuntimeElf<'_> {
@@ -39,18 +40,19 @@ impl RuntimeElf<'_> {
         Ok(words)
     }
 
-    fn foreign_word(&self, entry: Addr) -> Result<ForeignWord, RuntimeElfError> {
-        let damaged = || RuntimeElfError::DamagedTable(entry.0);
-        let names = self.bytes_from(Addr(self.word_at(entry)?));
+    fn foreign_word(&self, row: Addr) -> Result<ForeignWord, RuntimeElfError> {
+        let damaged = || RuntimeElfError::DamagedTable(row.0);
+        let names = self.bytes_from(Addr(self.word_at(row)?));
         let mut names = names.split(|&byte| byte == 0).map(|name| str::from_utf8(name).ok());
         let (name, symbol) =
             names.next().flatten().zip(names.next().flatten()).ok_or_else(damaged)?;
-        let signature = self.bytes_from(entry + SIGNATURE_OFFSET).first_chunk();
+        let signature = self.bytes_from(row + SIGNATURE_OFFSET).first_chunk();
         let signature = signature.copied().and_then(Signature::from_bytes).ok_or_else(damaged)?;
-        if signature.role != Role::Hook && self.symbol(symbol)?.kind != SymbolKind::Code {
+        let entry = if signature.role == Role::Hook { Addr::NULL } else { self.address(symbol)? };
+        if signature.role != Role::Hook && self.bytes_from(entry).is_empty() {
             return Err(damaged());
         }
-        Ok(ForeignWord { name: name.to_owned(), signature, symbol: symbol.to_owned() })
+        Ok(ForeignWord { name: name.to_owned(), signature, symbol: symbol.to_owned(), entry })
     }
 
     fn word_at(&self, at: Addr) -> Result<usize, RuntimeElfError> {

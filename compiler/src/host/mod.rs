@@ -53,8 +53,14 @@ pub fn build_with_width(
     options: &Options,
 ) -> Result<Image, Vec<Diagnostic>> {
     let layout = layout(width);
-    let platform =
-        Platform { name: NAME, layout, led: LED, image: IMAGE..layout.ram, runtime_bytes: 0 };
+    let platform = Platform {
+        name: NAME,
+        layout,
+        led: LED,
+        image: IMAGE..layout.ram,
+        runtime_bytes: 0,
+        foreign: Vec::new(),
+    };
     let (program, warnings) = pipeline::front_end(source, &platform, options.region_strict)?;
     let mut code = HostCode::none(layout);
     let settings = options.native.filter(|_| width == Width::Bits32);

@@ -66,8 +66,10 @@ pub fn notes(target: &Target, settings: Option<Settings>, units: &[Unit]) -> Str
     notes.to_string()
 }
 
-/// Differs between two compilers that may disagree about the runtime.
+/// Differs between two compilers that may disagree about the runtime. A runtime of the user's own
+/// was held to the same conventions as the one that the target ships with.
 fn compiler_id(target: &Target) -> String {
+    let target = Target::by_name(target.name).unwrap_or(target);
     format!("{} {:08x}", env!("CARGO_PKG_VERSION"), crc_of(target.runtime))
 }
 
@@ -166,6 +168,7 @@ impl Flash<'_> {
             slots: (0..header(Header::SlotCount)).map(slot).collect::<Option<_>>()?,
             objects,
             boot_script: Vec::new(),
+            foreign: self.0.foreign_words().ok()?,
             next_kind: Kind(header(Header::NextKind) as u8),
             region_strict: header(Header::RegionStrict) != 0,
         };

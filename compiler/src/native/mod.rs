@@ -73,6 +73,7 @@ pub struct NativeCode {
     pub assumptions: BTreeMap<SlotId, Flags>,
     pub symbols: Vec<Symbol>,
     pub literal_pools: Vec<Range<Addr>>,
+    pub runtime_calls: Vec<(Addr, ir::Routine)>,
 }
 
 /// The native code of one quotation.
@@ -141,16 +142,20 @@ pub fn compile(
     let Some(backend) = backend(target) else {
         return Ok(NativeCode { code: origin..origin, ..NativeCode::default() });
     };
-    let routine = |routine| {
-        runtime.address(match routine {
-            ir::Routine::Enter => symbols::ENTER,
-            ir::Routine::Service => symbols::SERVICE,
-            ir::Routine::DivMod => symbols::DIVMOD,
-        })
-    };
+    let routine = |routine| runtime.address(symbol_of(routine, program));
     let module = optimised(program, backend.traits(), settings);
     let job = Job { layout: program.layout, goal: settings.goal, list: false };
     place::place(&module, &*backend, job, origin, &routine)
+}
+
+/// What the runtime calls one of its routines.
+pub fn symbol_of(routine: ir::Routine, program: &Program) -> &str {
+    match routine {
+        ir::Routine::Enter => symbols::ENTER,
+        ir::Routine::Service => symbols::SERVICE,
+        ir::Routine::DivMod => symbols::DIVMOD,
+        ir::Routine::Foreign(slot) => program.foreign_word(slot).map_or("", |word| &word.symbol),
+    }
 }
 
 /// The SSA of a program, ready for a back end.

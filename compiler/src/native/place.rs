@@ -100,6 +100,9 @@ pub fn place(
                 (link, _) => placer.addresses[&link].0,
             };
             let at = address + relocation.offset;
+            if let Link::Routine(routine) = relocation.link {
+                placer.out.runtime_calls.push((at, routine));
+            }
             (relocation.patch)(&mut placer.out.bytes[at.since(origin)..], at, value);
         }
     }

@@ -8,7 +8,7 @@ use object::write::elf::{FileHeader, ProgramHeader, SectionHeader, Sym, Writer};
 use object::{Endianness, LittleEndian as LE, Object, ObjectSection, ObjectSymbol, elf};
 use std::collections::{BTreeMap, HashMap};
 
-const PROGRAM_SECTION: &[u8] = b".froth";
+pub const PROGRAM_SECTION: &[u8] = b".froth";
 /// Sections are aligned to this in the file, and segments promise no more.
 const ALIGN: usize = 4;
 
@@ -19,13 +19,13 @@ struct Section<'a> {
     bytes: &'a [u8],
 }
 
-struct Symbol {
-    name: Vec<u8>,
+pub struct Symbol {
+    pub name: Vec<u8>,
     /// A position in the list of sections. An absolute symbol has none.
     section: Option<usize>,
-    info: u8,
-    value: u64,
-    size: u64,
+    pub info: u8,
+    pub value: u64,
+    pub size: u64,
 }
 
 pub fn encode(firmware: &Firmware) -> Result<Vec<u8>, EncodeError> {
@@ -123,7 +123,7 @@ fn notes_section(firmware: &Firmware) -> Section<'_> {
     Section { name: crate::live::NOTES_SECTION.as_bytes(), header, load_address: 0, bytes }
 }
 
-fn program_symbols(firmware: &Firmware, machine: u16, section: usize) -> Vec<Symbol> {
+pub fn program_symbols(firmware: &Firmware, machine: u16, section: usize) -> Vec<Symbol> {
     let symbol = |name: &str, binding: u8, kind: u8, value: Addr, size: usize| Symbol {
         name: name.into(),
         section: Some(section),

@@ -132,13 +132,21 @@ impl<B: Board> Vm<B> {
     }
 
     #[inline(always)]
-    pub fn foreign_signature(&self, slot: SlotId) -> Option<Signature> {
+    pub(crate) fn foreign_signature(&self, slot: SlotId) -> Option<Signature> {
         self.foreign(slot).map(|foreign| foreign.signature)
+    }
+
+    /// The slots that the primitive of `slot` may call.
+    pub fn hooks_of(&self, slot: SlotId) -> impl Iterator<Item = SlotId> {
+        let calls = self.foreign(slot).is_some_and(|entry| entry.signature.role == Role::Reentrant);
+        let entries = self.board.primitives().iter().zip(FIRST_SLOT.0..);
+        let hooks = entries.filter(move |(entry, _)| calls && entry.signature.role == Role::Hook);
+        hooks.map(|(_, slot)| SlotId(slot))
     }
 
     /// Runs the firmware's primitive of `slot`, in a call that is to go on at `after`.
     #[inline(always)]
-    pub fn execute_foreign(&mut self, slot: SlotId, after: &mut Addr) -> Result {
+    pub(crate) fn execute_foreign(&mut self, slot: SlotId, after: &mut Addr) -> Result {
         let foreign = *self.foreign(slot).ok_or(Error::UNDEF)?;
         self.call_foreign(&foreign, after)
     }

@@ -145,6 +145,7 @@ impl Lowering<'_> {
             Op::Linked(Link::Table(table)) => vec![self.out.constant(self.routine.tables[table].0)],
             Op::Linked(Link::Unit) => vec![self.out.constant(self.routine.unit.0.into())],
             Op::Linked(link) => unreachable!("only other back ends make {link:?}"),
+            Op::Foreign(_) => unreachable!("the host's runtime adds no primitives"),
             Op::Load(place) => vec![self.load(place, args[0])],
             Op::Store(place) => return self.store(place, args[0], args[1]),
             Op::Call(callee) => self.call(callee, &args),

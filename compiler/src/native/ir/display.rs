@@ -28,6 +28,7 @@ impl Display for Op {
             Self::Load(at) => write!(f, "load {:?} {:?}+{:#x}", at.access, at.region, at.offset),
             Self::Store(at) => write!(f, "store {:?} {:?}+{:#x}", at.access, at.region, at.offset),
             Self::Call(callee) => write!(f, "call {callee}"),
+            Self::Foreign(word) => write!(f, "foreign slot {}", word.0),
             Self::Guarded(callee) => write!(f, "guarded {callee}"),
             Self::Service(Request::Leaf(word)) => write!(f, "runtime {}", word.name()),
             Self::Service(Request::Service(service)) => write!(f, "runtime {service:?}"),

@@ -30,6 +30,8 @@ pub enum Op {
     Guarded(FunctionId),
     /// Up to three operands and one result, through [`Routine::Service`].
     Service(Request),
+    /// Up to four operands `-> result, error code or 0`: a C call of [`Routine::Foreign`].
+    Foreign(SlotId),
 }
 
 /// The count of a shift is less than the width of a cell.
@@ -104,6 +106,8 @@ pub enum Routine {
     Enter,
     Service,
     DivMod,
+    /// The entry of the firmware's own primitive that has this slot.
+    Foreign(SlotId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -136,7 +140,12 @@ impl Op {
 
     /// Whether it runs other code, which may change any memory and the caller-saved registers.
     pub fn is_call(self) -> bool {
-        matches!(self, Self::Call(_) | Self::Guarded(_) | Self::Service(_))
+        matches!(self, Self::Call(_) | Self::Guarded(_) | Self::Service(_) | Self::Foreign(_))
+    }
+
+    /// The firmware's own primitive that it calls.
+    pub fn foreign_word(self) -> Option<SlotId> {
+        if let Self::Foreign(word) = self { Some(word) } else { None }
     }
 
     /// Its result, if constant operands settle that.

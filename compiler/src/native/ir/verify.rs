@@ -51,6 +51,7 @@ impl Function {
             Op::Linked(_) | Op::Guarded(_) => shape == (0, 1),
             Op::Store(_) => shape == (2, 0),
             Op::Service(_) => shape.0 <= 3 && shape.1 <= 1,
+            Op::Foreign(_) => shape.0 <= 4 && shape.1 == 2,
             Op::Call(_) => true,
         }
     }

@@ -183,6 +183,13 @@ impl<'a> Plan<'a> {
         let mut veneers = Veneers::new(resident.target.architecture, origin);
         let [enter, service] = [resident.enter, resident.service].map(|at| veneers.to_routine(at));
         let divmod = resident.divmod.as_ref().map_or(Addr::NULL, |code| veneers.copy(code));
+        let insts = self.module.functions.values().flatten().flat_map(Function::insts);
+        let called: BTreeSet<_> = insts.filter_map(|inst| inst.op.foreign_word()).collect();
+        let foreign: BTreeMap<_, _> = (called.into_iter())
+            .filter_map(|slot| {
+                Some((slot, veneers.to_routine(self.program.foreign_word(slot)?.entry)))
+            })
+            .collect();
         let callees: BTreeSet<_> =
             self.module.functions.values().flatten().flat_map(Function::callees).collect();
         for (callee, id) in callees.iter().filter_map(|callee| self.kept.get_key_value(callee)) {
@@ -200,6 +207,7 @@ impl<'a> Plan<'a> {
                 Routine::Enter => enter,
                 Routine::Service => service,
                 Routine::DivMod => divmod,
+                Routine::Foreign(slot) => foreign[&slot],
             })
         };
         let code = place::place(&self.module, &*self.backend, job, origin + bytes.len(), &routine)

@@ -154,6 +154,10 @@ impl Selector {
                 let operands = self.arguments(args);
                 self.call(Link::Function(callee), operands, results);
             }
+            Op::Foreign(word) => {
+                let operands = self.arguments(args);
+                self.call(Link::Routine(Routine::Foreign(word)), operands, results);
+            }
             Op::Guarded(callee) => {
                 let code = self.compute(Rv::LoadLinked(Link::Function(callee)), &[]).vreg();
                 self.call(

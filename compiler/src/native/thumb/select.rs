@@ -202,6 +202,11 @@ impl Selector<'_> {
                 let operands = self.arguments(args);
                 self.call(Link::Function(callee), operands, results, ARGUMENT_REGISTERS);
             }
+            Op::Foreign(word) => {
+                let (link, operands) =
+                    (Link::Routine(Routine::Foreign(word)), self.arguments(args));
+                self.call(link, operands, results, ARGUMENT_REGISTERS);
+            }
             Op::Guarded(callee) => {
                 let code = self.out.temporary();
                 self.define(Thumb::Literal(Literal::Linked(Link::Function(callee))), code, &[]);
