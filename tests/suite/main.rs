@@ -16,6 +16,7 @@ mod peripherals;
 mod pico;
 mod pico2;
 mod portability;
+mod rv32_code;
 mod rv32_virt;
 mod snapshots;
 mod snapshots_on_pico;
