@@ -6,6 +6,7 @@ use core::ops::Range;
 use froth_runtime::board::{Access, Board, Edges, Input, LastRun, Pin, PinMode, Restart, SavedRegisters};
 use froth_runtime::console::Asides;
 use froth_runtime::error::Result;
+use froth_runtime::foreign::{self, Foreign};
 use froth_runtime::snapshot::storage::{Paged, Storage};
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
@@ -154,6 +155,12 @@ impl Board for Pico {
     #[inline(always)]
     fn machine_stack(&self, registers: &mut SavedRegisters) -> Range<Addr> {
         native::machine_stack(registers, STACK_TOP)
+    }
+
+    #[inline(always)]
+    fn primitives(&self) -> &[Foreign] {
+        // SAFETY: this board has direct memory.
+        unsafe { foreign::registered() }
     }
 
     #[inline(always)]
