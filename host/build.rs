@@ -11,7 +11,8 @@ fn main() {
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
     let runtime_source = Path::new(froth_runtime::SOURCE_FOLDER).join("lib.rs");
 
-    run(rustc("froth_runtime", &runtime_source, &out).arg("--crate-type=rlib"));
+    run(rustc("froth_runtime", &runtime_source, &out)
+        .args(["--crate-type=rlib", r#"--cfg=feature="fast-path""#]));
     let mut system_libraries = std::ffi::OsString::from("--print=native-static-libs=");
     system_libraries.push(out.join("system-libraries"));
     run(rustc("froth_host", Path::new("src/lib.rs"), &out)

@@ -20,6 +20,9 @@ use std::time::{Duration, Instant};
 /// A program can catch one interrupt, and not the next.
 const INTERRUPTS_TO_HALT: u8 = 2;
 
+// build.rs has to pass the runtime's features by hand.
+const _: () = assert!(HostBoard::<32>::FAST);
+
 pub struct HostBoard<'a, const BITS: u32> {
     pub arena: Arena,
     pub console: Console,

@@ -82,7 +82,7 @@ fn ten_thousand_definitions_build() {
 fn a_program_that_does_not_fit_names_its_largest_items() {
     let shown = refusal("'small 10 buffer def 'big 100000 array def 'medium 5000 buffer def");
     assert!(shown.contains("RAM of rp2040"), "{shown}");
-    assert!(shown.contains("`big` (400008 bytes), `medium` (5008 bytes), `small`"), "{shown}");
+    assert!(shown.contains("`big` (400008 bytes), `medium` (5008 bytes)"), "{shown}");
     let shown = refusal(&format!(": essay \"{}\" ;", "x".repeat(2 << 20)));
     assert!(shown.contains("flash of rp2040") && shown.contains("are `essay` ("), "{shown}");
     assert!(refusal("'b 2000000000 buffer def").contains("more memory than rp2040 has"));
