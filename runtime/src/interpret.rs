@@ -183,7 +183,14 @@ impl<B: Board> Vm<B> {
         self.ask(Action::Step)?;
         self.push_marker(marker, state)?;
         self.safe_point()?;
-        self.call(callee, Addr::NULL)
+        let Some(rest) = self.patched_loop(marker, [first, second]) else {
+            return self.call(callee, Addr::NULL);
+        };
+        self.pop_frame();
+        if marker == Marker::Times {
+            self.push(Value::number(count))?;
+        }
+        self.call(Value::object(Class::Quote, rest), Addr::NULL)
     }
 
     /// Pops frames up to a `catch` that takes `error`. With none, passes the error on.
