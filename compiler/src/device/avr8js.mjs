@@ -26,6 +26,13 @@ for (const folders of [() => [...process.argv.slice(1), '.'], () => [execSync('n
 
 /** @typedef {{ flashBytes: number, ramEnd: number, eepromBytes: number, clockHz: number, isMega: boolean, pins: [input: number, mask: number][] }} Chip */
 
+/** The ATmega2560's INT0 to INT5, by the bits of a port. @param {number} PIN */
+function megaInterrupts(PIN) {
+  const indices = { 0x29: [0, 1, 2, 3], 0x2c: [null, null, null, null, 4, 5] }[PIN] ?? [];
+  return indices.map((index) => index === null ? null
+    : { ...avr.INT0, EICR: 0x69 + (index >> 2), index, iscOffset: (index & 3) * 2, interrupt: 2 + 2 * index });
+}
+
 class Board {
   /** @type {number[]} */ input = [];
   /** @type {number[]} */ output = [];
@@ -111,7 +118,7 @@ class Board {
     const ports = new Map();
     this.pins = pins.map(([PIN, mask], pin) => {
       const known = Object.values(avr).find((config) => config.PIN === PIN);
-      const config = { externalInterrupts: [], PIN, DDR: PIN + 1, PORT: PIN + 2, ...(pins.length <= 20 && known) };
+      const config = { externalInterrupts: megaInterrupts(PIN), PIN, DDR: PIN + 1, PORT: PIN + 2, ...(pins.length <= 20 && known) };
       if (!ports.has(PIN)) ports.set(PIN, new avr.AVRIOPort(this.cpu, config));
       const [port, bit] = [ports.get(PIN), Math.log2(mask)];
       let was = false;

@@ -1,6 +1,8 @@
 //! An AVR, as the Froth machine sees it.
 
 use crate::eeprom::Eeprom;
+#[cfg(feature = "atmega2560")]
+use crate::events;
 use crate::register::Register;
 use crate::{CHIP, console, gpio, native, time};
 use core::arch::asm;
@@ -61,6 +63,8 @@ impl Board for Avr {
 
     #[inline(always)]
     fn idle(&mut self, micros: u32) {
+        #[cfg(feature = "atmega2560")]
+        let micros = micros.saturating_sub(events::are_expected().into());
         time::sleep(micros);
     }
 
@@ -92,6 +96,27 @@ impl Board for Avr {
 
     fn pin_read(&mut self, pin: Pin) -> bool {
         gpio::read(pin)
+    }
+
+    #[cfg(feature = "atmega2560")]
+    fn watch_pin(&mut self, pin: Pin, edges: froth_runtime::board::Edges) -> Result {
+        events::watch(pin, edges)
+    }
+
+    #[cfg(feature = "atmega2560")]
+    fn take_edge(&mut self) -> Option<Pin> {
+        events::with_edges(|edges| edges.take())
+    }
+
+    #[cfg(feature = "atmega2560")]
+    fn take_lost_edges(&mut self) -> usize {
+        events::with_edges(|edges| edges.take_lost())
+    }
+
+    #[cfg(feature = "atmega2560")]
+    fn attend_at(&mut self, millis: u32) -> Result {
+        events::attend_at(millis);
+        Ok(())
     }
 
     fn storage(&mut self) -> impl Storage {

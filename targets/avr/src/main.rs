@@ -9,6 +9,8 @@ mod board;
 mod chips;
 mod console;
 mod eeprom;
+#[cfg(feature = "atmega2560")]
+mod events;
 mod gpio;
 mod native;
 mod register;

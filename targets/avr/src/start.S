@@ -11,6 +11,8 @@
 #define COUNTS_PER_MILLISECOND 250
 
 #ifdef __AVR_ATmega2560__
+/* The pins of INT0 to INT5. */
+#define EDGE_PINS 21, 20, 19, 18, 2, 3
     .set VECTORS, 57
     .set TIMER0_MATCH_A, 21
     .set USART0_INPUT, 25
@@ -40,7 +42,13 @@
 routine __vectors
     jmp reset
     .set vector, 1
-    .rept VECTORS - 1
+#ifdef __AVR_ATmega2560__
+    .irp pin, EDGE_PINS
+    jmp on_edge_\pin
+    .set vector, vector + 1
+    .endr
+#endif
+    .rept VECTORS - vector
     .if vector == TIMER0_MATCH_A
     jmp on_millisecond
     .elseif vector == TIMER0_MATCH_A + 1
@@ -97,11 +105,51 @@ routine on_millisecond
     sts froth_millis + \byte, r24
     brne 1f
     .endr
-1:  pop r24
+1:
+#ifdef __AVR_ATmega2560__
+    push r30
+    lds r24, froth_millis
+    lds r30, froth_alarm
+    cp r24, r30
+    brne 3f
+    push r31
+    lds r30, froth_alarm_target
+    lds r31, froth_alarm_target + 1
+    adiw r30, 0
+    breq 2f
+    ldi r24, 1
+    st Z, r24
+    clr r24
+    sts froth_alarm_target, r24
+    sts froth_alarm_target + 1, r24
+2:  pop r31
+3:  pop r30
+#endif
+    pop r24
     out SREG, r24
     pop r24
     reti
 end on_millisecond
+
+#ifdef __AVR_ATmega2560__
+routine on_edge
+    .irp pin, EDGE_PINS
+on_edge_\pin:
+    push r24
+    ldi r24, \pin
+    rjmp 1f
+    .endr
+1:  push r0
+    in r0, SREG
+    each push, 0, 1, 18, 19, 20, 21, 22, 23, 25, 26, 27, 30, 31
+    clr r1
+    call froth_on_edge
+    each pop, 31, 30, 27, 26, 25, 23, 22, 21, 20, 19, 18, 1, 0
+    out SREG, r0
+    each pop, 0, 24
+    reti
+end on_edge
+#endif
 
 routine on_input
     push r0

@@ -17,9 +17,10 @@ struct Pins {
 const UNO: Pins = Pins { a0: 14, pwm: [9, 10, 3], i2c: "18 19", spi: "13 11 12" };
 const MEGA: Pins = Pins { a0: 54, pwm: [5, 2, 10], i2c: "20 21", spi: "52 51 50" };
 
-/// Each board at its prompt, with one library.
+/// Each board that has room for a library, at its prompt.
 fn boards(library: &str) -> impl Iterator<Item = (Avr, Pins)> {
-    Target::all().filter(|target| target.name == "atmega2560").map(move |target| {
+    let fits = move |name| name == "atmega2560" || (name == "atmega328p" && library == "adc");
+    Target::all().filter(move |target| fits(target.name)).map(move |target| {
         let pins = if target.name == "atmega2560" { MEGA } else { UNO };
         (Avr::compiled(target, &format!("\"{library}\" import")), pins)
     })
@@ -128,4 +129,25 @@ fn the_megas_other_usarts_send_and_receive() {
         assert_eq!(avr.ask(line), "200 0 \n[]");
         assert_eq!(traffic(&mut avr), "72 105");
     }
+}
+
+#[test]
+fn the_mega_runs_handlers_for_timers_and_edges() {
+    let source = "'n 0 def : bump n 1 + 'n set ; : until [ dup n > ] [ ] while drop ;
+        : start 10 'bump every ;";
+    let mut avr = Avr::compiled(Target::by_name("atmega2560").unwrap(), source);
+    assert_eq!(avr.ask("start 105 ms n . 13 until n . events.off"), "10 13 \n[]");
+    assert_eq!(avr.ask("0 'n set 600 'bump every 1300 ms n . events.off"), "2 \n[]");
+    avr.enter("0 'n set 50 'bump every");
+    avr.run_micros(500_000);
+    assert_eq!(avr.ask("n 9 > . events.off events.lost ."), "-1 0 \n[]");
+
+    avr.enter("21 1 [ . ] gpio.on 18 2 [ . ] gpio.on 3 3 [ . ] gpio.on");
+    for (high, pin) in [true, false].into_iter().flat_map(|high| [21, 18, 3].map(|pin| (high, pin)))
+    {
+        avr.drive(pin, high);
+        avr.run_micros(20_000);
+    }
+    assert_eq!(avr.take_output().trim_start(), "21 3 18 3 ");
+    assert_error(&mut avr, "4 1 [ drop ] gpio.on", "ERR.BOUNDS");
 }
