@@ -66,11 +66,11 @@ fn main() -> ! {
 
 #[inline(never)]
 fn start_peripherals() {
-    let usb_clock = family::start_clocks();
+    family::start_clocks();
     reset(family::RESET_AT_BOOT);
     time::start();
     uart::start();
-    usb::start(family::usb_bus(usb_clock));
+    usb::start();
 }
 
 /// The peripherals, for modules that each keep to their own.

@@ -6,6 +6,7 @@ mod clocks;
 use crate::peripherals;
 use hal::pac::{self, Interrupt};
 
+pub use clocks::start as start_clocks;
 pub use rp2040_hal as hal;
 
 pub const ALARMS: [Interrupt; 3] =
@@ -13,6 +14,7 @@ pub const ALARMS: [Interrupt; 3] =
 pub const UART0: usize = 0x4003_4000;
 /// IO_BANK0, PADS_BANK0, TIMER and UART0, as bits of `RESETS`.
 pub const RESET_AT_BOOT: u32 = 1 << 5 | 1 << 8 | 1 << 21 | 1 << 22;
+pub const USB_RESET: u32 = 1 << 24;
 /// As bits of `PSM.WDSEL`.
 pub const ALL_BUT_OSCILLATORS: u32 = 0x1_FFFC;
 
@@ -20,22 +22,12 @@ pub const ALL_BUT_OSCILLATORS: u32 = 0x1_FFFC;
 #[unsafe(no_mangle)]
 static BOOT2: [u8; 256] = rp2040_boot2::BOOT_LOADER_W25Q080;
 
-pub fn start_clocks() -> hal::clocks::UsbClock {
-    clocks::start();
-    hal::clocks::ClocksManager::new(peripherals().CLOCKS).usb_clock
-}
-
 pub fn timer() -> pac::TIMER {
     peripherals().TIMER
 }
 
 pub fn usb_registers() -> pac::USBCTRL_REGS {
     peripherals().USBCTRL_REGS
-}
-
-pub fn usb_bus(clock: hal::clocks::UsbClock) -> hal::usb::UsbBus {
-    let mut p = peripherals();
-    hal::usb::UsbBus::new(p.USBCTRL_REGS, p.USBCTRL_DPRAM, clock, true, &mut p.RESETS)
 }
 
 pub fn into_boot_loader() -> ! {

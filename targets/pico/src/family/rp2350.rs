@@ -11,6 +11,7 @@ pub const ALARMS: [Interrupt; 3] =
 pub const UART0: usize = 0x4007_0000;
 /// IO_BANK0, PADS_BANK0, TIMER0 and UART0, as bits of `RESETS`.
 pub const RESET_AT_BOOT: u32 = 1 << 6 | 1 << 9 | 1 << 23 | 1 << 26;
+pub const USB_RESET: u32 = 1 << 28;
 /// As bits of `PSM.WDSEL`.
 pub const ALL_BUT_OSCILLATORS: u32 = 0x1FF_FFF3;
 
@@ -20,7 +21,7 @@ pub const ALL_BUT_OSCILLATORS: u32 = 0x1FF_FFF3;
 static IMAGE_DEF: ImageDef =
     ImageDef::exe(if cfg!(target_arch = "arm") { Security::Secure } else { Security::Unspecified });
 
-pub fn start_clocks() -> hal::clocks::UsbClock {
+pub fn start_clocks() {
     let mut p = peripherals();
     let clocks = hal::clocks::init_clocks_and_plls(
         crate::CRYSTAL_HZ,
@@ -31,7 +32,9 @@ pub fn start_clocks() -> hal::clocks::UsbClock {
         &mut p.RESETS,
         &mut hal::Watchdog::new(p.WATCHDOG),
     );
-    clocks.unwrap_or_else(|_| crate::restart::into_boot_loader()).usb_clock
+    if clocks.is_err() {
+        crate::restart::into_boot_loader();
+    }
 }
 
 pub fn timer() -> pac::TIMER0 {
@@ -40,11 +43,6 @@ pub fn timer() -> pac::TIMER0 {
 
 pub fn usb_registers() -> pac::USB {
     peripherals().USB
-}
-
-pub fn usb_bus(clock: hal::clocks::UsbClock) -> hal::usb::UsbBus {
-    let mut p = peripherals();
-    hal::usb::UsbBus::new(p.USB, p.USB_DPRAM, clock, true, &mut p.RESETS)
 }
 
 pub fn into_boot_loader() -> ! {

@@ -1,12 +1,14 @@
 //! What the host reads to learn that this is a CDC serial port.
 
+use super::controller::Pipe;
+
 pub const PACKET_BYTES: usize = 64;
 const PACKET: u8 = PACKET_BYTES as u8;
 
-/// Endpoint addresses. Nothing is ever sent on the first, but the class requires it.
-pub const NOTIFY_IN: u8 = 0x81;
-pub const DATA_OUT: u8 = 0x02;
-pub const DATA_IN: u8 = 0x82;
+/// Nothing is ever sent on this endpoint, but the class requires it.
+const NOTIFY_IN: u8 = Pipe::NotifyIn.address();
+const DATA_OUT: u8 = Pipe::DataOut.address();
+const DATA_IN: u8 = Pipe::DataIn.address();
 const NOTIFY_BYTES: u8 = 8;
 
 #[rustfmt::skip]

@@ -1,22 +1,20 @@
 //! A USB CDC serial port, served from its interrupt.
 
 mod control;
+mod controller;
 mod descriptors;
 
 use crate::arch::Shared;
 use crate::cpu::enable_interrupt;
-use crate::hal::usb::UsbBus;
 use crate::pac::Interrupt;
 use crate::time::{self, Alarm};
-use crate::{console, family, restart};
+use crate::{console, restart};
 use control::Control;
-use core::mem::MaybeUninit;
+use controller::{Event, Pipe};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use descriptors::{DATA_IN, DATA_OUT, NOTIFY_IN, PACKET_BYTES};
+use descriptors::PACKET_BYTES;
 use froth_runtime::console::ascii::{ETX, STX};
 use froth_runtime::console::link::UNLINK;
-use usb_device::bus::{PollResult, UsbBus as _};
-use usb_device::endpoint::{EndpointAddress, EndpointType};
 
 /// Setting the port to this rate asks for the boot loader.
 const TOUCH_BAUD: u32 = 1200;
@@ -24,62 +22,47 @@ const TOUCH_BAUD: u32 = 1200;
 /// lost, since an interrupt may be waiting behind it.
 const PATIENCE_MICROS: u32 = 2_000_000;
 
+#[repr(C)] // Keeps the small fields within short offsets.
 struct Port {
-    bus: UsbBus,
     control: Control,
     suspended: bool,
     /// Whether a terminal has the port open.
     open: bool,
     /// Whether it has started a link frame.
     sent_frame: bool,
-    /// Output for the next packet. A short packet ends a transfer, so the host never sits on it.
-    output: [u8; PACKET_BYTES - 1],
     output_len: usize,
     /// Since when the queue has been too full for a packet, with nothing read from it.
     held_since: Option<u32>,
+    /// Output for the next packet. A short packet ends a transfer, so the host never sits on it.
+    output: [u8; PACKET_BYTES - 1],
 }
 
-static PORT: Shared<MaybeUninit<Port>> = Shared::new(MaybeUninit::uninit());
+static PORT: Shared<Port> = Shared::new(Port {
+    control: Control::AFTER_RESET,
+    suspended: false,
+    open: false,
+    sent_frame: false,
+    output_len: 0,
+    held_since: None,
+    output: [0; _],
+});
 static ATTACHED: AtomicBool = AtomicBool::new(false);
 
-fn with_port<R>(action: impl FnOnce(&mut Port) -> R) -> R {
-    // SAFETY: `start` fills it in before the console is used or the interrupt is enabled.
-    PORT.with(|port| action(unsafe { port.assume_init_mut() }))
-}
-
-pub fn start(mut bus: UsbBus) {
-    use EndpointType::{Bulk, Control as Zero, Interrupt as Polled};
-    static ENDPOINTS: [(u8, EndpointType); 5] =
-        [(0x00, Zero), (0x80, Zero), (NOTIFY_IN, Polled), (DATA_OUT, Bulk), (DATA_IN, Bulk)];
-    for &(address, kind) in &ENDPOINTS {
-        let address = EndpointAddress::from(address);
-        _ = bus.alloc_ep(address.direction(), Some(address), kind, PACKET_BYTES as u16, 0);
-    }
-    bus.enable();
-    let port = Port {
-        bus,
-        control: Control::AFTER_RESET,
-        suspended: false,
-        open: false,
-        sent_frame: false,
-        output: [0; _],
-        output_len: 0,
-        held_since: None,
-    };
-    PORT.with(|slot| _ = slot.write(port));
+pub fn start() {
+    controller::start();
     enable_interrupt(Interrupt::USBCTRL_IRQ);
 }
 
 /// Waits for a slow terminal, unless interrupted. Without a terminal the byte is dropped.
 pub fn send(byte: u8) {
-    while !with_port(|port| port.try_send(byte)) && !console::interrupt_pending() {
+    while !PORT.with(|port| port.try_send(byte)) && !console::interrupt_pending() {
         time::sleep(u32::MAX);
     }
 }
 
 /// Tells the port that the queue is being read.
 pub fn resume_input() {
-    if with_port(|port| port.held_since.take()).is_some() {
+    if PORT.with(|port| port.held_since.take()).is_some() {
         Alarm::UsbPatience.set(Alarm::AT_ONCE);
     }
 }
@@ -105,15 +88,14 @@ impl Port {
     }
 
     fn flush(&mut self) {
-        if self.output_len > 0
-            && self.bus.write(DATA_IN.into(), &self.output[..self.output_len]).is_ok()
-        {
+        if self.output_len > 0 && !Pipe::DataIn.is_busy() {
+            Pipe::DataIn.send(&self.output[..self.output_len]);
             self.output_len = 0;
         }
     }
 
     fn serve(&mut self) {
-        self.suspended = self.poll_bus();
+        self.poll_bus();
         if self.control.baud() == TOUCH_BAUD {
             restart::into_boot_loader();
         }
@@ -124,43 +106,41 @@ impl Port {
             ATTACHED.store(open, Relaxed);
             if !open && core::mem::take(&mut self.sent_frame) {
                 // A lost connection ends link mode, and with it any half-sent frame.
-                [STX].into_iter().chain(UNLINK.bytes()).chain([ETX]).for_each(console::arrive);
+                console::arrive(STX);
+                UNLINK.bytes().for_each(console::arrive);
+                console::arrive(ETX);
             }
         }
         self.flush();
-        if self.must_hold_input() {
-            self.silence_unread_packet();
-        } else {
-            let mut packet = [0; PACKET_BYTES];
-            let len = self.bus.read(DATA_OUT.into(), &mut packet).unwrap_or(0);
-            for &byte in packet.iter().take(len) {
+        if !self.must_hold_input()
+            && let Some(packet) = Pipe::DataOut.received()
+        {
+            for byte in packet {
                 self.sent_frame |= byte == STX;
                 console::arrive(byte);
             }
+            Pipe::DataOut.expect();
         }
     }
 
-    /// Serves endpoint zero, and tells whether the bus is suspended, as it is when unplugged.
-    fn poll_bus(&mut self) -> bool {
-        match self.bus.poll() {
-            PollResult::None => return self.suspended,
-            PollResult::Suspend => return true,
-            PollResult::Reset => {
-                self.bus.reset();
-                self.control = Control::AFTER_RESET;
-            }
-            PollResult::Data { ep_setup: 1, .. } => self.control.on_setup(&self.bus),
-            PollResult::Data { ep_out, ep_in_complete, .. } => {
-                if ep_in_complete & 1 == 1 {
-                    self.control.on_sent(&self.bus);
-                }
-                if ep_out & 1 == 1 {
-                    self.control.on_received(&self.bus);
-                }
-            }
-            PollResult::Resume => {}
+    fn poll_bus(&mut self) {
+        let event = controller::poll();
+        if event != Event::Nothing {
+            self.suspended = event == Event::Suspend;
         }
-        false
+        match event {
+            Event::Reset => self.control = Control::AFTER_RESET,
+            Event::Setup => self.control.on_setup(),
+            Event::Packets { sent, received } => {
+                if sent {
+                    self.control.on_sent();
+                }
+                if received {
+                    self.control.on_received();
+                }
+            }
+            _ => {}
+        }
     }
 
     fn must_hold_input(&mut self) -> bool {
@@ -177,19 +157,12 @@ impl Port {
         }
         patient
     }
-
-    /// The HAL acknowledges a packet's interrupt only when it reads the packet.
-    fn silence_unread_packet(&self) {
-        let buffer = 2 * DATA_OUT + 1;
-        // SAFETY: a one clears that buffer's status bit, and the packet stays where it is.
-        family::usb_registers().buff_status().write(|w| unsafe { w.bits(1 << buffer) });
-    }
 }
 
 /// Handles the controller's interrupt, and [`Alarm::UsbPatience`].
 pub fn serve() {
     // rp2040js enters a handler with an odd program counter, which spoils jump tables until an
     // indirect branch has cleared it.
-    with_port(core::hint::black_box(Port::serve as fn(&mut Port)));
+    PORT.with(core::hint::black_box(Port::serve as fn(&mut Port)));
     time::wake();
 }
