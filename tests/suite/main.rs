@@ -7,6 +7,7 @@ mod command_line;
 mod console;
 mod evaluation;
 mod events;
+mod fast_path;
 mod host;
 mod host_tools;
 mod language;
