@@ -13,7 +13,11 @@ core::arch::global_asm!(
     .section .text.froth_move, "ax", %progbits
     @ r0: destination, r1: source, r2: bytes. Each direction is safe for the overlap it is used for.
     entry __aeabi_memcpy8, __aeabi_memmove8, __aeabi_memcpy4, __aeabi_memmove4
-    lsls r3, r2, #30
+    entry __aeabi_memcpy, __aeabi_memmove
+    movs r3, r0
+    orrs r3, r1
+    orrs r3, r2
+    lsls r3, #30
     bne 3f
     subs r3, r0, r1
     cmp r3, r2
@@ -32,7 +36,6 @@ core::arch::global_asm!(
     str r3, [r0, r2]
     b 2b
 
-    entry __aeabi_memcpy, __aeabi_memmove
 3:  subs r2, #1
     bcc 5f
     cmp r0, r1

@@ -85,7 +85,8 @@ impl Builder<'_> {
         let unit = self.compute(path, Op::Linked(Link::Unit), &[]);
         let is_off =
             self.service(path, Service::Invoke, &[Operand::Const(site.word.index()), unit]);
-        self.exit_if_off(path, is_off, &site.after)
+        self.exit_if_off(path, is_off, &site.after)?;
+        self.hold_again(path, &site.after)
     }
 
     pub(super) fn wait(&mut self, path: &mut Path, word: Primitive) -> Attempt {

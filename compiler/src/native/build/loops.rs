@@ -1,7 +1,7 @@
 //! `while` and `times`. A loop keeps its values in registers unless it needs the real stacks.
 
 use super::classes::{Item, Tagging};
-use super::stacks::{Scope, ScopeKind};
+use super::stacks::{MAX_HELD, Scope, ScopeKind};
 use super::{Attempt, Builder, Path};
 use crate::native::ir::{Binary, Condition, Edge, End, Op, Operand, Trap};
 use crate::native::summary::{Obstacle, Stop};
@@ -31,6 +31,12 @@ struct Head<'a> {
     top: Option<Operand>,
 }
 
+impl Head<'_> {
+    fn leave(&self, path: Path) -> Path {
+        Path { unsettled: path.unsettled || self.top.is_some(), ..path }
+    }
+}
+
 impl Builder<'_> {
     pub(super) fn while_loop(
         &mut self,
@@ -52,7 +58,7 @@ impl Builder<'_> {
             self.end(&mut end, End::Jump(edge));
         }
         self.scopes.pop();
-        onward.extend(done);
+        onward.extend(done.into_iter().map(|path| head.leave(path)));
         Ok(())
     }
 
@@ -81,7 +87,7 @@ impl Builder<'_> {
                     edge.args.push(left);
                     self.end(&mut again, End::Jump(edge));
                 }
-                onward.extend(end.alive());
+                onward.extend(end.alive().map(|path| head.leave(path)));
             }
             self.scopes.pop();
         }
@@ -94,7 +100,8 @@ impl Builder<'_> {
         let facts = self.scope_facts(site.id).clone();
         if facts.in_memory {
             self.claim_stacks(Obstacle::AuxiliaryStack)?;
-            return self.hold(path, LOOP_OPERANDS, site.word);
+            self.spill_data(path, path.data.len().min(LOOP_OPERANDS + MAX_HELD));
+            return self.hold_for_scope(path, LOOP_OPERANDS, site);
         }
         self.hold_for_scope(path, LOOP_OPERANDS, site)?;
         let carried = path.data.len() - LOOP_OPERANDS;
@@ -126,8 +133,9 @@ impl Builder<'_> {
     ) -> Attempt<(Head<'a>, Option<Operand>)> {
         let facts = self.scope_facts(site.id).clone();
         let top = facts.in_memory.then(|| {
-            self.flush(&mut path);
-            self.top_plus(&path, 0)
+            self.spill_aux(&mut path);
+            path.unsettled = false;
+            self.top_plus(&path, path.data.len() as isize)
         });
         let block = self.function.new_block();
         let (mut head, mut edge) = (Path { block, ..path.clone() }, Edge::to(block));
@@ -157,13 +165,14 @@ impl Builder<'_> {
     ) -> Attempt<Vec<Path>> {
         let trap = Trap::because(reason, head.word.slot());
         let check = |mut path: Path| {
-            let surplus = path.data.len() as isize - (head.path.data.len() + grown) as isize;
-            match head.top {
+            match head.top.filter(|_| path.unsettled) {
                 Some(top) => {
-                    let now = self.top_plus(&path, surplus);
+                    let now = self.top_plus(&path, path.data.len() as isize - grown as isize);
                     self.trap_if(&mut path, Condition::NotEqual, now, top, trap);
                 }
-                None if surplus != 0 => self.trap(&mut path, trap),
+                None if path.data.len() != head.path.data.len() + grown => {
+                    self.trap(&mut path, trap)
+                }
                 None => {}
             }
             path.alive()
@@ -179,7 +188,10 @@ impl Builder<'_> {
 
     fn edge_to_head(&mut self, end: &mut Path, head: &Head) -> Attempt<Edge> {
         if head.top.is_some() {
-            self.flush(end);
+            let held = head.path.data.len();
+            self.hold(end, held, head.word.slot())?;
+            self.spill_data(end, held);
+            self.spill_aux(end);
         } else if end.shape() != head.path.shape() {
             self.claim_stacks(Obstacle::AuxiliaryStack)?;
         }
@@ -200,6 +212,7 @@ impl Builder<'_> {
     /// One check before the loop can spare it those on a value that it keeps a number.
     fn speculate_number(&mut self, head: &Head, place: Place, next: Item) -> Attempt {
         let can_exit = self.facts.obstacle.is_some()
+            && head.top.is_none()
             && head.site.before.is_some()
             && self.scopes.iter().all(|scope| matches!(scope.kind, ScopeKind::Loop { .. }));
         let is_number = self.tag_of(next.tag) == Some(Tag::NUMBER);

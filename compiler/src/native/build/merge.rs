@@ -64,6 +64,7 @@ impl Builder<'_> {
             return Ok(paths.remove(0));
         }
         let mut merged = Path { block: self.function.new_block(), ..paths[0].clone() };
+        merged.unsettled = paths.iter().any(|path| path.unsettled);
         let block = merged.block;
         let mut edges = vec![Edge::to(block); paths.len()];
         let mut columns: Vec<_> = paths.iter().map(Path::items).collect();

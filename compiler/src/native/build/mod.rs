@@ -52,6 +52,8 @@ struct Path {
     block: BlockId,
     data: Vec<Item>,
     aux: Vec<Item>,
+    /// Whether the real data stack may have changed since the head of the innermost loop.
+    unsettled: bool,
 }
 
 type Attempt<T = ()> = Result<T, Stop>;
@@ -79,7 +81,7 @@ pub fn build(cx: &Context, quote: Addr, nodes: &[Node], facts: &mut Facts) -> At
     let args = (0..count).map(|_| function.add_param(ENTRY).into()).collect();
     function.blocks[ENTRY].end = End::Jump(Edge { to: start, args });
     let input = |depth| Item { bits: function.add_param(start).into(), tag: Tagging::Input(depth) };
-    let path = Path { block: start, data: (0..count).rev().map(input).collect(), aux: Vec::new() };
+    let path = Path { data: (0..count).rev().map(input).collect(), ..Path::empty(start) };
 
     let mut builder = Builder {
         cx,
@@ -261,7 +263,7 @@ const DEAD: BlockId = ENTRY;
 
 impl Path {
     fn empty(block: BlockId) -> Self {
-        Self { block, data: Vec::new(), aux: Vec::new() }
+        Self { block, data: Vec::new(), aux: Vec::new(), unsettled: false }
     }
 
     fn alive(self) -> Option<Self> {

@@ -15,6 +15,9 @@ use froth_runtime::value::SlotId;
 use smallvec::SmallVec;
 use std::collections::BTreeSet;
 
+/// The most values that a loop which uses the real stack keeps in registers besides.
+pub const MAX_HELD: usize = 4;
+
 /// A loop or a `catch` that is being built.
 pub struct Scope {
     pub site: SiteId,
@@ -104,6 +107,20 @@ impl Builder<'_> {
         Ok(())
     }
 
+    /// After the interpreter has run a token of a loop, gets back as many values as its head holds,
+    /// so that the ways which did not need the interpreter can leave theirs in registers.
+    pub(super) fn hold_again(&mut self, path: &mut Path, frames: &Frames) -> Attempt {
+        path.unsettled = true;
+        if let Some(count @ 1..) = self.scopes.last().map(|scope| scope.held) {
+            let first = self.service(path, Service::TryTake, &[Operand::Const(count)]);
+            if let Some(leaving) = self.fork(path, Condition::Equal, first, Operand::ZERO) {
+                self.exit(leaving, frames, Obstacle::VaryingDepth)?;
+            }
+            self.load_taken(path, first, count);
+        }
+        Ok(())
+    }
+
     /// How many values must come from the real stack, if they can be taken here.
     fn missing(&mut self, path: &Path, count: usize) -> Attempt<Option<usize>> {
         let missing = count.saturating_sub(path.data.len());
@@ -119,7 +136,11 @@ impl Builder<'_> {
                 Stop::Retry
             });
         }
-        let Some(scope) = self.scopes.iter().find(|scope| scope.is_in_registers()) else {
+        // A loop that uses the real stack is still better off holding what it always needs.
+        let innermost =
+            self.scopes.last().filter(|scope| !path.unsettled && scope.held + missing <= MAX_HELD);
+        let Some(scope) = self.scopes.iter().find(|scope| scope.is_in_registers()).or(innermost)
+        else {
             return Ok(Some(missing));
         };
         self.scope_facts(scope.site).depth = scope.held + missing;
@@ -134,6 +155,7 @@ impl Builder<'_> {
         let item = |at| Item { bits: load(2 * at), tag: Tagging::from(load(2 * at + 1)) };
         let items: Vec<_> = (0..count).map(item).collect();
         path.data.splice(..0, items);
+        path.unsettled = true;
     }
 
     /// Makes sure that the interpreter could take over here.
@@ -166,6 +188,7 @@ impl Builder<'_> {
         if items.is_empty() {
             return;
         }
+        path.unsettled = true;
         let first = self.service(path, Service::Reserve, &[Operand::Const(items.len())]);
         for (index, item) in items.into_iter().enumerate() {
             for (half, cell) in [item.bits, self.tag_operand(item.tag)].into_iter().enumerate() {
