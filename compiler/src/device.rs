@@ -89,6 +89,8 @@ pub struct Route {
     pub port: Option<Port>,
     /// Where the board's UF2 drive is mounted.
     pub drive: Option<PathBuf>,
+    /// What avrdude calls the programmer of an AVR.
+    pub programmer: Option<String>,
 }
 
 /// Writes firmware to a board, which then runs it. Returns the name of what was written to.

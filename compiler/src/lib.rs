@@ -16,5 +16,6 @@ pub mod output;
 mod pipeline;
 pub mod program;
 pub mod source;
+mod standalone;
 
 pub use pipeline::{Build, Options, compile, evaluate};

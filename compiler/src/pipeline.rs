@@ -7,6 +7,7 @@ use crate::lint;
 use crate::native::{self, NativeCode};
 use crate::program::Program;
 use crate::source::Source;
+use crate::standalone;
 use froth_runtime::board::Pin;
 use froth_runtime::layout::Layout;
 use froth_runtime::value::Addr;
@@ -22,6 +23,8 @@ pub struct Options {
     pub region_strict: bool,
     /// Where the program goes, if not right after the runtime.
     pub origin: Option<Addr>,
+    /// Without one, the firmware holds only what the program can reach.
+    pub prompt: bool,
 }
 
 pub struct Build {
@@ -29,6 +32,14 @@ pub struct Build {
     pub program: Program,
     pub native: NativeCode,
     pub warnings: Vec<Diagnostic>,
+}
+
+/// A program in its final form, and what it runs on.
+pub(crate) struct Linked {
+    pub program: Program,
+    pub runtime: RuntimeElf<'static>,
+    pub base: BaseLayer,
+    pub native: NativeCode,
 }
 
 /// What evaluation and linking need to know about a target, or about the host.
@@ -51,6 +62,7 @@ impl Options {
             native: Some(native::Settings::default()),
             region_strict: false,
             origin: None,
+            prompt: target.can_have_prompt(),
         }
     }
 }
@@ -60,15 +72,15 @@ pub fn compile(source: &Source, options: &Options) -> Result<Build, Vec<Diagnost
     let target = options.target;
     let (runtime, platform) = open_target(options)?;
     let (program, warnings) = front_end(source, &platform, options.region_strict)?;
-    let linked = link(&program, &platform, options.native, |origin, settings| {
-        native::compile(&program, target, &runtime, origin, settings)
-            .map_err(|error| damaged(target, &error))
-    });
-    let (mut base, native) = match linked {
+    let linked = if options.prompt {
+        link_with_prompt(program, runtime, &platform, options)
+    } else {
+        standalone::link(source, &program, options)
+    };
+    let Linked { program, runtime, base, native } = match linked {
         Ok(linked) => linked,
         Err(error) => return Err(lint::merge(vec![error], warnings)),
     };
-    base.identify(program.layout.width, runtime.segments());
     let BaseLayer { segment, symbols, flash, ram } = base;
     let literal_pools = native.literal_pools.clone();
     let notes = crate::live::notes(target, options.native, &native.units);
@@ -88,11 +100,30 @@ pub fn compile(source: &Source, options: &Options) -> Result<Build, Vec<Diagnost
     Ok(Build { firmware, program, native, warnings })
 }
 
+fn link_with_prompt(
+    program: Program,
+    runtime: RuntimeElf<'static>,
+    platform: &Platform,
+    options: &Options,
+) -> Result<Linked, Diagnostic> {
+    let target = options.target;
+    let (mut base, native) = link(&program, platform, options.native, |origin, settings| {
+        native::compile(&program, target, &runtime, origin, settings)
+            .map_err(|error| damaged(target, &error))
+    })?;
+    base.identify(program.layout.width, runtime.segments());
+    Ok(Linked { program, runtime, base, native })
+}
+
 /// Does the part of [`compile`] that comes before native code, and also gives the warnings.
 pub fn evaluate(
     source: &Source,
     options: &Options,
 ) -> Result<(Program, Vec<Diagnostic>), Vec<Diagnostic>> {
+    if !options.prompt {
+        // What is left of the program, and whether that fits, depends on its native code.
+        return compile(source, options).map(|build| (build.program, build.warnings));
+    }
     let (_, platform) = open_target(options)?;
     let (program, warnings) = front_end(source, &platform, options.region_strict)?;
     match Linker::new(&program, &platform) {
@@ -136,7 +167,7 @@ pub(crate) fn link(
 fn open_target(options: &Options) -> Result<(RuntimeElf<'static>, Platform), Vec<Diagnostic>> {
     let target = options.target;
     let (runtime, mut platform) =
-        open_runtime(target).map_err(|error| vec![damaged(target, &error)])?;
+        open_runtime(target, target.runtime).map_err(|error| vec![damaged(target, &error)])?;
     if let Some(origin) = options.origin {
         let Range { start, end } = platform.image;
         if !platform.image.contains(&origin) || !origin.0.is_multiple_of(IMAGE_ALIGNMENT) {
@@ -150,8 +181,11 @@ fn open_target(options: &Options) -> Result<(RuntimeElf<'static>, Platform), Vec
     Ok((runtime, platform))
 }
 
-fn open_runtime(target: &Target) -> Result<(RuntimeElf<'static>, Platform), RuntimeElfError> {
-    let runtime = RuntimeElf::parse(target.runtime)?;
+pub(crate) fn open_runtime(
+    target: &Target,
+    elf: &'static [u8],
+) -> Result<(RuntimeElf<'static>, Platform), RuntimeElfError> {
+    let runtime = RuntimeElf::parse(elf)?;
     let image = runtime.address(symbols::IMAGE)?..runtime.address(symbols::IMAGE_END)?;
     let runtime_bytes = runtime.end().since(runtime.start());
     let platform = Platform {
@@ -165,6 +199,6 @@ fn open_runtime(target: &Target) -> Result<(RuntimeElf<'static>, Platform), Runt
     Ok((runtime, platform))
 }
 
-fn damaged(target: &Target, error: &RuntimeElfError) -> Diagnostic {
+pub(crate) fn damaged(target: &Target, error: &RuntimeElfError) -> Diagnostic {
     Diagnostic::error(format!("this frothc cannot build for {}: {error}", target.name))
 }

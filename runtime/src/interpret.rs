@@ -7,6 +7,7 @@ use crate::board::{Action, Board};
 use crate::control::{Frame, Marker};
 use crate::error::{Error, Reason, Result};
 use crate::object::Token;
+use crate::part::Part;
 use crate::primitive::Primitive;
 use crate::slot::Flags;
 use crate::stack::Checkpoint;
@@ -16,6 +17,11 @@ use crate::vm::Vm;
 impl<B: Board> Vm<B> {
     /// Calls `callee` and runs until it has ended.
     pub fn run(&mut self, callee: Value) -> Result {
+        if !Self::has(Part::Interpreter) {
+            // frothc chose this runtime since each step has a unit, so only the stack can be in its way.
+            let ran = self.try_native(callee.addr())?;
+            return self.require(ran, Reason::Overflow);
+        }
         if !self.board.has_stack_room() {
             return Err(Error::DEPTH);
         }

@@ -27,7 +27,7 @@ pub enum Part {
     Reports,
     /// The sentence that explains an error. Its name, and the word at fault, are always there.
     Explanations,
-    /// The reader and the prompt, and with them the names of slots.
+    /// The reader and the prompt, and interrupts from the console.
     Prompt,
     /// The interpreter. Without it, all that runs is native code.
     Interpreter,
@@ -78,6 +78,17 @@ pub struct Parts(u16);
 
 impl Parts {
     pub const NONE: Self = Self(0);
+
+    /// What the crate's features leave out.
+    pub(crate) const NOT_BUILT: Self = {
+        use Part::*;
+        let prompt = Self::NONE.with(Prompt).with(Named).with(Link).with(Patches).with(Editor);
+        match (cfg!(feature = "no-prompt"), cfg!(feature = "no-interpreter")) {
+            (_, true) => prompt.with(Trace).with(Interpreter).with(Events),
+            (true, _) => prompt.with(Trace),
+            _ => Self::NONE,
+        }
+    };
 
     pub const fn with(self, part: Part) -> Self {
         Self(self.0 | 1 << part as u16)

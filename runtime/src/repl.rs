@@ -15,6 +15,13 @@ const SETTLE_MILLIS: usize = 50;
 /// Runs the boot script and `autorun`, then answers the console until it closes.
 /// `buffer` holds the expression being typed, and the history.
 pub fn run<B: Board>(vm: &mut Vm<B>, buffer: &mut [u8]) {
+    if !Vm::<B>::has(Part::Prompt) {
+        vm.start_alone();
+        loop {
+            _ = vm.take_input();
+            _ = vm.guarded(|vm| vm.pause(u32::MAX));
+        }
+    }
     vm.start_up();
     let mut session = Session::new::<B>(buffer);
     session.prompt(vm);

@@ -4,6 +4,8 @@ use crate::board::{Board, LastRun};
 use crate::error::{Error, Result};
 use crate::image::Header;
 use crate::object::Token;
+use crate::part::Part;
+use crate::primitive::Primitive;
 use crate::value::{Addr, Value};
 use crate::vm::Vm;
 
@@ -35,6 +37,18 @@ impl<B: Board> Vm<B> {
         self.start_program();
     }
 
+    /// Starts firmware that has no prompt. frothc has made `autorun` part of its boot script, and
+    /// has taken the name from `save` unless the program can reach it.
+    pub(crate) fn start_alone(&mut self) {
+        if Self::has(Part::Interpreter)
+            && self.name(Primitive::Save.slot()).len() > 0
+            && let Err(error) = self.guarded(Self::restore_at_boot)
+        {
+            self.report(error, &[]);
+        }
+        self.start_program();
+    }
+
     /// Waits a moment, and tells whether an interrupt came.
     fn offer_safe_boot(&mut self, last_run: LastRun) -> bool {
         let window =
@@ -57,7 +71,9 @@ impl<B: Board> Vm<B> {
             }
             index += 1;
         }
-        if let Some(autorun) = self.find(b"autorun").filter(|&slot| self.is_bound(slot)) {
+        if Self::has(Part::Prompt)
+            && let Some(autorun) = self.find(b"autorun").filter(|&slot| self.is_bound(slot))
+        {
             let _reported = self.run_unattended(Value::slot(autorun));
         }
         self.end_line();

@@ -40,7 +40,7 @@ impl Shortcut {
 }
 
 /// The primitives and the shortcuts take the first slots, in every machine.
-pub(crate) const FIXED_SLOTS: usize = Primitive::ALL.len() + Shortcut::NAMES.len();
+pub const FIXED_SLOTS: usize = Primitive::ALL.len() + Shortcut::NAMES.len();
 
 impl<B: Board> Vm<B> {
     /// Gives a blank machine the primitives and the standard library. `foreign` has the name of

@@ -6,7 +6,7 @@ use crate::error::{Detail, Error, Reason, Result};
 use crate::event::Events;
 use crate::fast::FastPath;
 use crate::layout::Layout;
-use crate::part::Part;
+use crate::part::{Part, Parts};
 use crate::region::OpenMarks;
 use crate::stack::Stack;
 use crate::value::{Addr, Kind, Tag, Value, Width};
@@ -127,7 +127,7 @@ impl<B: Board> Vm<B> {
     /// Whether this firmware has `part`. The code behind a false answer is not linked.
     #[inline(always)]
     pub const fn has(part: Part) -> bool {
-        !B::OMITTED.contains(part)
+        !B::OMITTED.contains(part) && !Parts::NOT_BUILT.contains(part)
     }
 
     /// A machine with no base layer and no words.

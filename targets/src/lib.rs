@@ -1,14 +1,25 @@
 //! Chip descriptions and prebuilt runtimes.
 
+/// The [`Standalone`] runtimes of a target.
+macro_rules! standalone {
+    ($name:literal) => {
+        $crate::Standalone::Runtimes {
+            interpreted: include_bytes!(concat!("../prebuilt/", $name, ".no-prompt.elf")),
+            compiled: include_bytes!(concat!("../prebuilt/", $name, ".no-interpreter.elf")),
+        }
+    };
+}
+
 mod avr;
 pub mod chips;
 pub mod symbols;
 
-pub use avr::{ATMEGA328P, ATMEGA2560};
+pub use avr::{ATMEGA328P, ATMEGA2560, ATTINY85};
 
 use chips::{rp2040, rp2350, rv32_virt};
 use froth_runtime::board::Pin;
 use froth_runtime::layout::Layout;
+use froth_runtime::part::Parts;
 use froth_runtime::value::Addr;
 
 /// The instruction set that native code is compiled to.
@@ -33,6 +44,15 @@ pub struct GpioRegisters {
     pub clear: Addr,
 }
 
+/// What firmware without a prompt is built on.
+#[derive(Clone, Copy)]
+pub enum Standalone {
+    /// A runtime without the reader, and one without the interpreter as well.
+    Runtimes { interpreted: &'static [u8], compiled: &'static [u8] },
+    /// The chip has room for neither. Its one runtime is start-up code and pieces of assembly.
+    Bare,
+}
+
 /// A board that frothc builds firmware for.
 pub struct Target {
     /// What `--target` takes.
@@ -50,6 +70,7 @@ pub struct Target {
     pub gpio: Option<GpioRegisters>,
     /// The linked runtime: an ELF file that defines the [`symbols`].
     pub runtime: &'static [u8],
+    pub standalone: Standalone,
 }
 
 /// The Raspberry Pi Pico.
@@ -70,6 +91,7 @@ pub static RP2040: Target = Target {
         clear: rp2040::GPIO_OUT_CLEAR,
     }),
     runtime: include_bytes!("../prebuilt/rp2040.elf"),
+    standalone: standalone!("rp2040"),
 };
 
 /// The Raspberry Pi Pico 2, on its Arm cores.
@@ -90,6 +112,7 @@ pub static RP2350: Target = Target {
         clear: rp2350::GPIO_OUT_CLEAR,
     }),
     runtime: include_bytes!("../prebuilt/rp2350.elf"),
+    standalone: standalone!("rp2350"),
 };
 
 /// The Raspberry Pi Pico 2, on its RISC-V cores.
@@ -99,6 +122,7 @@ pub static RP2350_RISCV: Target = Target {
     architecture: Architecture::Rv32,
     uf2_family: Some(Uf2Family(0xE48B_FF5A)),
     runtime: include_bytes!("../prebuilt/rp2350-riscv.elf"),
+    standalone: standalone!("rp2350-riscv"),
     ..RP2350
 };
 
@@ -116,13 +140,24 @@ pub static RV32_VIRT: Target = Target {
     clock_hz: rv32_virt::CLOCK_HZ,
     gpio: None,
     runtime: include_bytes!("../prebuilt/rv32-virt.elf"),
+    standalone: standalone!("rv32-virt"),
 };
 
-static ALL: &[&Target] = &[&RP2040, &RP2350, &RP2350_RISCV, &RV32_VIRT, &ATMEGA2560, &ATMEGA328P];
+static ALL: &[&Target] =
+    &[&RP2040, &RP2350, &RP2350_RISCV, &RV32_VIRT, &ATMEGA2560, &ATMEGA328P, &ATTINY85];
 
 impl Target {
     pub fn all() -> impl Iterator<Item = &'static Self> {
         ALL.iter().copied()
+    }
+
+    pub fn can_have_prompt(&self) -> bool {
+        !matches!(self.standalone, Standalone::Bare)
+    }
+
+    /// What its runtime leaves out.
+    pub fn omitted(&self) -> Parts {
+        if let Architecture::Avr(chip) = self.architecture { chip.omitted } else { Parts::NONE }
     }
 
     pub fn by_name(name: &str) -> Option<&'static Self> {

@@ -13,6 +13,7 @@ mod host_tools;
 mod language;
 mod limits;
 mod link;
+mod no_repl;
 mod peripherals;
 mod pico;
 mod pico2;

@@ -30,8 +30,8 @@ fn main() -> Result<()> {
             setup::for_tests()?;
             run(cargo().args(["test", "--workspace"]).args(rest))
         }
-        ["runtimes"] => runtimes::ALL.iter().try_for_each(runtimes::Runtime::refresh),
-        ["runtimes", "--force"] => runtimes::ALL.iter().try_for_each(runtimes::Runtime::rebuild),
+        ["runtimes"] => runtimes::all().try_for_each(|runtime| runtime.refresh()),
+        ["runtimes", "--force"] => runtimes::all().try_for_each(|runtime| runtime.rebuild()),
         ["runtimes", name] => runtimes::by_name(name)?.refresh(),
         ["firmware", name, folder, ref rest @ ..] => {
             runtimes::by_name(name)?.build_like(folder, rest).map(|path| println!("{path}"))
@@ -50,7 +50,7 @@ fn main() -> Result<()> {
 fn lint() -> Result<()> {
     run(cargo().args(["fmt", "--all", "--check"]))?;
     run(cargo().args(["clippy", "--workspace", "--all-targets", "--", "-Dwarnings"]))?;
-    runtimes::ALL.iter().try_for_each(runtimes::Runtime::lint)
+    runtimes::with_prompt().try_for_each(|runtime| runtime.lint())
 }
 
 fn root() -> &'static Path {

@@ -8,9 +8,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+#[derive(Clone, Copy)]
 pub struct Runtime {
     /// The name of the target, and of its files in `targets/prebuilt`.
     name: &'static str,
+    /// The feature of `froth-runtime` that makes it one for `--no-repl`, which follows that name.
+    variant: Option<&'static str>,
     /// The firmware crate's folder, and the binary that it builds.
     folder: &'static str,
     binary: &'static str,
@@ -23,9 +26,10 @@ pub struct Runtime {
     sources: &'static [&'static str],
 }
 
-pub const ALL: &[Runtime] = &[
+const WITH_PROMPT: &[Runtime] = &[
     Runtime {
         name: "rp2040",
+        variant: None,
         folder: "targets/pico",
         binary: "froth-pico",
         triple: "thumbv6m-none-eabi",
@@ -41,6 +45,7 @@ pub const ALL: &[Runtime] = &[
     },
     Runtime {
         name: "rp2350",
+        variant: None,
         folder: "targets/pico",
         binary: "froth-pico",
         triple: "thumbv8m.main-none-eabihf",
@@ -56,6 +61,7 @@ pub const ALL: &[Runtime] = &[
     },
     Runtime {
         name: "rp2350-riscv",
+        variant: None,
         folder: "targets/pico",
         binary: "froth-pico",
         triple: "riscv32imac-unknown-none-elf",
@@ -71,6 +77,7 @@ pub const ALL: &[Runtime] = &[
     },
     Runtime {
         name: "rv32-virt",
+        variant: None,
         folder: "targets/rv32-virt",
         binary: "froth-rv32-virt",
         triple: "riscv32imac-unknown-none-elf",
@@ -93,6 +100,8 @@ pub const ALL: &[Runtime] = &[
 ];
 
 const AVR: &str = "avr-none";
+/// Its runtime is all assembly.
+const TINY: &str = "attiny85";
 
 const fn avr(name: &'static str, options: &'static [&str], rustflags: &'static [&str]) -> Runtime {
     let sources = &[
@@ -100,10 +109,12 @@ const fn avr(name: &'static str, options: &'static [&str], rustflags: &'static [
         "linker-scripts/avr.x",
         "linker-scripts/atmega2560.x",
         "linker-scripts/atmega328p.x",
+        "linker-scripts/attiny85.x",
         "xtask/src/avr",
     ];
     Runtime {
         name,
+        variant: None,
         folder: "targets/avr",
         binary: "froth-avr",
         triple: AVR,
@@ -117,8 +128,21 @@ const COMMON_SOURCES: &[&str] = &["runtime/Cargo.toml", "runtime/src"];
 /// A panic is one trapping instruction, so no message or path of this machine reaches the image.
 const RUSTFLAGS: &[&str] = &["-Zunstable-options", "-Cpanic=immediate-abort"];
 
-pub fn by_name(name: &str) -> Result<&'static Runtime> {
-    ALL.iter().find(|runtime| runtime.name == name).with_context(|| format!("no target `{name}`"))
+pub fn with_prompt() -> impl Iterator<Item = Runtime> {
+    WITH_PROMPT.iter().copied()
+}
+
+pub fn all() -> impl Iterator<Item = Runtime> {
+    let variants = [None, Some("no-prompt"), Some("no-interpreter")];
+    let tiny = avr(TINY, &[], &[]);
+    with_prompt()
+        .flat_map(move |runtime| variants.map(|variant| Runtime { variant, ..runtime }))
+        .chain([tiny])
+}
+
+/// `name` is a target, or one with its variant, such as `rp2040.no-prompt`.
+pub fn by_name(name: &str) -> Result<Runtime> {
+    all().find(|runtime| runtime.full_name() == name).with_context(|| format!("no target `{name}`"))
 }
 
 fn build_folder() -> PathBuf {
@@ -129,6 +153,10 @@ impl Runtime {
     /// Rebuilds the image unless it was built from the present sources.
     pub fn refresh(&self) -> Result<()> {
         if self.is_current()? { Ok(()) } else { self.rebuild() }
+    }
+
+    fn full_name(&self) -> String {
+        self.variant.map_or(self.name.to_owned(), |variant| format!("{}.{variant}", self.name))
     }
 
     fn is_current(&self) -> Result<bool> {
@@ -142,8 +170,10 @@ impl Runtime {
 
     pub fn rebuild(&self) -> Result<()> {
         let built = build_folder().join(self.triple).join("release").join(self.binary);
-        if self.triple == AVR {
-            let assembly = build_folder().join(self.name).with_extension("llvm.s");
+        if self.name == TINY {
+            crate::avr::assemble(self.name, &["targets/avr/src/attiny85.S".as_ref()], &built)?;
+        } else if self.triple == AVR {
+            let assembly = build_folder().join(format!("{}.llvm.s", self.full_name()));
             let emit = format!("--emit=asm={}", assembly.display());
             run(self.cargo("rustc")?.args(["--", &emit, "-Clinker=true"]))?;
             crate::avr::link(self.name, &assembly, &built)?;
@@ -187,6 +217,7 @@ impl Runtime {
             .arg("--release")
             .args(self.target_arguments()?)
             .args(self.options)
+            .args(self.variant.map(|variant| format!("--features=froth-runtime/{variant}")))
             .args([
                 "-Zbuild-std=core",
                 "-Zbuild-std-features=compiler-builtins-mem,optimize_for_size",
@@ -208,7 +239,7 @@ impl Runtime {
     }
 
     fn prebuilt(&self, extension: &str) -> PathBuf {
-        root().join("targets/prebuilt").join(self.name).with_extension(extension)
+        root().join("targets/prebuilt").join(format!("{}.{extension}", self.full_name()))
     }
 
     fn sources_checksum(&self) -> Result<u32> {
@@ -255,7 +286,11 @@ fn write_if_changed(path: &Path, bytes: &[u8]) -> Result<()> {
 
 #[test]
 fn prebuilt_runtimes_match_their_sources() {
-    for runtime in ALL {
-        assert!(runtime.is_current().unwrap(), "run `cargo xtask runtimes {}`", runtime.name);
+    for runtime in all() {
+        assert!(
+            runtime.is_current().unwrap(),
+            "run `cargo xtask runtimes {}`",
+            runtime.full_name()
+        );
     }
 }

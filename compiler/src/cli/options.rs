@@ -123,6 +123,9 @@ pub struct CodeArgs {
     /// Make no native code: every word is interpreted
     #[arg(long, conflicts_with_all = ["opt", "no_fuse"])]
     no_native: bool,
+    /// Leave out the prompt, and all that the program cannot reach
+    #[arg(long, conflicts_with = "runtime")]
+    no_repl: bool,
     /// Refuse allocation outside `mark` and `release` (FROTH-Region-Strict)
     #[arg(long)]
     pub region_strict: bool,
@@ -155,7 +158,12 @@ impl CodeArgs {
 
     pub fn options(&self, target: &'static Target) -> anyhow::Result<Options> {
         let (target, native) = (self.runtime.apply(target)?, self.native());
-        Ok(Options { native, region_strict: self.region_strict, ..Options::new(target) })
+        Ok(Options {
+            native,
+            region_strict: self.region_strict,
+            prompt: !self.no_repl && target.can_have_prompt(),
+            ..Options::new(target)
+        })
     }
 
     /// Builds firmware, and shows the diagnostics.
@@ -174,6 +182,11 @@ impl CodeArgs {
         source: &Source,
         reporter: &Reporter,
     ) -> anyhow::Result<host::Image> {
+        if self.no_repl {
+            return Err(
+                Failure::Usage("--no-repl is for boards: name one with --target".into()).into()
+            );
+        }
         if self.runtime.file.is_some() {
             return Err(
                 Failure::Usage("--runtime is for boards: name one with --target".into()).into()
@@ -207,11 +220,18 @@ pub struct RouteArgs {
     /// Where the board's UF2 drive gets mounted [default: search the mounted drives]
     #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
     drive: Option<PathBuf>,
+    /// The programmer that avrdude uses for an AVR [default: the board's boot loader, or usbasp]
+    #[arg(long, value_name = "NAME")]
+    programmer: Option<String>,
 }
 
 impl RouteArgs {
     pub fn route(&self) -> Route {
-        Route { port: self.console.port.clone(), drive: self.drive.clone() }
+        Route {
+            port: self.console.port.clone(),
+            drive: self.drive.clone(),
+            programmer: self.programmer.clone(),
+        }
     }
 }
 

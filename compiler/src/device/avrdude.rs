@@ -12,7 +12,7 @@ pub fn flash(firmware: &Firmware, chip: &Chip, route: &Route) -> io::Result<Stri
     file.write_all(&Format::Hex.encode(firmware).map_err(io::Error::other)?)?;
 
     let mut avrdude = Command::new("avrdude");
-    let programmer = chip.boot_loader.unwrap_or("usbasp");
+    let programmer = route.programmer.as_deref().or(chip.boot_loader).unwrap_or("usbasp");
     avrdude.args(["-p", chip.name, "-c", programmer]);
     let through_boot_loader = Some(programmer) == chip.boot_loader;
     let port = match &route.port {

@@ -20,7 +20,7 @@ pub fn flash(firmware: &Firmware, route: &Route) -> io::Result<String> {
     let uf2 = Format::Uf2.encode(firmware).map_err(io::Error::other)?;
     let drive = match route {
         // A drive that is there already is not the board that the user pointed at.
-        Route { port: Some(_), drive: None } => restart_as_drive(route, &drives(route))?,
+        Route { port: Some(_), drive: None, .. } => restart_as_drive(route, &drives(route))?,
         _ => only(drives(route))?.map_or_else(|| restart_as_drive(route, &[]), Ok)?,
     };
     check_chip(&drive, firmware.target.name)?;

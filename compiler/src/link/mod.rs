@@ -11,7 +11,7 @@ use crate::firmware::{Segment, Symbol, SymbolKind, Usage};
 use crate::native::{NativeCode, Unit};
 use crate::pipeline::Platform;
 use crate::program::{self, Contents, Object, Program, Quote};
-use fit::Space;
+pub(crate) use fit::{Space, check as check_fit};
 use froth_runtime::image::{HEADER_CELLS, Header, MAGIC, RAM_OBJECT_CELLS, RamObject};
 use froth_runtime::object::{self, QuoteField, Token};
 use froth_runtime::patch::ASK_THE_PATCH;
@@ -212,7 +212,7 @@ impl<'a> Linker<'a> {
 }
 
 /// A buffer or array with its header, less the zeros at its end.
-fn initial_bytes(program: &Program, object: Addr) -> Vec<u8> {
+pub(crate) fn initial_bytes(program: &Program, object: Addr) -> Vec<u8> {
     let mut out = Writer::new(program.layout.width, Addr::NULL);
     out.object(&program.objects[&object]);
     let mut bytes = out.segment.bytes;

@@ -40,7 +40,7 @@ pub fn explain(
     settings: Settings,
     quote: Addr,
 ) -> Option<Explanation> {
-    let backend = super::backend(target)?;
+    let backend = super::backend(target);
     let traits = backend.traits();
     let module = analyse(program, traits, settings, Some(quote));
     let entry = module.entries.iter().find(|entry| entry.quote == quote)?;

@@ -5,7 +5,7 @@
 //! ```
 
 mod analyse;
-mod avr;
+pub(crate) mod avr;
 mod build;
 mod clif;
 mod expand;
@@ -18,6 +18,7 @@ mod opt;
 pub mod patch;
 mod perm;
 mod place;
+mod plan;
 mod riscv;
 mod roles;
 mod summary;
@@ -27,6 +28,7 @@ mod tree;
 pub use explain::{Explanation, explain};
 pub use loops::Loop;
 pub use place::Numbering;
+pub(crate) use plan::{Dynamic, Needs, Plan};
 
 use crate::firmware::{RuntimeElf, RuntimeElfError, Symbol};
 use crate::program::Program;
@@ -123,11 +125,11 @@ impl Traits {
     }
 }
 
-fn backend(target: &'static Target) -> Option<Box<dyn Backend>> {
+fn backend(target: &'static Target) -> Box<dyn Backend> {
     match target.architecture {
-        Architecture::Thumb => Some(Box::new(thumb::Thumb(target))),
-        Architecture::Rv32 => Some(Box::new(riscv::Rv32::new(target))),
-        Architecture::Avr(chip) => Some(Box::new(avr::Avr(target, chip))),
+        Architecture::Thumb => Box::new(thumb::Thumb(target)),
+        Architecture::Rv32 => Box::new(riscv::Rv32::new(target)),
+        Architecture::Avr(chip) => Box::new(avr::Avr(target, chip)),
     }
 }
 
@@ -139,9 +141,7 @@ pub fn compile(
     origin: Addr,
     settings: Settings,
 ) -> Result<NativeCode, RuntimeElfError> {
-    let Some(backend) = backend(target) else {
-        return Ok(NativeCode { code: origin..origin, ..NativeCode::default() });
-    };
+    let backend = backend(target);
     let routine = |routine| runtime.address(symbol_of(routine, program));
     let module = optimised(program, backend.traits(), settings);
     let job = Job { layout: program.layout, goal: settings.goal, list: false };

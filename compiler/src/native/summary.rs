@@ -42,7 +42,7 @@ pub fn own_words(program: &Program) -> FxHashMap<Addr, SlotId> {
     words
 }
 
-fn may_register_handlers(program: &Program) -> bool {
+pub fn may_register_handlers(program: &Program) -> bool {
     let words = [Primitive::OnEdge, Primitive::Every];
     let mut tokens = program.objects.keys().flat_map(|&quote| program.tokens(quote));
     let mut aliases = program.slots.iter().skip(Primitive::ALL.len());

@@ -2,6 +2,7 @@
 
 use super::ascii::{CAN, ETX, STX, XOFF, XON, opens_aside};
 use crate::board::Input;
+use crate::part::{Part, Parts};
 
 /// Stands in the queue where bytes were lost. CAN itself is never queued.
 const GAP: u8 = CAN;
@@ -19,6 +20,9 @@ impl InterruptFilter {
 
     /// Whether `byte`, the next to arrive, asks for an interrupt.
     pub fn interrupts(&mut self, byte: u8) -> bool {
+        if Parts::NOT_BUILT.contains(Part::Prompt) {
+            return false;
+        }
         let interrupts = byte == CAN || (byte == ETX && !self.in_frame);
         if matches!(byte, STX | ETX | CAN) {
             self.in_frame = byte == STX;
@@ -55,7 +59,7 @@ impl<const N: usize> InputQueue<N> {
     #[must_use]
     pub fn arrive(&mut self, byte: u8) -> bool {
         let interrupts = self.filter.interrupts(byte);
-        self.has_aside |= opens_aside(byte);
+        self.has_aside |= opens_aside(byte) && !Parts::NOT_BUILT.contains(Part::Prompt);
         if interrupts {
             self.len = 0;
         } else if self.room() == 0 {

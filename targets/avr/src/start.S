@@ -1,8 +1,7 @@
 ; What the AVR runtime cannot say in Rust: vectors, start-up, and the switch to native code.
 
-#define SPL 0x3D
-#define SPH 0x3E
-#define SREG 0x3F
+#include "common.h"
+
 #define TCNT0 0x26
 #define OCR0B 0x28
 #define MCUSR 0x34
@@ -21,22 +20,6 @@
     .set TIMER0_MATCH_A, 14
     .set USART0_INPUT, 18
 #endif
-
-.macro routine name
-    .global \name
-    .type \name, @function
-\name:
-.endm
-
-.macro end name
-    .size \name, . - \name
-.endm
-
-.macro each instruction, registers:vararg
-    .irp register, \registers
-    \instruction r\register
-    .endr
-.endm
 
     .section .vectors, "ax", @progbits
 routine __vectors
@@ -224,29 +207,12 @@ routine froth_enter
     in r19, SPH
     sts handler, r18
     sts handler + 1, r19
-    movw r30, r24
-    lsr r31
-    ror r30
-    rcall arguments
-    .irp register, 24, 25, 22, 23, 20, 21, 18, 19
-    ld r\register, X+
-    .endr
-    icall
-    rcall arguments
-    .irp register, 24, 25, 22, 23, 20, 21, 18, 19
-    st X+, r\register
-    .endr
-    clr r24
-    clr r25
+    call_on_arguments
 leave:
     each pop, 19, 18
     sts handler, r18
     sts handler + 1, r19
     each pop, 29, 28, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2
-    ret
-arguments:
-    ldi r26, lo8(__froth_arguments)
-    ldi r27, hi8(__froth_arguments)
     ret
 end froth_enter
 

@@ -17,8 +17,8 @@ pub struct Chip {
     pub flash_bytes: u32,
     pub eeprom_bytes: usize,
     pub layout: Layout,
-    /// Nothing recurses once the stack pointer is below this. A multiple of 256, so that one byte
-    /// decides.
+    /// Nothing recurses once the stack pointer is below this. On an ATmega it is a multiple of
+    /// 256, so that one byte decides.
     pub stack_limit: Addr,
     /// In the order of the numbers printed on the board.
     pub pins: &'static [PortBit],
@@ -128,3 +128,34 @@ pub const ATMEGA328P: Chip = Chip {
         .with(Part::Reports)
         .with(Part::Explanations),
 };
+
+pub const ATTINY85: Chip = Chip {
+    name: "attiny85",
+    clock_hz: 8_000_000,
+    flash_bytes: 8 << 10,
+    eeprom_bytes: 512,
+    layout: Layout {
+        width: Width::Bits16,
+        ram: Addr(0x0100),
+        ram_end: Addr(0x0260),
+        data_depth: 0,
+        aux_depth: 0,
+        control_cells: 0,
+        spare_slots: 0,
+        handlers: 0,
+        nesting: 32,
+    },
+    stack_limit: Addr(0x0090),
+    pins: &[tiny_pin(0), tiny_pin(1), tiny_pin(2), tiny_pin(3), tiny_pin(4), tiny_pin(5)],
+    is_mega: false,
+    boot_loader: None,
+    omitted: Parts::NONE
+        .with(Part::Prompt)
+        .with(Part::Interpreter)
+        .with(Part::Events)
+        .with(Part::Link),
+};
+
+const fn tiny_pin(bit: u8) -> PortBit {
+    PortBit { input: 0x36, mask: 1 << bit }
+}

@@ -1,4 +1,7 @@
 //! The AVR boards, in avr8js.
 
+mod arithmetic;
 mod conformance;
 mod peripherals;
+mod runtime;
+mod tools;

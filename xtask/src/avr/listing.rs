@@ -65,6 +65,17 @@ impl Listing {
                 },
             }
         }
+        // LLVM lets interrupts in before the stack pointer is whole, and counts on the chip to run
+        // one more instruction first. avr8js does not.
+        for lines in listing.functions.iter_mut().map(|function| &mut function.lines) {
+            for index in 1..lines.len() {
+                if let [Line::Inst(Inst(Op::Out, SREG, _)), Line::Inst(Inst(Op::Out, SPL, _))] =
+                    lines[index - 1..=index]
+                {
+                    lines.swap(index - 1, index);
+                }
+            }
+        }
         Ok(listing)
     }
 }
@@ -86,8 +97,8 @@ pub fn y_to_stack_pointer() -> [Line; 5] {
         inst(Op::In, Arg::Register(0), SREG),
         inst(Op::Cli, Arg::None, Arg::None),
         inst(Op::Out, SPH, Arg::Register(Y + 1)),
-        inst(Op::Out, SREG, Arg::Register(0)),
         inst(Op::Out, SPL, Arg::Register(Y)),
+        inst(Op::Out, SREG, Arg::Register(0)),
     ]
 }
 

@@ -27,10 +27,15 @@ pub fn link(chip: &str, assembly: &Path, output: &Path) -> Result<()> {
     let text = shrink(fs::read_to_string(assembly)?.leak(), chip != "atmega2560")?;
     let shrunk = output.with_extension("s");
     fs::write(&shrunk, text)?;
+    assemble(chip, &["targets/avr/src/start.S".as_ref(), &shrunk], output)
+}
+
+pub fn assemble(chip: &str, sources: &[&Path], output: &Path) -> Result<()> {
+    fs::create_dir_all(output.parent().unwrap_or(output))?;
     run(Command::new("avr-gcc")
         .current_dir(root().join("linker-scripts"))
         .args([&format!("-mmcu={chip}"), "-nostartfiles", "-T", &format!("{chip}.x")])
-        .args([&root().join("targets/avr/src/start.S"), &shrunk])
+        .args(sources.iter().map(|source| root().join(source)))
         .args(["-Wl,--strip-debug", "-o"])
         .arg(output))
 }

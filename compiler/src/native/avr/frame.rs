@@ -20,7 +20,7 @@ const MAX_SLOTS: usize = 31;
 /// A frame up to this size fits in the margin below the stack limit without a check.
 const UNCHECKED_BYTES: usize = 12;
 /// Where the runtime takes the number of a request.
-const REQUEST: Reg = Reg(18);
+pub const REQUEST: Reg = Reg(18);
 
 struct Frame {
     saved: Vec<Reg>,
@@ -198,14 +198,13 @@ impl Emitter<'_> {
         }
     }
 
-    /// An interrupt waits for one more instruction after it is let in.
     fn set_stack_pointer(&mut self, to: Pair) {
         self.push(Inst::Together(vec![
             Inst::Load(Reg(0), Memory::Port(SREG)),
             Inst::Cli,
             Inst::Store(Memory::Port(SPH), to.high()),
-            Inst::Store(Memory::Port(SREG), Reg(0)),
             Inst::Store(Memory::Port(SPL), to.low()),
+            Inst::Store(Memory::Port(SREG), Reg(0)),
         ]));
     }
 

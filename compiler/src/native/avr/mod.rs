@@ -19,14 +19,15 @@ mod select;
 mod tests;
 
 use super::Traits;
-use super::ir::{Binary, Function, Op};
+use super::ir::{Binary, Function, Op, Operand, Request};
 use super::machine::legalize::{self, Use};
-use super::machine::{self, Backend, Code, Job};
+use super::machine::{self, Backend, Code, Instruction, Job};
 use super::opt::{Ranges, run};
 use froth_runtime::part::Part;
+use froth_runtime::primitive::Primitive;
 use frothc_targets::Target;
 use frothc_targets::chips::avr::Chip;
-use inst::Pair;
+use inst::{Flags, Immediate, Inst, Pair};
 use regalloc2::{MachineEnv, PReg, PRegSet, RegClass};
 use std::ops::Range;
 
@@ -40,7 +41,7 @@ const FRAME_POINTER: PReg = numbered(6);
 const SCRATCH: PReg = numbered(7);
 const ALLOCATED: usize = PAIRS.len() - 1;
 
-pub struct Avr(pub &'static Target, pub &'static Chip);
+pub(super) struct Avr(pub &'static Target, pub &'static Chip);
 
 const fn numbered(number: usize) -> PReg {
     PReg::new(number, RegClass::Int)
@@ -65,6 +66,20 @@ fn saving(place: Use, bits: usize) -> u32 {
         Use::Compared(_) => loads(&bytes[1..]),
         Use::Operand(..) => 0,
     }
+}
+
+/// Whether a word with these operands is a few instructions, and no call of the runtime.
+pub fn is_direct(chip: &Chip, word: Primitive, args: &[Operand]) -> bool {
+    pins::direct(chip, word, args).is_some()
+}
+
+/// Code that skips the `bytes` after it, unless `request` is what the runtime was called for.
+pub fn skip_unless(request: Request, bytes: usize) -> Vec<u8> {
+    let compare = Inst::Immediate(Immediate::Cpi, frame::REQUEST, request.number() as u8);
+    let mut code = Code::default();
+    Inst::Together(vec![compare, Inst::Branch(Flags::Brne, (bytes / 2) as i8)])
+        .encode(0, &mut code);
+    code.bytes
 }
 
 impl Backend for Avr {

@@ -60,7 +60,7 @@ fn every_instruction() -> Vec<Inst> {
 fn objdump_reads_each_instruction_as_it_was_meant() {
     let (insts, mut code) = (every_instruction(), Code::default());
     insts.iter().for_each(|inst| inst.encode(0, &mut code));
-    assert_eq!(code.bytes.len(), insts.iter().map(Inst::size).sum());
+    assert_eq!(code.bytes.len(), insts.iter().map(Inst::size).sum::<usize>());
     let texts = disassemble(&code.bytes);
     assert_eq!(texts.len(), insts.len());
     insts.iter().zip(texts).for_each(|(inst, text)| assert_eq!(inst.to_string(), text));

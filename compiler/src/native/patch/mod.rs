@@ -120,7 +120,7 @@ impl<'a> Plan<'a> {
         records: BTreeMap<SlotId, Addr>,
         loops: &[Addr],
     ) -> Option<Self> {
-        let backend = super::backend(resident.target)?;
+        let backend = super::backend(resident.target);
         let roles = Roles::on_device(resident.roles(program), records);
         let module =
             analyse::analyse_patch(program, backend.traits(), resident.settings, roles, loops);

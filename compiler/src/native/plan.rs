@@ -1,0 +1,142 @@
+//! Native code for firmware without a prompt, where only the boot script can start anything.
+
+use super::analyse::{Entry, Module};
+use super::ir::{Function, Op, Region, Request, Routine};
+use super::machine::{Backend, Job};
+use super::place::{self, Routines};
+use super::summary::{self, Convention, Obstacle};
+use super::{NativeCode, Settings, Traits, backend, optimised};
+use crate::firmware::RuntimeElfError;
+use crate::program::Program;
+use cranelift_entity::EntitySet;
+use froth_runtime::native::Service;
+use froth_runtime::value::{Addr, Class, SlotId};
+use frothc_targets::{Architecture, Target};
+
+/// An optimised program, not yet placed.
+pub struct Plan<'a> {
+    program: &'a Program,
+    target: &'static Target,
+    backend: Box<dyn Backend>,
+    module: Module,
+    job: Job,
+}
+
+/// Why a program needs the interpreter.
+pub struct Dynamic {
+    pub quote: Addr,
+    /// The word in it, or in what it inlined, that only the interpreter can run.
+    pub word: Option<SlotId>,
+    pub reason: &'static str,
+}
+
+/// What the code asks of the runtime and of the base layer.
+#[derive(Default)]
+pub struct Needs {
+    pub requests: Vec<Request>,
+    pub routines: Vec<Routine>,
+    pub reads_objects: bool,
+}
+
+impl<'a> Plan<'a> {
+    /// If nothing needs the interpreter, the words that were inlined everywhere get no code.
+    pub fn new(program: &'a Program, target: &'static Target, settings: Settings) -> Self {
+        let (backend, job) =
+            (backend(target), Job { layout: program.layout, goal: settings.goal, list: false });
+        // No patch can arrive, so only events need safe points.
+        let safe_points = backend.traits().safe_points && summary::may_register_handlers(program);
+        let module = optimised(program, Traits { safe_points, ..backend.traits() }, settings);
+        let mut plan = Self { program, target, backend, module, job };
+        if plan.dynamic().is_none() {
+            plan.keep_only_what_is_called();
+        }
+        plan
+    }
+
+    fn entry(&self, quote: Addr) -> Option<&Entry> {
+        self.module.entries.iter().find(|entry| entry.quote == quote)
+    }
+
+    pub fn dynamic(&self) -> Option<Dynamic> {
+        self.program.boot_script.iter().find_map(|&step| self.obstacle(step, &mut Vec::new()))
+    }
+
+    /// Follows the calls that were left to the interpreter down to their cause.
+    fn obstacle(&self, quote: Addr, callers: &mut Vec<Addr>) -> Option<Dynamic> {
+        let because = |word, reason| Some(Dynamic { quote, word, reason });
+        let obstacle = match self.entry(quote).map(|entry| &entry.convention) {
+            Some(Convention::Registers(effect))
+                if effect.inputs.is_empty() || !callers.is_empty() =>
+            {
+                return None;
+            }
+            Some(Convention::Registers(_)) => {
+                return because(None, "this takes values that may not be on the stack");
+            }
+            Some(Convention::Stacks(obstacle)) => *obstacle,
+            _ => return because(None, "this cannot be compiled"),
+        };
+        callers.push(quote);
+        match obstacle {
+            Obstacle::Interprets(word) => {
+                let value = self.program.slot(word).value;
+                let is_new = value.is(Class::Quote)
+                    && self.entry(value.addr()).is_some()
+                    && !callers.contains(&value.addr());
+                let deeper = is_new.then(|| self.obstacle(value.addr(), callers)).flatten();
+                deeper.or_else(|| because(Some(word), "what this does is known only when it runs"))
+            }
+            Obstacle::VaryingDepth => because(None, "the depth of the stack varies here"),
+            Obstacle::VaryingClass => because(None, "the class of a result varies here"),
+            Obstacle::TooManyValues => because(None, "this takes or leaves too many values"),
+            Obstacle::AuxiliaryStack => because(None, "this leaves the auxiliary stack changed"),
+            Obstacle::SafePoint => because(None, "event handlers may run here"),
+        }
+    }
+
+    fn keep_only_what_is_called(&mut self) {
+        let steps = self.program.boot_script.iter().filter_map(|&step| self.entry(step));
+        let mut pending: Vec<_> = steps.map(|entry| entry.functions[0]).collect();
+        let mut called = EntitySet::new();
+        while let Some(id) = pending.pop() {
+            if called.insert(id) {
+                pending.extend(self.module.functions[id].iter().flat_map(Function::callees));
+            }
+        }
+        self.module.entries.retain(|entry| called.contains(entry.functions[0]));
+    }
+
+    /// For an AVR.
+    pub fn needs(&self) -> Needs {
+        fn add<T: PartialEq>(list: &mut Vec<T>, item: T) {
+            if !list.contains(&item) {
+                list.push(item);
+            }
+        }
+        // Any function may check the machine stack.
+        let mut needs =
+            Needs { requests: vec![Request::Service(Service::Throw)], ..Needs::default() };
+        let ids = self.module.entries.iter().flat_map(|entry| &entry.functions);
+        for function in ids.flat_map(|&id| &self.module.functions[id]) {
+            for inst in function.insts() {
+                match (inst.op, self.target.architecture) {
+                    (Op::Service(Request::Leaf(word)), Architecture::Avr(chip))
+                        if super::avr::is_direct(chip, word, &inst.args) => {}
+                    (Op::Service(request), _) => add(&mut needs.requests, request),
+                    (Op::Guarded(_), _) => add(&mut needs.routines, Routine::Enter),
+                    (Op::DivMod, _) => add(&mut needs.routines, Routine::DivMod),
+                    (Op::Load(place), _) => {
+                        needs.reads_objects |=
+                            matches!(place.region, Region::Fixed | Region::Length)
+                    }
+                    _ => {}
+                }
+            }
+        }
+        needs
+    }
+
+    pub fn place(&self, origin: Addr, routines: Routines) -> Result<NativeCode, RuntimeElfError> {
+        place::place(&self.module, &*self.backend, self.job, origin, routines)
+    }
+}

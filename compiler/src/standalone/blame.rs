@@ -1,0 +1,62 @@
+//! Finds the token that asks more of a program's chip than it has.
+
+use super::trim::Reach;
+use crate::diagnostic::Diagnostic;
+use crate::lexer;
+use crate::native::Dynamic;
+use crate::program::{Contents, Program};
+use crate::source::Source;
+use froth_runtime::object::Token;
+use froth_runtime::slot::Flags;
+use froth_runtime::value::{Addr, Class, SlotId, Value};
+use std::ops::Range;
+
+fn span_of(program: &Program, quote: Addr) -> Option<Range<usize>> {
+    match program.contents(quote)? {
+        Contents::Quote(quote) => quote.span.clone(),
+        _ => None,
+    }
+}
+
+/// Where `word` is called in what `from` reaches, or failing that a library word that calls it.
+pub fn find_call(
+    source: &Source,
+    program: &Program,
+    from: &[Addr],
+    word: SlotId,
+) -> Option<Range<usize>> {
+    let others =
+        Reach::of(program, from.iter().map(|&quote| Value::object(Class::Quote, quote))).objects;
+    let find = |is_wanted: &dyn Fn(SlotId) -> bool| {
+        from.iter().chain(&others).find_map(|&quote| {
+            let callee = program.tokens(quote).iter().find_map(|&token| match token {
+                Token::Call(slot) => is_wanted(slot).then_some(slot),
+                Token::Literal(_) => None,
+            })?;
+            let span = span_of(program, quote)?;
+            let mut lexemes = lexer::lex(&source.text()[span.clone()]);
+            let found = lexemes.find(|lexeme| lexeme.text == program.slot(callee).name)?.span;
+            Some(span.start + found.start..span.start + found.end)
+        })
+    };
+    let leads_to_it = |slot| {
+        program.slot(slot).flags.intersects(Flags::BUILTIN)
+            && Reach::of(program, [Value::slot(slot)]).slots.contains(&word)
+    };
+    find(&|slot| slot == word).or_else(|| find(&leads_to_it))
+}
+
+pub fn needs_interpreter(
+    source: &Source,
+    program: &Program,
+    target: &str,
+    cause: &Dynamic,
+) -> Diagnostic {
+    let call = cause.word.and_then(|word| find_call(source, program, &[cause.quote], word));
+    let error = Diagnostic::error(format!("this needs the interpreter, and {target} has no room for one"))
+        .with_help("there, every word must have a fixed stack effect, and every quotation must be known where it is called");
+    match call.or_else(|| span_of(program, cause.quote)) {
+        Some(span) => error.with_label(span, cause.reason),
+        None => Diagnostic { message: format!("{}: {}", error.message, cause.reason), ..error },
+    }
+}

@@ -1,0 +1,48 @@
+; What the assembly of all AVR chips shares.
+
+#define SPL 0x3D
+#define SPH 0x3E
+#define SREG 0x3F
+
+.macro routine name
+    .global \name
+    .type \name, @function
+\name:
+.endm
+
+.macro end name
+    .size \name, . - \name
+.endm
+
+.macro each instruction, registers:vararg
+    .irp register, \registers
+    \instruction r\register
+    .endr
+.endm
+
+; From flash at Z.
+.macro each_load registers:vararg
+    .irp register, \registers
+    lpm r\register, Z+
+    .endr
+.endm
+
+; Calls the native code at r25:r24 on the argument cells, and gives zero.
+.macro call_on_arguments
+    movw r30, r24
+    lsr r31
+    ror r30
+    ldi r26, lo8(__froth_arguments)
+    ldi r27, hi8(__froth_arguments)
+    .irp register, 24, 25, 22, 23, 20, 21, 18, 19
+    ld r\register, X+
+    .endr
+    icall
+    ldi r26, lo8(__froth_arguments)
+    ldi r27, hi8(__froth_arguments)
+    .irp register, 24, 25, 22, 23, 20, 21, 18, 19
+    st X+, r\register
+    .endr
+    clr r24
+    clr r25
+.endm
