@@ -268,6 +268,7 @@ impl Text<'_> {
             Node::Perm(perm) => self.perm(perm),
             Node::Word(word, _) | Node::Wait(word) => word.name().to_string(),
             Node::Throw(_) => "throw".to_owned(),
+            Node::Foreign(word, _) => format!("foreign:{}", self.name(*word)),
             Node::Load(slot) => format!("load:{}", self.name(*slot)),
             Node::Store(to, _) => format!("store:{}", self.name(to.variable)),
             Node::Contract(slot, _) => format!("contract:{}", self.name(*slot)),

@@ -2,6 +2,7 @@
 
 use super::perm::Perm;
 use froth_runtime::control::Marker;
+use froth_runtime::foreign::Signature;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Addr, Kind, SlotId, Value};
 use std::hash::BuildHasher;
@@ -18,6 +19,8 @@ pub enum Node {
     Word(Primitive, SiteId),
     /// `throw`, in this word.
     Throw(SlotId),
+    /// A primitive of the firmware's own that runs no Froth code.
+    Foreign(SlotId, Signature),
     /// `( -- value )`
     Load(SlotId),
     /// `set` or `def` of a variable.

@@ -7,6 +7,7 @@
 mod calls;
 mod catch;
 mod classes;
+mod foreign;
 mod loops;
 mod merge;
 mod stacks;
@@ -133,6 +134,7 @@ impl Builder<'_> {
             Node::Perm(perm) => self.permute(&mut path, perm)?,
             Node::Word(word, site) => self.word(&mut path, *word, *site)?,
             Node::Throw(within) => self.throw(&mut path, *within)?,
+            Node::Foreign(word, signature) => self.foreign(&mut path, *word, *signature)?,
             Node::Load(slot) => self.load_variable(&mut path, *slot),
             Node::Store(assignment, site) => self.store_variable(&mut path, *assignment, site)?,
             Node::Contract(slot, kinds) => self.check_contract(&mut path, *slot, kinds)?,

@@ -9,6 +9,7 @@ use super::roles::Role;
 use super::summary::{Context, Convention, Stop, Treatment, Treatments};
 use super::tree::{Frame, Frames, Node, Site, SiteId};
 use crate::program::Contents;
+use froth_runtime::foreign::{self, Signature};
 use froth_runtime::object::{Token, token_address};
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Addr, Class, SlotId, Value};
@@ -151,12 +152,24 @@ impl Expander<'_> {
         match (callee.class(), Primitive::from_bits(callee.bits)) {
             (Class::Slot, _) => self.invoke(callee.slot_id(), site),
             (Class::Primitive, Some(word)) => self.primitive(word, site),
+            (Class::Primitive, None) => self.foreign(callee.slot_id(), site),
             (Class::Quote, _) if self.should_inline(callee.addr(), site) => {
                 self.inline(callee.addr(), site.id, &site.after)
             }
             (Class::Quote, _) => self.call_native(callee.addr(), site),
             _ => self.interpret(site),
         }
+    }
+
+    /// One that calls hooks may redefine anything, this code included, as any interpreted word may.
+    fn foreign(&mut self, word: SlotId, site: &Site) -> Outcome {
+        let signature = self.cx.program.foreign_word(word).map(|word| word.signature);
+        let is_leaf =
+            |it: &Signature| matches!(it.role, foreign::Role::Total | foreign::Role::Fallible);
+        let Some(signature) = signature.filter(is_leaf) else { return self.interpret(site) };
+        self.known.replace(signature.operands().len(), signature.outputs());
+        self.emit(Node::Foreign(word, signature));
+        Ok(())
     }
 
     fn call_native(&mut self, quote: Addr, site: &Site) -> Outcome {
