@@ -127,15 +127,21 @@ struct ModelStack<const N: usize> {
 impl<const N: usize> ModelStack<N> {
     const EMPTY: Self = Self { known: [Known::Nothing; N], height: 0, lowest: 0 };
 
+    #[inline(never)]
     fn push(&mut self, known: Known) {
-        self.known.copy_within(..N - 1, 1);
+        for index in (1..N).rev() {
+            self.known[index] = self.known[index - 1];
+        }
         self.known[0] = known;
         self.height = self.height.saturating_add(1);
     }
 
+    #[inline(never)]
     fn pop(&mut self) -> Known {
         let top = self.known[0];
-        self.known.copy_within(1.., 0);
+        for index in 1..N {
+            self.known[index - 1] = self.known[index];
+        }
         self.known[N - 1] = Known::Nothing;
         self.height = self.height.saturating_sub(1);
         self.lowest = self.lowest.min(self.height);

@@ -15,6 +15,7 @@ use crate::vm::Vm;
 
 impl<B: Board> Vm<B> {
     /// Prints source that defines `slot` as it is.
+    #[inline(never)]
     pub fn see(&mut self, slot: SlotId) -> Result {
         let value = self.read_slot(slot)?;
         self.end_line();
@@ -197,6 +198,7 @@ impl<B: Board> Vm<B> {
         }
     }
 
+    #[inline(never)]
     pub(crate) fn list_words(&mut self) {
         const LINE_WIDTH: usize = 78;
         self.end_line();
@@ -226,6 +228,7 @@ impl<B: Board> Vm<B> {
         self.put_count(self.free_bytes(), text!(" bytes free\n"));
     }
 
+    #[inline(never)]
     pub(crate) fn print_info(&mut self) {
         self.end_line();
         self.print_banner();
@@ -250,6 +253,7 @@ impl<B: Board> Vm<B> {
         self.put(b'\n');
     }
 
+    #[inline(never)]
     pub(crate) fn print_slot_info(&mut self, slot: SlotId) {
         self.end_line();
         self.put_name(slot);

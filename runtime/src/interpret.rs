@@ -9,6 +9,7 @@ use crate::error::{Error, Reason, Result};
 use crate::object::Token;
 use crate::part::Part;
 use crate::primitive::Primitive;
+use crate::region::OpenMarks;
 use crate::slot::Flags;
 use crate::stack::Checkpoint;
 use crate::value::{Addr, Class, Kind, Tag, Value};
@@ -52,18 +53,32 @@ impl<B: Board> Vm<B> {
 
     /// Runs `action` as the prompt runs a line: if it fails, the stacks get their values back.
     pub fn guarded(&mut self, action: impl FnOnce(&mut Self) -> Result) -> Result {
+        let guard = self.open_guard();
+        let outcome = action(self);
+        self.close_guard(&guard, outcome)
+    }
+
+    #[inline(never)]
+    fn open_guard(&mut self) -> (Checkpoint, OpenMarks) {
         self.state.detail = Default::default();
         self.state.interrupts = 0;
         self.state.aborting = false;
         self.state.lowest_top = self.state.heap_top;
-        let (checkpoint, marks) = (self.checkpoint(), self.state.marks);
-        let outcome = action(self);
+        (self.checkpoint(), self.state.marks)
+    }
+
+    #[inline(never)]
+    fn close_guard(
+        &mut self,
+        &(checkpoint, ref marks): &(Checkpoint, OpenMarks),
+        outcome: Result,
+    ) -> Result {
         match outcome {
             Ok(()) => self.commit(checkpoint),
             Err(error) => {
                 self.can_catch(error);
                 self.roll_back(checkpoint);
-                self.state.marks.close_newer_than(&marks);
+                self.state.marks.close_newer_than(marks);
             }
         }
         outcome

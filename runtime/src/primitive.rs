@@ -46,6 +46,19 @@ impl Signature {
         Self { operands, count: listed.len() as u8, leaves, role }
     }
 
+    /// Stands in for `==`, which a constant cannot use.
+    const fn key(self) -> u64 {
+        let ([a, b, c], role) = (self.operands, self.role as u8);
+        let (leaves, class) = match self.leaves {
+            Leaves::Nothing => (0, 0),
+            Leaves::One(class) => (1, class as u8),
+            Leaves::OneOfAny => (2, 0),
+            Leaves::TwoNumbers => (3, 0),
+            Leaves::Varies => (4, 0),
+        };
+        u64::from_le_bytes([a.0, b.0, c.0, self.count, role, leaves, class, 0])
+    }
+
     /// The class of each operand, deepest first, or [`Kind::ANY`].
     pub fn operands(&self) -> &[Kind] {
         self.operands.get(..self.count as usize).unwrap_or_default()
@@ -67,6 +80,31 @@ impl Signature {
             Leaves::TwoNumbers => Some(2),
             Leaves::Varies => None,
         }
+    }
+}
+
+/// The signatures without repeats, which halves their table.
+struct Distinct {
+    signatures: [Signature; Primitive::ALL.len()],
+    count: usize,
+    of_primitive: [u8; Primitive::ALL.len()],
+}
+
+impl Distinct {
+    const fn of(all: &[Signature; Primitive::ALL.len()]) -> Self {
+        let mut distinct = Self { signatures: *all, count: 0, of_primitive: [0; _] };
+        let mut primitive = 0;
+        while primitive < all.len() {
+            distinct.signatures[distinct.count] = all[primitive];
+            let mut row = 0;
+            while distinct.signatures[row].key() != all[primitive].key() {
+                row += 1;
+            }
+            distinct.of_primitive[primitive] = row as u8;
+            distinct.count += (row == distinct.count) as usize;
+            primitive += 1;
+        }
+        distinct
     }
 }
 
@@ -99,10 +137,12 @@ macro_rules! primitives {
                 }
             }
 
+            #[inline(never)]
             pub fn signature(self) -> Signature {
                 use Leaves::*;
-                table!(Signature: &[$(Signature::new(&[$($operand),*], $leaves, Role::$role),)*])
-                    .at(self as usize)
+                const ROWS: Distinct = Distinct::of(&[$(Signature::new(&[$($operand),*], $leaves, Role::$role),)*]);
+                let row = table!(u8: &ROWS.of_primitive).at(self as usize);
+                table!(Signature: ROWS.signatures.split_at(ROWS.count).0).at(row as usize)
             }
         }
     };

@@ -12,6 +12,7 @@ use crate::value::{Addr, Class, SlotId, Value};
 use crate::vm::Vm;
 
 impl<B: Board> Vm<B> {
+    #[inline(never)]
     pub fn put(&mut self, byte: u8) {
         if byte == b'\n' && B::CRLF {
             self.board.send(b'\r');
@@ -44,6 +45,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Ends the line of output, if one is unfinished.
+    #[inline(never)]
     pub fn end_line(&mut self) {
         if self.state.console.column > 0 {
             self.put(b'\n');

@@ -64,6 +64,7 @@ impl<B: Board> Vm<B> {
 
     /// Frees the heap from `mark` up. No reference to it survives: one on a stack becomes
     /// [`Class::Released`], and a slot that holds one becomes unbound.
+    #[inline(never)]
     pub(crate) fn release(&mut self, mark: Addr) -> Result {
         let in_order = !self.state.region_strict || self.state.marks.newest() == Some(mark);
         self.require(in_order && self.is_object_boundary(mark), Reason::BadMark)?;

@@ -156,6 +156,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Notes why the machine fails, and gives the code to throw.
+    #[inline(never)]
     pub fn fail(&mut self, reason: Reason) -> Error {
         self.state.detail.reason = Some(reason);
         reason.error()

@@ -76,6 +76,7 @@ impl<B: Board> Vm<B> {
         Ok(Some(callee))
     }
 
+    #[inline(never)]
     fn pop_operands(&mut self, classes: &[Kind]) -> Result<[Value; MAX_OPERANDS]> {
         let mut at = self.take(Which::Data, classes.len())?;
         let mut operands = [Value::number(0); MAX_OPERANDS];
@@ -89,6 +90,7 @@ impl<B: Board> Vm<B> {
         Ok(operands)
     }
 
+    #[inline(never)]
     fn execute_at_once(&mut self, word: Primitive, [a, b, c]: [Value; MAX_OPERANDS]) -> Result {
         use Primitive::*;
         let result = match word {

@@ -12,7 +12,7 @@ impl<'a> History<'a> {
     pub fn remember(&mut self, line: &[u8]) {
         let Some(kept) = self.0.len().checked_sub(line.len() + 1) else { return };
         if !line.is_empty() && self.line(0) != Some(line) {
-            self.0.copy_within(..kept, line.len() + 1);
+            self.0.copy_within(0..kept, line.len() + 1);
             self.0[..line.len()].copy_from_slice(line);
             self.0[line.len()] = b'\n';
         }

@@ -32,6 +32,7 @@ impl InterruptFilter {
 }
 
 /// A ring of up to `N - 1` unread bytes, which remembers where it lost any.
+#[repr(C)] // Keeps the small fields within short offsets.
 pub struct InputQueue<const N: usize> {
     oldest: usize,
     len: usize,

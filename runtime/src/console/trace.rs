@@ -96,6 +96,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Called before `quote` runs. Shows the inputs of a Named frame.
+    #[inline(never)]
     pub(crate) fn trace_entry(&mut self, quote: Addr) {
         if !self.state.console.modes.verbose || self.note(quote) != FRAME {
             return;

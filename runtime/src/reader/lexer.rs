@@ -51,6 +51,7 @@ impl<'a> Lexer<'a> {
         self.text.get(self.offset).copied()
     }
 
+    #[inline(never)]
     fn take_byte(&mut self) -> Option<u8> {
         self.peek().inspect(|_| self.offset += 1)
     }
@@ -166,8 +167,8 @@ pub fn number(word: &[u8], width: Width) -> Option<Lexeme> {
         let separates = byte == b'_' && after_digit;
         if !separates {
             let digit = (byte as char).to_digit(radix)? as usize;
-            magnitude =
-                magnitude.and_then(|sum| sum.checked_mul(radix as usize)?.checked_add(digit));
+            magnitude = magnitude
+                .and_then(|sum| (0..radix).try_fold(digit, |total, _| total.checked_add(sum)));
         }
         after_digit = !separates;
     }

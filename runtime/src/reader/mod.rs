@@ -288,7 +288,7 @@ impl<B: Board> Vm<B> {
     fn read_contract(&mut self, lexer: &mut Lexer) -> Result<Addr> {
         let name = |lexer: &mut Lexer| {
             let (lexeme, span) = lexer.significant()?;
-            (lexeme == Lexeme::Word).then_some(span)
+            (matches!(lexeme, Lexeme::Word)).then_some(span)
         };
         let mut ahead = lexer.clone();
         let inputs = core::iter::from_fn(|| name(&mut ahead))

@@ -90,8 +90,8 @@ impl<B: Board> Vm<B> {
         lexer: &mut Lexer,
     ) -> Result<Addr> {
         let head = Span { start: colon.start, end: lexer.offset };
-        let comment = lexer.clone().find(|&(lexeme, _)| lexeme != Lexeme::Newline);
-        let comment = comment.filter(|&(lexeme, _)| lexeme == Lexeme::Comment);
+        let comment = lexer.clone().find(|&(lexeme, _)| !matches!(lexeme, Lexeme::Newline));
+        let comment = comment.filter(|&(lexeme, _)| matches!(lexeme, Lexeme::Comment));
         let signature = comment.and_then(|(_, span)| Signature::parse(span.of(lexer.text)));
         if !Self::has(Part::Named) {
             // The signature is not kept: such a chip has little heap.
@@ -153,7 +153,7 @@ impl<B: Board> Vm<B> {
             let (lexeme, span) = ahead.significant().unwrap_or((Lexeme::Semicolon, head));
             let input = signature
                 .inputs()
-                .position(|name| lexeme == Lexeme::Word && name == span.of(lexer.text));
+                .position(|name| matches!(lexeme, Lexeme::Word) && name == span.of(lexer.text));
             if let Some(input) = input {
                 *lexer = ahead;
                 let depth = declared.inputs - 1 - input + frame.inference.height();

@@ -24,6 +24,14 @@ pub struct Scan {
     pub error: Option<(Reason, Span)>,
 }
 
+impl Scan {
+    #[inline(never)]
+    fn fault(&mut self, reason: Reason, span: Span) {
+        self.error.get_or_insert((reason, span));
+        self.complete &= !matches!(reason, Reason::UnclosedString | Reason::UnclosedComment);
+    }
+}
+
 /// What is open, innermost last: one bit for each level, set for a `:`.
 #[derive(Default)]
 struct Nest {
@@ -59,30 +67,25 @@ impl<B: Board> Vm<B> {
         let mut scan = Scan { complete: true, ..Scan::default() };
         let mut nest = Nest::default();
         while let Some((lexeme, span)) = lexer.next() {
-            let mut fault = |reason, span| {
-                scan.error.get_or_insert((reason, span));
-                scan.complete &=
-                    !matches!(reason, Reason::UnclosedString | Reason::UnclosedComment);
-            };
             match lexeme {
                 Lexeme::Newline if nest.depth == 0 => break,
                 Lexeme::Newline | Lexeme::Comment => continue,
                 Lexeme::Number(_) | Lexeme::Word | Lexeme::String => {}
-                Lexeme::Bad(reason) => fault(reason, span),
+                Lexeme::Bad(reason) => scan.fault(reason, span),
                 Lexeme::Tick | Lexeme::Profile => match lexer.clone().next() {
-                    Some((Lexeme::Word, _)) if lexeme == Lexeme::Tick => {}
+                    Some((Lexeme::Word, _)) if matches!(lexeme, Lexeme::Tick) => {}
                     Some((Lexeme::Word, name))
                         if nest.depth == 0 && self.has_profile(name.of(text)) => {}
-                    Some((Lexeme::Word, name)) => fault(Reason::UnknownProfile, name),
-                    _ => fault(Reason::MissingName, span),
+                    Some((Lexeme::Word, name)) => scan.fault(Reason::UnknownProfile, name),
+                    _ => scan.fault(Reason::MissingName, span),
                 },
                 Lexeme::Open | Lexeme::Colon | Lexeme::PatternOpen | Lexeme::ContractOpen => {
-                    nest.open(lexeme == Lexeme::Colon, span);
+                    nest.open(matches!(lexeme, Lexeme::Colon), span);
                     let found = match lexeme {
                         _ if nest.depth > B::LAYOUT.nesting => Some((Reason::NestedTooDeep, span)),
                         Lexeme::Colon => {
                             let name = lexer.clone().significant();
-                            name.filter(|&(name, _)| name != Lexeme::Word)
+                            name.filter(|&(name, _)| !matches!(name, Lexeme::Word))
                                 .map(|_| (Reason::MissingName, span))
                         }
                         Lexeme::PatternOpen => pattern_fault(lexer.clone()),
@@ -92,19 +95,19 @@ impl<B: Board> Vm<B> {
                         Lexeme::ContractOpen => self.contract_fault(lexer.clone()),
                         _ => None,
                     };
-                    found.into_iter().for_each(|(reason, span)| fault(reason, span));
+                    found.into_iter().for_each(|(reason, span)| scan.fault(reason, span));
                 }
                 Lexeme::Close if nest.depth > 0 && !nest.in_definition() => nest.close(),
                 Lexeme::Semicolon if nest.colons != 0 => {
                     while !nest.in_definition() {
-                        fault(Reason::UnclosedBracket, span);
+                        scan.fault(Reason::UnclosedBracket, span);
                         nest.close();
                     }
                     nest.close();
                 }
-                Lexeme::Close | Lexeme::Semicolon => fault(Reason::StrayCloser, span),
+                Lexeme::Close | Lexeme::Semicolon => scan.fault(Reason::StrayCloser, span),
             }
-            scan.ends_with_definition = lexeme == Lexeme::Semicolon;
+            scan.ends_with_definition = matches!(lexeme, Lexeme::Semicolon);
         }
         if nest.depth > 0 {
             let reason = if nest.in_definition() {
@@ -112,7 +115,7 @@ impl<B: Board> Vm<B> {
             } else {
                 Reason::UnclosedBracket
             };
-            scan.error.get_or_insert((reason, nest.outermost));
+            scan.fault(reason, nest.outermost);
             scan.complete = false;
         }
         Scan { length: lexer.offset, ..scan }
@@ -145,7 +148,7 @@ impl<B: Board> Vm<B> {
     fn contract_fault(&mut self, mut lexer: Lexer) -> Option<(Reason, Span)> {
         loop {
             let (lexeme, span) =
-                lexer.significant().filter(|&(lexeme, _)| lexeme != Lexeme::Close)?;
+                lexer.significant().filter(|&(lexeme, _)| !matches!(lexeme, Lexeme::Close))?;
             let name = span.of(lexer.text);
             // The expression may make the kind before it gets here, so any mention will do.
             let mut earlier =
@@ -155,7 +158,9 @@ impl<B: Board> Vm<B> {
                     || earlier.any(|(_, other)| other.of(lexer.text) == name)
             };
             let built_in = name == b"--" || built_in_kind(name).is_some();
-            if lexeme != Lexeme::Word || !(built_in || self.find(name).is_some() || mentioned()) {
+            if !matches!(lexeme, Lexeme::Word)
+                || !(built_in || self.find(name).is_some() || mentioned())
+            {
                 return Some((Reason::UnknownKind, span));
             }
         }
@@ -165,7 +170,8 @@ impl<B: Board> Vm<B> {
 fn pattern_fault(mut lexer: Lexer) -> Option<(Reason, Span)> {
     let mut first: Option<Spelling> = None;
     loop {
-        let (lexeme, span) = lexer.significant().filter(|&(lexeme, _)| lexeme != Lexeme::Close)?;
+        let (lexeme, span) =
+            lexer.significant().filter(|&(lexeme, _)| !matches!(lexeme, Lexeme::Close))?;
         match pattern_element(lexeme, span.of(lexer.text)) {
             Some((spelling, _)) if *first.get_or_insert(spelling) == spelling => {}
             _ => return Some((Reason::MixedPattern, span)),

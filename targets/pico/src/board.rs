@@ -3,7 +3,9 @@
 use crate::arch::{self, fault, native};
 use crate::{STACK_TOP, chip, console, events, gpio, restart, time, usb};
 use core::ops::Range;
-use froth_runtime::board::{Access, Board, Edges, Input, LastRun, Pin, PinMode, Restart, SavedRegisters};
+use froth_runtime::board::{
+    Access, Board, Edges, Input, LastRun, Pin, PinMode, Restart, SavedRegisters,
+};
 use froth_runtime::console::Asides;
 use froth_runtime::error::Result;
 use froth_runtime::foreign::{self, Foreign};

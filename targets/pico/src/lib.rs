@@ -27,6 +27,8 @@ mod usb;
 use board::Pico;
 use cpu::arch::{self, native};
 pub use family::hal;
+use froth_runtime::board::Memory;
+use froth_runtime::image::MAGIC;
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 use hal::pac;
@@ -54,10 +56,12 @@ fn main() -> ! {
     let (line, aside) = unsafe { (&mut *line, &mut *aside) };
 
     start_peripherals();
-    let Some(mut vm) = Vm::boot(Pico::new(aside), native::image()) else {
-        b"No base layer: build firmware with frothc.\r\n".iter().copied().for_each(console::send);
+    let mut vm = Vm::blank(Pico::new(aside));
+    if vm.board.load(native::image()) != MAGIC {
+        vm.put_str("No base layer: build firmware with frothc.\n");
         restart::into_boot_loader();
-    };
+    }
+    vm.start_from(native::image());
     native::register(vm.native_code());
     loop {
         froth_runtime::repl::run(&mut vm, line);
