@@ -162,10 +162,9 @@ fn only_the_first_interrupt_can_be_caught() {
 
 #[test]
 fn a_hard_fault_is_one_error_that_names_the_word() {
-    on_both_ports(": probe @ ;", |pico| {
+    on_both_ports(": probe @ ; : wild 0x30000000 @ ;", |pico| {
         pico.deliver_hard_faults();
-        for (line, word) in
-            [("1 @", "@"), ("0x30000000 @", "@"), ("0 2 !", "!"), ("1 probe", "probe")]
+        for (line, word) in [("1 @", "@"), ("0x30000000 @", "@"), ("0 2 !", "!"), ("1 probe", "@")]
         {
             let answer = pico.ask(line);
             assert!(
@@ -174,6 +173,8 @@ fn a_hard_fault_is_one_error_that_names_the_word() {
             );
             assert!(answer.contains(word) && answer.lines().count() == 1, "{answer}");
         }
+        let answer = pico.ask("wild");
+        assert!(answer.starts_with("error 5 ERR.BOUNDS") && answer.ends_with("wild"), "{answer}");
         assert_eq!(pico.ask("[ 1 probe ] catch"), "[5]");
         assert_eq!(pico.status().resets, 0);
     });
