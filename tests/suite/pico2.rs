@@ -72,3 +72,14 @@ fn an_edge_from_outside_wakes_the_chip_and_bootsel_asks_the_rom() {
         assert_eq!(pico.device.run_until_idle(CLOCK_HZ), Err(frothc_emulator::Halt::BootLoader));
     }
 }
+
+#[test]
+fn the_drivers_find_their_peripherals() {
+    const SPI0_LOOP_BACK: &str = "0x40080004 @ 1 or 0x40080004 !";
+    for target in [&RP2350, &RP2350_RISCV] {
+        let mut pico = Emulated::compiled(target, r#""adc" import "spi" import "i2c" import"#);
+        let transfer = format!("77 18 19 16 1000000 spi.init {SPI0_LOOP_BACK} spi.transfer");
+        assert_eq!(pico.ask(&transfer), "[77]");
+        assert_eq!(pico.ask("4 5 100 i2c.init 9 i2c.probe  26 adc.read 4096 u<"), "[77 0 -1]");
+    }
+}

@@ -1,7 +1,6 @@
 //! The firmware for QEMU's RISC-V `virt` machine.
 
 use froth_runtime::value::Width;
-use frothc::device::Qemu;
 use frothc_targets::RV32_VIRT;
 use frothc_tests::emulated::firmware;
 use frothc_tests::{Emulated, Terminal, cases, cli};
@@ -27,17 +26,20 @@ fn cases_pass_when_compiled() {
 
 #[test]
 fn a_snapshot_outlives_qemu_in_its_file() {
-    let (folder, firmware) =
-        (tempfile::tempdir().unwrap(), firmware(&RV32_VIRT, ": f 1 ;  : g f f + ;"));
-    let boot = |name: &str| Qemu::boot(&firmware.image().bytes, Some(&folder.path().join(name)));
+    let folder = tempfile::tempdir().unwrap();
+    let run = |file: &str, line: &str| {
+        let mut frothc = cli::frothc();
+        frothc.current_dir(&folder).args(["run", "p.froth", "-t", "rv32-virt", "--snapshot", file]);
+        let output = cli::feed(&mut frothc, format!("{line}\n").as_bytes());
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+    };
+    fs::write(folder.path().join("p.froth"), ": f 1 ;  : g f f + ;").unwrap();
     for (line, answer) in [(": f 4 ; save g", "[8]"), ("g", "[8]"), ("wipe", "[]"), ("g", "[2]")] {
-        let mut virt = Emulated::new(Box::new(boot("a,b: c").unwrap()));
-        virt.read_to_prompt();
-        assert_eq!(virt.ask(line), answer);
+        assert_eq!(run("a,b: c", line).trim(), answer);
     }
 
     fs::write(folder.path().join("notes"), "mine").unwrap();
-    assert!(boot("notes").err().unwrap().to_string().contains("not a flash image"));
+    assert!(run("notes", "save").contains("not a flash image"));
     assert_eq!(fs::read(folder.path().join("notes")).unwrap(), b"mine");
 }
 

@@ -5,10 +5,10 @@ use super::keyboard::{Key, Keyboard};
 use super::options::{self, CodeArgs, Machine};
 use super::piped;
 use super::report::Reporter;
-use crate::device::{self, Activity, Device, Dialogue};
+use crate::device::{self, Activity, Device, Dialogue, Qemu};
 use crate::host;
 use crate::source::Source;
-use frothc_targets::Target;
+use frothc_targets::{RV32_VIRT, Target};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -30,7 +30,8 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "On the host")]
 struct SessionArgs {
-    /// Where `save` keeps snapshots [default: the source's name, with .snapshot]
+    /// Where `save` keeps snapshots, also on rv32-virt [default on the host: the source's name,
+    /// with .snapshot]
     #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     snapshot: Option<PathBuf>,
     /// Print each change of a pin on standard error
@@ -49,9 +50,11 @@ pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     let SessionArgs { snapshot, trace_gpio, vcd } = &args.session;
     match args.target {
         Machine::Host => on_host(args, &source, reporter),
-        Machine::Board(_) if snapshot.is_some() || *trace_gpio || vcd.is_some() => {
-            Err(Failure::Usage("--snapshot, --trace-gpio and --vcd need --target host".into())
-                .into())
+        Machine::Board(_) if *trace_gpio || vcd.is_some() => {
+            Err(Failure::Usage("--trace-gpio and --vcd need --target host".into()).into())
+        }
+        Machine::Board(target) if snapshot.is_some() && target.name != RV32_VIRT.name => {
+            Err(Failure::Usage("--snapshot needs --target host or rv32-virt".into()).into())
         }
         Machine::Board(target) => in_emulator(args, &source, target, reporter),
     }
@@ -72,7 +75,11 @@ fn in_emulator(
     target: &'static Target,
     reporter: &Reporter,
 ) -> anyhow::Result<()> {
-    let mut device = device::emulate(&args.code.compile(source, target, reporter)?.firmware)?;
+    let firmware = args.code.compile(source, target, reporter)?.firmware;
+    let mut device = match &args.session.snapshot {
+        Some(pflash) => Box::new(Qemu::boot(&firmware.image().bytes, Some(pflash))?),
+        None => device::emulate(&firmware)?,
+    };
     if io::stdin().is_terminal() {
         reporter.note(&format!(
             "Emulating {}. Ctrl-C interrupts the program, and Ctrl-D leaves.",

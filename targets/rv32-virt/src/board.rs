@@ -3,8 +3,8 @@
 use crate::pflash::{Banks, PAGE};
 use crate::pins::Pins;
 use crate::{STACK_TOP, chip, console, power, time};
-use froth_riscv::{fault, native};
 use core::ops::Range;
+use froth_riscv::{fault, native};
 use froth_runtime::board::{Access, Board, Edges, Input, Pin, PinMode, Restart, SavedRegisters};
 use froth_runtime::console::Asides;
 use froth_runtime::error::{Error, Result};
