@@ -7,6 +7,7 @@ pub mod device;
 pub mod emulated;
 pub mod mock;
 pub mod node;
+pub mod patchable;
 pub mod pico;
 pub mod terminal;
 
