@@ -85,8 +85,13 @@ pub fn check(target: &Target, file: &[u8]) -> Result<(), Unsuitable> {
     Ok(())
 }
 
-/// `target` with the runtime in `file`. Like every target, it lasts as long as the process.
+/// `target` with the runtime in `file`, if that suits it.
 pub fn target_with_runtime(target: &Target, file: Vec<u8>) -> Result<&'static Target, Unsuitable> {
     check(target, &file)?;
-    Ok(Box::leak(Box::new(Target { runtime: file.leak(), ..*target })))
+    Ok(lasting(target, file))
+}
+
+/// Like every target, it lasts as long as the process.
+pub(crate) fn lasting(target: &Target, runtime: Vec<u8>) -> &'static Target {
+    Box::leak(Box::new(Target { runtime: runtime.leak(), ..*target }))
 }

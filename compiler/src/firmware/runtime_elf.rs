@@ -13,7 +13,7 @@ const MAX_EXTENT: usize = 32 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub enum RuntimeElfError {
-    #[error("the runtime is not a 32-bit little-endian ELF file: {0}")]
+    #[error("the runtime is not a 32-bit little-endian ELF file")]
     Malformed(#[from] object::Error),
     #[error("a segment of the runtime lies outside its file")]
     Truncated,

@@ -6,7 +6,7 @@
 use super::CELL;
 use super::remote::cells_of;
 use super::stored::{self, HEADER_BYTES, Objects, Shape};
-use crate::firmware::{RuntimeElf, Segment};
+use crate::firmware::{RuntimeElf, Segment, custom};
 use crate::native::patch::Resident;
 use crate::native::{Goal, Loop, Settings, Unit};
 use crate::program::Program;
@@ -107,6 +107,9 @@ impl Built {
         let settings = Settings { goal: if for_size { Goal::Size } else { Goal::Speed }, fuse };
         let units: Vec<_> = serde_json::from_value(note("units")).or(Err(Foreign))?;
         let flash = Flash(RuntimeElf::parse(file).or(Err(Foreign))?);
+        // Source is evaluated for this target, and must find the primitives that the runtime adds.
+        let is_stock = flash.0.foreign_words().or(Err(Foreign))?.is_empty();
+        let target = if is_stock { target } else { custom::lasting(target, file.to_vec()) };
         flash.built(target, settings, units.into_iter().map(unit).collect()).ok_or(Foreign)
     }
 

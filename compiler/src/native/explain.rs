@@ -1,7 +1,7 @@
 //! Each stage of one word's compilation, as text.
 
 use super::analyse::{Entry, Module, analyse};
-use super::ir::{End, Function, FunctionId, Link};
+use super::ir::{End, Function, FunctionId, Link, Routine};
 use super::machine::{Backend, Code, Job};
 use super::perm::{Perm, Source};
 use super::summary::{Convention, Obstacle};
@@ -193,6 +193,7 @@ impl Text<'_> {
                     .map_or(format!("error {}", trap.error.code()), |(name, _)| name.to_string());
                 trap.word.map_or(code.clone(), |word| format!("{code} in `{}`", self.name(word)))
             }
+            Link::Routine(Routine::Foreign(word)) => format!("primitive {}", self.name(word)),
             Link::Routine(routine) => format!("runtime {routine:?}"),
             Link::Table(table) => format!("side exit {table}"),
             Link::Unit => "the number of this unit".to_owned(),
