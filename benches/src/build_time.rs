@@ -80,5 +80,10 @@ pub fn table(frothc: &Path) -> Result<String> {
     };
     let columns: Vec<_> = HEADINGS.into_iter().enumerate().map(column).collect();
     let machine = processor().unwrap_or_else(|| std::env::consts::ARCH.to_owned());
-    Ok(format!("From source to UF2, on {machine}:\n\n{}", markdown(&columns)))
+    let load = fs::read_to_string("/proc/loadavg").unwrap_or_default();
+    let load = load
+        .split_once(' ')
+        .map(|(load, _)| format!(" at a load average of {load}"))
+        .unwrap_or_default();
+    Ok(format!("From source to UF2, on {machine}{load}:\n\n{}", markdown(&columns)))
 }

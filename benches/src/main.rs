@@ -15,6 +15,7 @@ use clap::Parser;
 use frothc_tests::repository;
 use measure::{Bench, output};
 use platform::{Emulator, Platform};
+use std::path::PathBuf;
 use std::process::Command;
 
 /// Measures frothc's code against gcc's. A run with no names, --target, --quick or --check also
@@ -36,6 +37,9 @@ struct Args {
     /// Fail if a figure is more than 3% above the recorded one
     #[arg(long, conflicts_with_all = ["quick", "record"])]
     check: bool,
+    /// Time this frothc, and make no release build
+    #[arg(long, value_name = "PATH")]
+    frothc: Option<PathBuf>,
 }
 
 const BUILD_TIME: &str = "build-time";
@@ -58,7 +62,7 @@ fn main() -> Result<()> {
     }
     let is_whole = args.names.is_empty() && args.target.is_none() && !args.quick && !args.check;
     if is_whole || args.names.iter().any(|name| name == BUILD_TIME) {
-        time_the_compiler(args.record)?;
+        time_the_compiler(&args)?;
     }
     ensure!(
         regressions.is_empty(),
@@ -103,7 +107,7 @@ fn run(platform: &Platform, cases: &[&Case], args: &Args) -> Result<Vec<String>>
     if args.check { record::regressions(platform, &results) } else { Ok(Vec::new()) }
 }
 
-fn time_the_compiler(record: bool) -> Result<()> {
+fn release_build() -> Result<PathBuf> {
     eprintln!("Making a release build of frothc");
     let folder = repository("target");
     let mut cargo = Command::new(env!("CARGO"));
@@ -113,7 +117,11 @@ fn time_the_compiler(record: bool) -> Result<()> {
             .args(["build", "--release", "--target-dir"])
             .arg(&folder),
     )?;
-    let table = build_time::table(&folder.join("release/frothc"))?;
+    Ok(folder.join("release/frothc"))
+}
+
+fn time_the_compiler(args: &Args) -> Result<()> {
+    let table = build_time::table(&args.frothc.clone().map_or_else(release_build, Ok)?)?;
     println!("## {BUILD_TIME}\n\n{table}");
-    if record { record::publish(BUILD_TIME, &table) } else { Ok(()) }
+    if args.record { record::publish(BUILD_TIME, &table) } else { Ok(()) }
 }
