@@ -5,11 +5,13 @@ pub mod cases;
 pub mod cli;
 pub mod device;
 pub mod emulated;
+pub mod fuzz;
 pub mod mock;
 pub mod node;
 pub mod patchable;
 pub mod pico;
 pub mod terminal;
+pub mod tiny_runtime;
 
 pub use emulated::Emulated;
 pub use pico::{Pico, Port};

@@ -49,6 +49,9 @@ fn main() -> Result<()> {
 
 fn lint() -> Result<()> {
     run(cargo().args(["fmt", "--all", "--check"]))?;
+    runtimes::by_name("rp2040")?.lint_like("examples/ffi", &[])?;
+    runtimes::by_name("rp2040")?.lint_like("targets/pico", &["--example=probe"])?;
+    run(cargo().args(["fmt", "--manifest-path", "fuzz/Cargo.toml", "--check"]))?;
     run(cargo().args(["clippy", "--workspace", "--all-targets", "--", "-Dwarnings"]))?;
     runtimes::with_prompt().try_for_each(|runtime| runtime.lint())
 }
