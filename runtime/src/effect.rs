@@ -299,7 +299,9 @@ impl<B: Board> Vm<B> {
 
     /// Makes every finding stale.
     pub(crate) fn forget_effects(&mut self) {
-        self.state.epoch = Self::WIDTH.wrap(self.state.epoch.wrapping_add(1));
+        if Self::has(Part::Named) {
+            self.state.epoch = Self::WIDTH.wrap(self.state.epoch.wrapping_add(1));
+        }
     }
 }
 

@@ -7,6 +7,7 @@
 use crate::board::{Action, Board, Located};
 use crate::error::{Error, Reason, Result};
 use crate::image::Header;
+use crate::part::Part;
 use crate::stdlib::FIXED_SLOTS;
 use crate::value::{Addr, Class, Kind, SlotId, Value};
 use crate::vm::Vm;
@@ -260,7 +261,8 @@ impl<B: Board> Vm<B> {
         let record = self.record_to_change(slot)?;
         let old = self.load_value(record);
         self.store_value(record, value);
-        if !(old.class().is_data() && value.class().is_data()) {
+        let keeps_count = Self::has(Part::Named) || Self::has(Part::Reports);
+        if keeps_count && !(old.class().is_data() && value.class().is_data()) {
             self.set_field(
                 record,
                 Field::Version,

@@ -67,5 +67,7 @@ fn link_with(
     {
         return Ok(None);
     }
-    Ok(Some(Linked { base: linker.finish(&native)?, program, runtime, native }))
+    let mut base = linker.finish(&native)?;
+    base.identify(program.layout.width, runtime.segments());
+    Ok(Some(Linked { base, program, runtime, native }))
 }

@@ -14,6 +14,14 @@ impl<B: Board> Vm<B> {
                 self.board.receive()?
             };
             let before_lf = self.state.console.before_lf;
+            if self.board.asides().is_none() {
+                // Nothing is ever skipped.
+                self.state.console.before_lf = None;
+                if before_lf.is_some() && matches!(input, Input::Byte(b'\n')) {
+                    continue;
+                }
+                return Some(input);
+            }
             self.state.console.before_lf = match before_lf {
                 Some(before) if skipped < before => Some(before - 1),
                 _ => before_lf.filter(|&before| before < skipped),
@@ -35,7 +43,9 @@ impl<B: Board> Vm<B> {
 
     /// The next input, which stays there to be read.
     pub(crate) fn peek_input(&mut self) -> Option<Input> {
-        if self.state.console.lookahead.is_none() {
+        if self.state.console.lookahead.is_none() && self.board.asides().is_none() {
+            self.state.console.lookahead = self.receive_after(0);
+        } else if self.state.console.lookahead.is_none() {
             let before_aside = match self.state.console.before_aside {
                 Some(before) if !self.is_at_safe_point() => Some(before.checked_sub(1)?),
                 unchanged => unchanged,

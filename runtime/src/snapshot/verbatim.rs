@@ -15,18 +15,10 @@ use crate::image::Header;
 use crate::value::{Addr, Class, Value};
 use crate::vm::Vm;
 
-/// The registers that describe the heap pass through the argument cells, after a check of the base.
+/// The registers that describe the heap pass through the argument cells, after the build's id.
 const PREAMBLE_CELLS: usize = 5;
 
 impl<B: Board> Vm<B> {
-    fn base_check(&self) -> usize {
-        let mut crc = Crc::new();
-        for at in self.state.image.0..self.header(Header::Units) {
-            crc.add(self.board.load_byte(Addr(at)));
-        }
-        crc.value() as u16 as usize
-    }
-
     /// The next byte of a snapshot: the preamble, then the RAM on either side of the free heap.
     #[inline(never)]
     fn skip_gaps(&self, mut at: Addr) -> Addr {
@@ -37,7 +29,7 @@ impl<B: Board> Vm<B> {
     }
 
     pub(super) fn write_verbatim(&mut self, body: Offset, room: usize) -> Result<(usize, Crc)> {
-        self.board.store(Self::argument(0), self.base_check());
+        self.board.store(Self::argument(0), self.header(Header::BuildId));
         self.board.store(Self::argument(1), self.state.heap_top.0);
         self.board.store(Self::argument(2), self.state.heap_end.0);
         self.board.store(Self::argument(3), self.state.slot_count);
@@ -62,7 +54,7 @@ impl<B: Board> Vm<B> {
             self.board.store_byte(at, byte);
             at = at + 1;
             if at == Self::argument(PREAMBLE_CELLS) {
-                if self.board.load(Self::argument(0)) != self.base_check() {
+                if self.board.load(Self::argument(0)) != self.header(Header::BuildId) {
                     return Err(Error::SNAP_FORMAT);
                 }
                 self.drop_overlay();

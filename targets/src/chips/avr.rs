@@ -122,6 +122,7 @@ pub const ATMEGA328P: Chip = Chip {
         .with(Part::Events)
         .with(Part::Strings)
         .with(Part::Migration)
+        .with(Part::Patches)
         .with(Part::Link)
         .with(Part::Trace)
         .with(Part::Editor)
