@@ -139,7 +139,10 @@ impl Sender<'_> {
     fn send_source(&mut self, source: &Source) -> anyhow::Result<()> {
         let program = Expression::all_in(source.text());
         let changes = self.sent.changes(&program);
-        if self.link.connect()? {
+        // Definitions can go in while a program runs. Anything else may need the stack, or never end.
+        let only_defines = changes.iter().all(|change| !change.names.is_empty());
+        let connect = if only_defines { Link::connect } else { Link::connect_at_prompt };
+        if connect(&mut self.link)? {
             self.reporter.note("Interrupted the running program");
         }
 

@@ -25,6 +25,8 @@ pub struct Link {
     /// What has been heard and not passed on.
     held: Vec<u8>,
     mid_line: bool,
+    /// Whether the device has yet to end the line of its handshake.
+    after_handshake: bool,
 }
 
 impl Link {
@@ -34,7 +36,7 @@ impl Link {
     }
 
     pub fn new(device: Box<dyn Device>) -> Self {
-        Self { device, last_id: 0, held: Vec::new(), mid_line: false }
+        Self { device, last_id: 0, held: Vec::new(), mid_line: false, after_handshake: false }
     }
 
     /// Enters link mode. Returns whether a running program had to be interrupted for that.
@@ -51,6 +53,24 @@ impl Link {
         let message =
             "the device does not answer in link mode: is Froth firmware running on this port?";
         Err(io::Error::new(io::ErrorKind::TimedOut, message))
+    }
+
+    /// The same, but a program that answers at its safe points is interrupted too.
+    pub fn connect_at_prompt(&mut self) -> io::Result<bool> {
+        let mut interrupted = self.connect()?;
+        // A program may catch the first interrupt. Only an idle device prompts after link mode.
+        for _ in 0..2 {
+            self.disconnect()?;
+            let prompts = |heard: &[u8]| heard.windows(3).any(|part| part == b"\n> ");
+            if self.hear_until(REACTION, prompts)? {
+                return Ok(self.connect()? || interrupted);
+            }
+            self.device.send(&[INTERRUPT])?;
+            self.hear_until(REACTION / 5, |_| false)?;
+            self.connect()?;
+            interrupted = true;
+        }
+        Ok(interrupted)
     }
 
     /// Enters link mode if the device accepts that in time. Whatever runs goes on.
@@ -70,7 +90,7 @@ impl Link {
             // Whatever else is on its way, such as a prompt, belongs to no frame.
             self.hear_until(REACTION / 20, |_| false)?;
             self.held.clear();
-            self.mid_line = false;
+            (self.mid_line, self.after_handshake) = (false, true);
         }
         Ok(is_accepted)
     }
@@ -135,6 +155,9 @@ impl Link {
             let is_whole = !std::mem::take(&mut self.mid_line);
             // A program's own lines end in CRLF, so it cannot print a reply by accident.
             let is_printed = line.pop_if(|byte| *byte == b'\r').is_some();
+            if std::mem::take(&mut self.after_handshake) && is_whole && line.is_empty() {
+                continue;
+            }
             match self.parse(&String::from_utf8_lossy(&line)) {
                 Some(reply) if is_whole && !is_printed => return Ok(Some(reply)),
                 _ => output.write_all(&[&line[..], b"\n"].concat())?,

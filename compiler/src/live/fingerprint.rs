@@ -7,6 +7,7 @@ use froth_runtime::object::Token;
 use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, Kind, Value};
 use rustc_hash::FxHashMap;
+use std::collections::hash_map::Entry;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -51,8 +52,8 @@ impl<'a> Fingerprints<'a> {
             if parts_are_done {
                 let print = prints.compute(at);
                 prints.objects.insert(at, print);
-            } else if !prints.objects.contains_key(&at) {
-                prints.objects.insert(at, Fingerprint::default());
+            } else if let Entry::Vacant(entry) = prints.objects.entry(at) {
+                entry.insert(Fingerprint::default());
                 pending.push((at, true));
                 let parts =
                     stored::parts(&program.objects[&at]).filter(|part| part.class().is_object());

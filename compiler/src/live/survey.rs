@@ -54,10 +54,10 @@ impl ArenaSurvey {
         (self.start..=self.field(Arena::End)).contains(&at)
     }
 
-    /// The object whose payload `at` lies in.
+    /// The object that `at` points into. Optimised code may point at its length, or at its end.
     pub fn object_at(&self, at: Addr) -> Option<(Addr, Shape)> {
-        let (&payload, &shape) = self.objects.range(..=at).next_back()?;
-        (at < payload + shape.payload_bytes().max(1)).then_some((payload, shape))
+        let (&payload, &shape) = self.objects.range(..=at + CELL).next_back()?;
+        (at <= payload + shape.payload_bytes()).then_some((payload, shape))
     }
 }
 

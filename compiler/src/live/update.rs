@@ -208,8 +208,7 @@ impl Update<'_, '_> {
         draft.add_loops(mirror);
         let loops: Vec<_> = draft.loops.keys().copied().collect();
         let mut plan =
-            Plan::new(&self.built.resident, &mirror.program, mirror.records.clone(), &loops)
-                .ok_or(Error::Unsupported)?;
+            Plan::new(&self.built.resident, &mirror.program, mirror.records.clone(), &loops);
         for (&quote, state) in &draft.loops {
             if mirror.loops[state].is_some_and(|unit| plan.leaves_on(unit)) {
                 plan.omit(quote);

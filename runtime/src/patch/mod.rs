@@ -49,6 +49,8 @@ pub enum Listed {
     Descriptor,
     /// The highest object of the heap that it relies on, or else where the heap starts.
     Reach,
+    /// For a loop: whether the interpreter's last turn of it went to this unit.
+    Tried,
     /// If the quotation is the rest of a running loop: the first half of that loop's state.
     LoopFirst,
     LoopSecond,

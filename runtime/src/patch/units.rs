@@ -72,13 +72,20 @@ impl<B: Board> Vm<B> {
     /// A quotation with native code that does the rest of a loop which is about to start a turn.
     /// For `times`, it takes the number of turns.
     #[inline(always)]
-    pub(crate) fn patched_loop(&self, marker: Marker, [first, second]: [usize; 2]) -> Option<Addr> {
+    pub(crate) fn patched_loop(
+        &mut self,
+        marker: Marker,
+        [first, second]: [usize; 2],
+    ) -> Option<Addr> {
         if !self.has_arena() || marker == Marker::WhileBody {
             return None;
         }
         let listed = self.find_listed(Listed::LoopFirst, first, second)?;
-        let is_on = self.cell(listed, Listed::Off as usize) == 0;
-        is_on.then(|| Addr(self.cell(listed, Listed::Quote as usize)))
+        // A unit may hand the loop straight back, so the turn after each try is the interpreter's.
+        let tried = self.cell(listed, Listed::Tried as usize);
+        self.board.store(listed + Listed::Tried as usize * Self::CELL, tried ^ 1);
+        let is_due = self.cell(listed, Listed::Off as usize) | tried == 0;
+        is_due.then(|| Addr(self.cell(listed, Listed::Quote as usize)))
     }
 
     /// What stands in for the base layer's record of a slot, as far as assumptions go.

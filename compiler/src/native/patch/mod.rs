@@ -119,7 +119,7 @@ impl<'a> Plan<'a> {
         program: &'a Program,
         records: BTreeMap<SlotId, Addr>,
         loops: &[Addr],
-    ) -> Option<Self> {
+    ) -> Self {
         let backend = super::backend(resident.target);
         let roles = Roles::on_device(resident.roles(program), records);
         let module =
@@ -136,7 +136,7 @@ impl<'a> Plan<'a> {
                 None => plan.module.entries.push(entry),
             }
         }
-        Some(plan)
+        plan
     }
 
     fn is_rebased(&self, slot: SlotId) -> bool {
@@ -181,22 +181,21 @@ impl<'a> Plan<'a> {
         }
 
         let mut veneers = Veneers::new(resident.target.architecture, origin);
-        let [enter, service] = [resident.enter, resident.service].map(|at| veneers.to_routine(at));
+        let [enter, service] =
+            [resident.enter, resident.service].map(|at| veneers.reach_routine(at));
         let divmod = resident.divmod.as_ref().map_or(Addr::NULL, |code| veneers.copy(code));
         let insts = self.module.functions.values().flatten().flat_map(Function::insts);
         let called: BTreeSet<_> = insts.filter_map(|inst| inst.op.foreign_word()).collect();
         let foreign: BTreeMap<_, _> = (called.into_iter())
             .filter_map(|slot| {
-                Some((slot, veneers.to_routine(self.program.foreign_word(slot)?.entry)))
+                Some((slot, veneers.reach_routine(self.program.foreign_word(slot)?.entry)))
             })
             .collect();
         let callees: BTreeSet<_> =
             self.module.functions.values().flatten().flat_map(Function::callees).collect();
         for (callee, id) in callees.iter().filter_map(|callee| self.kept.get_key_value(callee)) {
             let unit = &resident.units[usize::from(id.0)];
-            self.module
-                .resident
-                .insert(*callee, veneers.to_function(unit.entry, unit.inputs.len()));
+            self.module.resident.insert(*callee, veneers.reach(unit.entry, unit.inputs.len()));
         }
         self.module.numbering = numbering;
 

@@ -15,14 +15,14 @@ impl Veneers {
     }
 
     /// RV32 code always calls the runtime in the long way.
-    pub fn to_routine(&mut self, routine: Addr) -> Addr {
+    pub fn reach_routine(&mut self, routine: Addr) -> Addr {
         match self.architecture {
-            Architecture::Thumb => self.to_function(routine, usize::MAX),
+            Architecture::Thumb => self.reach(routine, usize::MAX),
             _ => routine,
         }
     }
 
-    pub fn to_function(&mut self, function: Addr, arguments: usize) -> Addr {
+    pub fn reach(&mut self, function: Addr, arguments: usize) -> Addr {
         let (start, target) = (self.out.end(), function.0 as u32);
         match self.architecture {
             Architecture::Thumb => {
