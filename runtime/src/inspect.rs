@@ -92,7 +92,10 @@ impl<B: Board> Vm<B> {
     /// Prints each token and a space. Given the signature of a frame, undoes its lowering.
     pub fn put_tokens(&mut self, quote: Addr, frame: Option<Addr>, level: usize) -> Result {
         let mut index = 0;
-        while let Some(token) = self.token(quote, index) {
+        // A frame from a damaged snapshot may end in the middle of what stands for a name.
+        while index < self.length(quote)
+            && let Some(token) = self.token(quote, index)
+        {
             self.poll()?;
             let spelling = match self.token(quote, index + 1) {
                 Some(Token::Literal(next)) if next.is(Class::Pattern) => {
