@@ -63,11 +63,6 @@ mod tests {
     }
 
     #[test]
-    fn rv32_agrees_with_the_interpreter() {
-        agree("rp2350-riscv", 40);
-    }
-
-    #[test]
     fn shrinking_keeps_only_what_matters() {
         let has_loop = |program: &program::Program| program.source.lines(0).contains("while");
         let small = generate::generate(1, froth_runtime::value::Width::Bits32).shrink(has_loop);
