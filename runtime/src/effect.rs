@@ -86,6 +86,7 @@ impl Outcome {
 struct Literal(Value, u8);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(usize)] // Makes an empty model all zeros.
 enum Known {
     Nothing,
     One(Literal),
@@ -117,11 +118,12 @@ impl Known {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(C)]
 struct ModelStack<const N: usize> {
-    /// Top first.
-    known: [Known; N],
     height: isize,
     lowest: isize,
+    /// Top first.
+    known: [Known; N],
 }
 
 impl<const N: usize> ModelStack<N> {
@@ -165,11 +167,12 @@ impl<const N: usize> ModelStack<N> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(C)] // Keeps the small fields within short offsets.
 struct Model {
-    data: ModelStack<WINDOW>,
-    aux: ModelStack<AUX_WINDOW>,
     /// Whether every path to here has thrown.
     thrown: bool,
+    data: ModelStack<WINDOW>,
+    aux: ModelStack<AUX_WINDOW>,
 }
 
 impl Model {
@@ -208,6 +211,7 @@ impl Model {
 }
 
 /// Inference through the body of one definition.
+#[repr(C)]
 pub(crate) struct Inference {
     slot: SlotId,
     declared: Option<Effect>,

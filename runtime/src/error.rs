@@ -1,5 +1,6 @@
 //! Error codes, and the record of the last error.
 
+use crate::prose::Sentence;
 use crate::rom::Text;
 use crate::value::{Addr, SlotId};
 use core::num::NonZeroIsize;
@@ -28,12 +29,14 @@ macro_rules! errors {
                 table!(i8: &[$($code),*]).iter().position(|code| code as isize == self.code())
             }
 
+            /// What follows `ERR.` in its name.
             pub(crate) fn name(self) -> Option<Text> {
-                text_at!(&[$($name),*], self.position()?)
+                text_at!(&[$($name.split_at("ERR.".len()).1),*], self.position()?)
             }
 
-            pub(crate) fn meaning(self) -> Option<Text> {
-                text_at!(&[$($meaning),*], self.position()?)
+            pub(crate) fn meaning(self) -> Sentence {
+                const MEANINGS: &[&str] = &[$($meaning,)* "thrown"];
+                sentence_at!(MEANINGS, self.position().unwrap_or(MEANINGS.len() - 1))
             }
         }
     };
@@ -103,8 +106,8 @@ macro_rules! reasons {
                 code.and_then(|code| NonZeroIsize::new(code as isize)).map_or(Error::FEATURE, Error)
             }
 
-            pub(crate) fn explanation(self) -> Option<Text> {
-                text_at!(&[$($text),*], self as usize)
+            pub(crate) fn explanation(self) -> Sentence {
+                sentence_at!(&[$($text),*], self as usize)
             }
 
             pub const fn text(self) -> &'static str {
@@ -167,6 +170,7 @@ pub struct Span {
 }
 
 impl Span {
+    #[inline(never)]
     pub fn of(self, text: &[u8]) -> &[u8] {
         text.get(self.start..self.end).unwrap_or_default()
     }

@@ -69,16 +69,20 @@ impl<B: Board> Vm<B> {
         })
     }
 
-    /// As [`boot`](Self::boot), in place, for a chip with no room for two machines.
+    /// As [`boot`](Self::boot), in place, for a machine that is still blank.
     pub fn start_from(&mut self, image: Addr) {
         self.state.image = image;
-        self.reset_to_base();
+        self.board.store(B::LAYOUT.attention(), 0);
+        self.load_base();
     }
 
     /// A cell of the header. A machine with no base layer reads zeros.
     pub fn header(&self, field: Header) -> usize {
-        let image = self.state.image.non_null();
-        image.map_or(0, |image| self.board.load(image + field as usize * Self::CELL))
+        // Only the compiler has such a machine.
+        if cfg!(not(target_os = "none")) && self.state.image == Addr::NULL {
+            return 0;
+        }
+        self.board.load(self.state.image + field as usize * Self::CELL)
     }
 
     /// Forgets everything but the base layer. Nothing may be running.

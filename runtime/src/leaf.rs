@@ -82,6 +82,7 @@ impl<B: Board> Vm<B> {
         Ok(Self::WIDTH.wrap(bits))
     }
 
+    #[inline(never)]
     fn act(&mut self, word: Primitive, a: usize, b: usize) -> Result {
         use Primitive as P;
         match word {

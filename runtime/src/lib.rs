@@ -8,6 +8,8 @@
 
 #[macro_use]
 pub mod rom;
+#[macro_use]
+mod prose;
 
 pub mod arithmetic;
 pub mod board;

@@ -1,7 +1,7 @@
 //! Console output, and the printed forms of values and errors.
 
 use crate::board::Board;
-use crate::error::{Detail, Error};
+use crate::error::{Detail, Error, Reason};
 use crate::part::Part;
 use crate::primitive::Primitive;
 use crate::reader::ESCAPES;
@@ -134,25 +134,33 @@ impl<B: Board> Vm<B> {
     /// Prints the code of the last error, and its name and cause if the system knows them.
     /// `text` is what was being read.
     pub fn put_error(&mut self, error: Error, text: &[u8]) {
-        self.put_signed(error.code());
-        if let Some(name) = error.name() {
-            self.put(b' ');
-            self.put_text(name);
+        if self.put_code(error) {
             self.put_text(text!(": "));
             self.put_cause(error, text);
         }
+    }
+
+    /// Prints the code, and its name if it has one. Tells whether it has.
+    pub(crate) fn put_code(&mut self, error: Error) -> bool {
+        self.put_signed(error.code());
+        let Some(name) = error.name() else { return false };
+        self.put_text(text!(" ERR."));
+        self.put_text(name);
+        true
     }
 
     /// Prints what went wrong, and in which word.
     pub fn put_cause(&mut self, error: Error, text: &[u8]) {
         const LONGEST_EXCERPT: usize = 40;
         let Detail { reason, word, token, span } = self.state.detail;
-        let explanation = match reason.filter(|reason| reason.error() == error) {
-            _ if !Self::has(Part::Explanations) => Some(text!("failed")),
-            Some(reason) => reason.explanation(),
-            None => error.meaning(),
-        };
-        self.put_text(explanation.unwrap_or(text!("thrown")));
+        if Self::has(Part::Explanations) {
+            let reason = reason.filter(|reason| reason.error() == error);
+            reason
+                .map_or_else(|| error.meaning(), Reason::explanation)
+                .for_each(|byte| self.put(byte));
+        } else {
+            self.put_text(text!("failed"));
+        }
         if let Some(span) = span {
             self.put_text(text!(" at "));
             let excerpt = span.of(text).iter().take_while(|&&byte| byte >= b' ');

@@ -14,6 +14,7 @@ const SETTLE_MILLIS: usize = 50;
 
 /// Runs the boot script and `autorun`, then answers the console until it closes.
 /// `buffer` holds the expression being typed, and the history.
+#[inline(never)]
 pub fn run<B: Board>(vm: &mut Vm<B>, buffer: &mut [u8]) {
     if !Vm::<B>::has(Part::Prompt) {
         vm.start_alone();

@@ -136,7 +136,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Puts both stacks back as they were at `checkpoint`.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn roll_back(&mut self, Checkpoint([top, floor, aux_top, aux_floor]): Checkpoint) {
         self.roll_back_one(Which::Data, Addr(top), Addr(floor));
         self.roll_back_one(Which::Aux, Addr(aux_top), Addr(aux_floor));
@@ -155,7 +155,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Keeps the stacks as they are, and of the log only what an outer `catch` has yet to save.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn commit(&mut self, Checkpoint([top, floor, aux_top, aux_floor]): Checkpoint) {
         self.commit_one(Which::Data, Addr(top), Addr(floor));
         self.commit_one(Which::Aux, Addr(aux_top), Addr(aux_floor));

@@ -15,6 +15,7 @@ const WINDOW_MILLIS: usize = 100;
 const RESCUE_WINDOW_MILLIS: usize = 2000;
 
 impl<B: Board> Vm<B> {
+    #[inline(never)]
     pub(crate) fn start_up(&mut self) {
         let last_run = self.board.last_run();
         let safe_boot = last_run.is_some_and(|last_run| self.offer_safe_boot(last_run));

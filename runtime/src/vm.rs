@@ -23,6 +23,14 @@ pub struct Vm<B> {
 #[derive(Clone)]
 #[repr(C)] // The busiest fields stay within reach of short offsets.
 pub struct State {
+    pub(crate) events: Events,
+    /// Interrupts delivered since the prompt.
+    pub(crate) interrupts: u8,
+    /// Whether the error on its way passes every `catch`.
+    pub(crate) aborting: bool,
+    pub next_kind: Kind,
+    pub region_strict: bool,
+    pub detail: Detail,
     pub(crate) data: Stack,
     pub(crate) aux: Stack,
     pub(crate) control_top: Addr,
@@ -30,17 +38,15 @@ pub struct State {
     pub(crate) heap_start: Addr,
     pub(crate) heap_top: Addr,
     pub(crate) heap_end: Addr,
+    pub(crate) slot_count: usize,
+    pub(crate) image: Addr,
     /// The last slot record made in RAM, which heads the list of them all.
     pub(crate) newest_record: Addr,
-    pub(crate) slot_count: usize,
     pub(crate) slot_capacity: usize,
-    pub(crate) image: Addr,
     /// Where native patches go. Null until the first comes.
     pub(crate) arena: Addr,
     /// Counts the changes that can make an inferred effect wrong.
     pub epoch: usize,
-    pub next_kind: Kind,
-    pub region_strict: bool,
     pub(crate) marks: OpenMarks,
     /// The heap below this holds something that the program allocated or marked.
     pub(crate) pinned: Addr,
@@ -50,13 +56,7 @@ pub struct State {
     pub(crate) kept: Addr,
     /// The lowest that the top of the heap has been during this line.
     pub(crate) lowest_top: Addr,
-    pub(crate) events: Events,
-    /// Interrupts delivered since the prompt.
-    pub(crate) interrupts: u8,
-    /// Whether the error on its way passes every `catch`.
-    pub(crate) aborting: bool,
     pub(crate) hooks_running: u8,
-    pub detail: Detail,
     pub console: Console,
     pub(crate) last_error: Option<LastError>,
     pub(crate) fast: FastPath,

@@ -69,6 +69,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Waits for a byte of input.
+    #[inline(never)]
     pub(crate) fn key(&mut self) -> Result<u8> {
         loop {
             self.poll()?;

@@ -24,7 +24,7 @@ pub enum Decoder {
     #[default]
     Plain,
     Escaped,
-    /// After `ESC [` or `ESC O`, with the number that has followed so far.
+    /// After `ESC [` or `ESC O`, with the digit that has followed. Anything longer is `MAX`.
     Sequence(u8),
 }
 
@@ -35,7 +35,7 @@ impl Decoder {
             (_, ESC) => Self::Escaped,
             (Self::Escaped, b'[' | b'O') => Self::Sequence(0),
             (Self::Sequence(number), b'0'..=b'?') => {
-                Self::Sequence(number.saturating_mul(10).saturating_add(byte - b'0'))
+                Self::Sequence(if number == 0 { byte - b'0' } else { u8::MAX })
             }
             (Self::Sequence(number), _) => return Self::ending(number, byte),
             (_, BACKSPACE | DELETE) => return Some(Key::Backspace),

@@ -50,11 +50,7 @@ impl<B: Board> Vm<B> {
             return self.put_text(text!("#ERR 0\n"));
         };
         self.put_text(text!("#ERR "));
-        self.put_signed(error.code());
-        if let Some(name) = error.name() {
-            self.put(b' ');
-            self.put_text(name);
-        }
+        self.put_code(error);
         if let Some(word) = word {
             self.put_text(text!(" at "));
             self.put_value(Value::slot(word));

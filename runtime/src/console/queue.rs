@@ -73,7 +73,7 @@ impl<const N: usize> InputQueue<N> {
 
     /// Records that bytes were lost after the last one to arrive.
     pub fn mark_loss(&mut self) {
-        if self.len == 0 || self.bytes[self.index(self.len - 1)] != GAP {
+        if self.len == 0 || *self.place(self.len - 1) != GAP {
             self.push(GAP);
         }
     }
@@ -87,9 +87,9 @@ impl<const N: usize> InputQueue<N> {
         if skipped >= self.len {
             return None;
         }
-        let byte = self.bytes[self.index(skipped)];
+        let byte = *self.place(skipped);
         for offset in (0..skipped).rev() {
-            self.bytes[self.index(offset + 1)] = self.bytes[self.index(offset)];
+            *self.place(offset + 1) = *self.place(offset);
         }
         (self.oldest, self.len) = (self.index(1), self.len - 1);
         Some(if byte == GAP { Input::Lost } else { Input::Byte(byte) })
@@ -105,12 +105,12 @@ impl<const N: usize> InputQueue<N> {
     /// First drops the LF, if it has come, of the CRLF that ended the last one.
     pub fn find_aside(&mut self, before_lf: &mut Option<usize>) -> Option<usize> {
         if let Some(before) = before_lf.take_if(|before| *before < self.len)
-            && self.bytes[self.index(before)] == b'\n'
+            && *self.place(before) == b'\n'
         {
             self.take_after(before);
         }
         let searched = if self.has_aside { self.len } else { 0 };
-        let before = (0..searched).find(|&offset| opens_aside(self.bytes[self.index(offset)]));
+        let before = (0..searched).find(|&offset| opens_aside(*self.place(offset)));
         self.has_aside = before.is_some();
         before
     }
@@ -133,8 +133,13 @@ impl<const N: usize> InputQueue<N> {
         if index >= N { index - N } else { index }
     }
 
+    #[inline(never)]
+    fn place(&mut self, offset: usize) -> &mut u8 {
+        &mut self.bytes[self.index(offset)]
+    }
+
     fn push(&mut self, byte: u8) {
-        self.bytes[self.index(self.len)] = byte;
+        *self.place(self.len) = byte;
         self.len += 1;
     }
 }

@@ -22,9 +22,9 @@ enum Role {
     Closed,
 }
 
+#[repr(C)] // Keeps the small fields within short offsets.
 pub struct Session<'a> {
     role: Role,
-    editor: Editor<'a>,
     decoder: Decoder,
     /// The length of the frame that is arriving, in the editor's spare room.
     frame: Option<usize>,
@@ -37,6 +37,7 @@ pub struct Session<'a> {
     line_is_cut: bool,
     /// Whether the prompt and the line are the last things on the screen.
     prompted: bool,
+    editor: Editor<'a>,
 }
 
 impl<B: Board> Screen for Vm<B> {
@@ -135,6 +136,7 @@ impl<'a> Session<'a> {
     }
 
     /// Forgets the expression and the frame.
+    #[inline(never)]
     pub fn abandon(&mut self) {
         if self.role == Role::Aside {
             self.role = Role::Closed;

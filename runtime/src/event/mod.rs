@@ -105,6 +105,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Asks again for the attention that was put off, once it can be given.
+    #[inline(never)]
     fn catch_up(&mut self) {
         let events = &mut self.state.events;
         if !events.held && !events.paused && core::mem::take(&mut events.put_off) {

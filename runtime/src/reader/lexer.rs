@@ -154,6 +154,7 @@ pub fn string_bytes(literal: &[u8]) -> impl Iterator<Item = u8> {
 }
 
 /// Reads `word` as a number. `None` means that it is a name.
+#[inline(never)]
 pub fn number(word: &[u8], width: Width) -> Option<Lexeme> {
     let (negative, unsigned) = word.strip_prefix(b"-").map_or((false, word), |rest| (true, rest));
     let (radix, digits) = match unsigned {

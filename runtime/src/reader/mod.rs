@@ -201,6 +201,7 @@ impl<B: Board> Vm<B> {
         Ok(())
     }
 
+    #[inline(never)]
     fn fail_at(&mut self, reason: Reason, span: Span) -> Error {
         self.state.detail = Detail { span: Some(span), ..Detail::default() };
         self.fail(reason)

@@ -160,8 +160,7 @@ impl<B: Board> Vm<B> {
                 if depth >= MAX_FRAME {
                     return Err(self.fail_at(Reason::FrameTooDeep, span));
                 }
-                let copy = core::iter::once(depth).chain(0..=depth);
-                self.append_perm(&mut frame, depth + 1, Spelling::Name(input as u8), copy)?;
+                self.append_perm(&mut frame, depth + 1, Spelling::Name(input as u8), depth + 1)?;
                 frame.inference.push_unknown();
                 continue;
             }
@@ -184,7 +183,7 @@ impl<B: Board> Vm<B> {
             &mut frame,
             declared.inputs + declared.outputs,
             Spelling::Cleanup,
-            0..declared.outputs,
+            declared.outputs,
         )?;
         let returns = frame.inference.net().is_some();
         Ok((quote, if returns { Outcome::Returns(declared) } else { Outcome::Throws }))
@@ -215,20 +214,25 @@ impl<B: Board> Vm<B> {
         Ok(mentions)
     }
 
+    #[inline(never)]
     fn append(&mut self, frame: &mut Frame, token: Token) {
         self.set_token(frame.quote, frame.length, token);
         frame.length += 1;
     }
 
+    /// Keeps the top `kept` values of the window. A name also copies the deepest of them.
+    #[inline(never)]
     fn append_perm(
         &mut self,
         frame: &mut Frame,
         window: usize,
         spelling: Spelling,
-        depths: impl Iterator<Item = usize> + Clone,
+        kept: usize,
     ) -> Result {
-        let pattern = self.allocate(Class::Pattern, depths.clone().count(), spelling.note())?;
-        for (place, depth) in depths.enumerate() {
+        let copies = usize::from(spelling != Spelling::Cleanup);
+        let pattern = self.allocate(Class::Pattern, copies + kept, spelling.note())?;
+        for place in 0..copies + kept {
+            let depth = place.checked_sub(copies).unwrap_or(kept.wrapping_sub(1));
             self.board.store_byte(pattern + place, depth as u8);
         }
         self.append(frame, Token::Literal(Value::number(window)));

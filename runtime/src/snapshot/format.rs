@@ -124,6 +124,7 @@ const MARK: u8 = 0x80;
 impl<B: Board> Vm<B> {
     const HEADER: usize = HEADER_CELLS * Self::CELL;
 
+    #[inline(never)]
     pub(super) fn class_of_object(&self, object: Addr) -> Class {
         Tag((self.board.load_byte(object - Self::HEADER) & !MARK) as usize).class()
     }

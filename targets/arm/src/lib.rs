@@ -3,6 +3,7 @@
 //! The firmware invokes [`link!`], defines `froth_divmod`, and runs on the main stack alone.
 #![no_std]
 
+mod divide;
 pub mod fast;
 pub mod fault;
 pub mod interrupt;

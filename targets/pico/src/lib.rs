@@ -80,8 +80,8 @@ fn start_peripherals() {
 /// The peripherals, for modules that each keep to their own.
 fn peripherals() -> pac::Peripherals {
     // SAFETY: registers that the program and a handler both write are atomic aliases, or are
-    // written with interrupts off.
-    unsafe { pac::Peripherals::steal() }
+    // written with interrupts off. The type is empty; `steal` would store a flag at each use.
+    unsafe { core::mem::zeroed() }
 }
 
 /// Takes the peripherals that `mask` selects in `RESETS` through a reset.

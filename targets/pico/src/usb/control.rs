@@ -37,13 +37,12 @@ pub struct Control {
 }
 
 impl Control {
+    /// All zeros, which takes no flash.
+    pub const UNPLUGGED: Self =
+        Self { stage: Stage::Idle, line_coding: [0; 7], configuration: 0, terminal_ready: false };
     /// At 115200 baud, 8N1.
-    pub const AFTER_RESET: Self = Self {
-        stage: Stage::Idle,
-        line_coding: [0x00, 0xC2, 0x01, 0x00, 0, 0, 8],
-        configuration: 0,
-        terminal_ready: false,
-    };
+    pub const AFTER_RESET: Self =
+        Self { line_coding: [0x00, 0xC2, 0x01, 0x00, 0, 0, 8], ..Self::UNPLUGGED };
 
     pub fn baud(&self) -> u32 {
         let [a, b, c, d, ..] = self.line_coding;

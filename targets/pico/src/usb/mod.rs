@@ -38,7 +38,7 @@ struct Port {
 }
 
 static PORT: Shared<Port> = Shared::new(Port {
-    control: Control::AFTER_RESET,
+    control: Control::UNPLUGGED,
     suspended: false,
     open: false,
     sent_frame: false,
