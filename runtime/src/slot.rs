@@ -119,6 +119,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// The value of a slot, or [`Value::UNBOUND`].
+    #[inline(never)]
     pub fn value(&self, slot: SlotId) -> Value {
         self.load_value(self.record(slot))
     }
