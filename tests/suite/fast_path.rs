@@ -10,7 +10,7 @@ const DEFINITIONS: &str = "'v 0 def 'fuel 0 def 'bytes 3 buffer def 'cells 3 arr
 ";
 
 /// Phrases of which a program is made, between bars. `_` stands for a few more.
-const PHRASES: &str = "0|1|2|-1|33|0x80000000|\"abc\"|'v|7 unit tag|[ 5 ]|v|+|-|*|/mod|<|>|<=|>=|=|<>|\
+const PHRASES: &str = "0|1|2|-1|33|0x80000000|\"abc\"|'v|7 unit tag|[ 5 ]|v|+|-|*|/mod|/|mod|u.|<|>|<=|>=|=|<>|\
     and|or|xor|lshift|rshift|arshift|invert|0=|dup|swap|drop|over|rot|-rot|nip|tuck|2dup|2drop|2swap|\
     >r|r>|>r _ r>|'v set|named|id|call|if|when|times|s.len|s@|\"abc\" s.len|\"abc\" swap s@|\
     bytes swap b@|bytes 2 b!|bytes 2 b@|bytes swap b!|cells swap a@|cells 1 a!|cells 1 a@|bytes 0 a@|\
