@@ -9,7 +9,6 @@ use super::bank::Bank;
 use super::format::Crc;
 use super::storage::{Offset, Storage};
 use crate::board::Board;
-use crate::control::STATE_CELLS;
 use crate::error::{Error, Result};
 use crate::image::Header;
 use crate::value::{Addr, Class, Value};
@@ -75,7 +74,9 @@ impl<B: Board> Vm<B> {
 
     /// Whether the word at hand was called by the prompt, with nothing waiting for it to end.
     pub(super) fn is_at_top_level(&self) -> bool {
-        self.state.control_top <= B::LAYOUT.control_stack() + (STATE_CELLS + 1) * Self::CELL
+        // All that may be there is the boundary that the prompt left.
+        let (top, bottom) = (self.state.control_top, B::LAYOUT.control_stack());
+        top == bottom || self.frame_below(top).1 == bottom
     }
 
     /// Goes back to the base layer. What the stacks hold of the overlay becomes released.

@@ -38,7 +38,12 @@ impl Memory for Avr {
 
     #[inline(always)]
     fn load_byte(&self, at: Addr) -> u8 {
-        self.load(at) as u8
+        let byte;
+        // SAFETY: as for `load`.
+        unsafe {
+            asm!("call froth_load_byte", in("Z") at.0, out("r24") byte, options(pure, readonly));
+        }
+        byte
     }
 
     #[inline(always)]
@@ -146,7 +151,7 @@ impl Board for Avr {
 
     #[inline(always)]
     fn can_enter_native(&self) -> bool {
-        native::has_stack_room()
+        native::can_enter()
     }
 
     #[inline(always)]

@@ -8,6 +8,7 @@ use froth_runtime::error::{Error, Result};
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 
+const SPL: Register = Register::at(0x5D);
 const SPH: Register = Register::at(0x5E);
 
 /// Where native code lies, for the handler that interrupts it.
@@ -37,6 +38,13 @@ pub fn register(code: Range<Addr>) {
 #[inline(always)]
 pub fn has_stack_room() -> bool {
     SPH.read() >= (CHIP.stack_limit.0 >> 8) as u8
+}
+
+/// Whether native code could still call the interpreter. If not, the interpreter runs the word.
+#[inline(always)]
+pub fn can_enter() -> bool {
+    const ROUND_TRIP_BYTES: usize = 112;
+    usize::from_le_bytes([SPL.read(), SPH.read()]) >= CHIP.stack_limit.0 + ROUND_TRIP_BYTES
 }
 
 /// # Safety

@@ -246,4 +246,14 @@ routine froth_load
     ret
 end froth_load
 
+; The same for a byte, into r24.
+routine froth_load_byte
+    cpi r31, hi8(__froth_ram_end)
+    brsh 1f
+    ld r24, Z
+    ret
+1:  lpm r24, Z
+    ret
+end froth_load_byte
+
     .lcomm handler, 2

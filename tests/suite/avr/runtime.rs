@@ -22,6 +22,15 @@ fn the_uno_runtime_leaves_the_promised_room() {
 }
 
 #[test]
+fn the_uno_has_the_stack_to_run_recursion_natively() {
+    let mut uno =
+        Avr::compiled(&ATMEGA328P, ": fib dup 2 < [ ] [ dup 1 - fib swap 2 - fib + ] if ;");
+    let start = uno.cycles;
+    assert_eq!(uno.ask("20 fib"), "[6765]");
+    assert!(uno.cycles - start < 2_000_000, "that took as long as the interpreter would");
+}
+
+#[test]
 fn what_the_uno_lacks_is_err_feature() {
     let mut uno = Avr::compiled(&ATMEGA328P, ": twice ( x -- y ) x x + ;");
     let lines = [
@@ -104,7 +113,7 @@ fn running_out_of_any_stack_is_an_error_and_damages_nothing() {
         : wide 6 p[f e d c b a f e d c b a] perm wide + + + + + + ;
         : guarded [ guarded ] catch throw 1 drop ;
         : mixed 'hook get call 1 drop ;  'hook [ mixed ] def
-        : saving [ 'saving get call ] catch drop 'mixed see save ;";
+        : saving [ 'saving get call ] catch [ 'mixed see save ] when ;";
     let nested = format!(": deep {} 1 {} ;", "[ ".repeat(25), "] ".repeat(25));
     for target in BOTH {
         let mut avr = Avr::compiled(target, source);
@@ -116,7 +125,7 @@ fn running_out_of_any_stack_is_an_error_and_damages_nothing() {
         assert_eq!(ask(&mut avr, "stash"), "error 2 ERR.RSTACK");
         // Input arrives all the while, so that its handler comes on top of the deepest frames.
         avr.send(format!("saving\r{}\r", " ".repeat(40)).as_bytes());
-        avr.run_micros(3_000_000);
+        avr.run_micros(60_000_000);
         avr.take_output();
         let answer = ask(&mut avr, &nested);
         assert!(

@@ -59,14 +59,14 @@ fn the_attiny85_has_variables_tables_strings_catch_and_time() {
         'count 40 def  'table 3 array def  7 table 2 a!  'anything 0 def
         : check ( flag -- ) [ 2 ] [ 3 ] if dup 1 gpio.mode dup 1 gpio.write 0 gpio.write ;
         : zero 0x32 c@ 0x33 c@ and ;
-        : risky ( n -- n ) dup [ 1 - risky 1 + ] [ 42 throw ] if ;
-        : deep ( n -- n ) 1 + dup deep + ;
+        : risky ( n -- n ) dup 2 = [ 42 throw ] when dup [ 1 - risky 1 + ] when ;
+        : deep ( n -- n ) dup [ dup 1 + deep xor ] when ;
         count zero + 2 + 'count set  count 42 = check
         table zero 2 + a@ 7 = check
         \"abc\" zero 1 + s@ 98 = check
         [ table zero 3 + a@ drop ] catch 5 = check
         [ zero 3 + risky drop ] catch 42 = check
-        [ zero deep drop ] catch 14 = check
+        [ zero 1 + deep drop ] catch 14 = check
         [ zero 6 + 1 gpio.write ] catch 5 = check
         zero 4 + 2 gpio.mode  0x38 c@ 16 and 0= not check
         zero gpio.read 1 = check
@@ -83,11 +83,11 @@ fn the_attiny85_has_variables_tables_strings_catch_and_time() {
 
 #[test]
 fn what_a_chip_cannot_do_is_an_error_at_the_token() {
-    let dynamic = refusal(
-        "'hook [ ] def\n: run 'hook get call ;\n1 ms\n[ 1 ms ] 'hook set run\n",
-        "attiny85",
+    let dynamic = refusal(": pick\n  [ 1 ms ] 0x37 c@ q@ call ;\npick\n", "attiny85");
+    assert!(
+        dynamic.contains("needs the interpreter") && dynamic.contains("p.froth:2:20"),
+        "{dynamic}"
     );
-    assert!(dynamic.contains("needs the interpreter") && dynamic.contains("p.froth:"), "{dynamic}");
     let console = refusal(": greet\n  1 ms cr ;\ngreet\n", "attiny85");
     assert!(console.contains("has no `emit`") && console.contains("p.froth:2:8"), "{console}");
     let literal = refusal(": big\n  1 70000 + ;\n", "atmega328p");

@@ -142,7 +142,11 @@ impl Emitter<'_> {
         };
         match op {
             Selected::Constant(bits) => self.constant(to, bits),
-            Selected::Linked(link) => self.push(Inst::Linked(to, link)),
+            Selected::Linked(link) => {
+                let upper = if to.low().takes_immediates() { to } else { Z };
+                self.push(Inst::Linked(upper, link));
+                self.copy(to, upper);
+            }
             Selected::Copy => self.copy(to, cells[1].pair),
             Selected::Binary(op) => self.binary(op, to, cells[2]),
             Selected::WithConstant(op, constant) => self.with_constant(op, to, constant),

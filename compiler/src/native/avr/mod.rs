@@ -31,15 +31,14 @@ use inst::{Flags, Immediate, Inst, Pair};
 use regalloc2::{MachineEnv, PReg, PRegSet, RegClass};
 use std::ops::Range;
 
-/// The pairs, as the allocator numbers them: those that take immediates come first. A limit on an
-/// operand is a power of two, so Z fills the eighth place.
-const PAIRS: [u8; 15] = [24, 22, 20, 18, 26, 16, 28, 30, 14, 12, 10, 8, 6, 4, 2];
-const UPPER_PAIRS: usize = 8;
+/// The pairs, as the allocator numbers them. It prefers those that a call changes, which all take
+/// immediates.
+const PAIRS: [u8; 14] = [24, 22, 20, 18, 26, 16, 28, 14, 12, 10, 8, 6, 4, 2];
 const ARGUMENTS: [PReg; 4] = [numbered(0), numbered(1), numbered(2), numbered(3)];
 const CALLER_SAVED: Range<usize> = 0..5;
 const FRAME_POINTER: PReg = numbered(6);
-const SCRATCH: PReg = numbered(7);
-const ALLOCATED: usize = PAIRS.len() - 1;
+/// How many cells a loop may keep in registers, with some to spare for its arithmetic.
+const KEPT: usize = PAIRS.len() - 4;
 
 pub(super) struct Avr(pub &'static Target, pub &'static Chip);
 
@@ -86,7 +85,7 @@ impl Backend for Avr {
     fn traits(&self) -> Traits {
         let safe_points =
             [Part::Events, Part::Link].iter().any(|&part| !self.1.omitted.contains(part));
-        Traits { cranelift: false, safe_points, ..Traits::of(self.0, ALLOCATED - 4) }
+        Traits { cranelift: false, safe_points, ..Traits::of(self.0, KEPT) }
     }
 
     fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
@@ -98,7 +97,7 @@ impl Backend for Avr {
         run(function, legalize::duplicate_returns);
         let framed = run(function, legalize::separate_early_return);
         run(function, legalize::schedule);
-        run(function, |f| legalize::hoist_constants(f, ALLOCATED - 4, 0, saving));
+        run(function, |f| legalize::hoist_constants(f, KEPT, 0, saving));
         let ranges = run(function, Ranges::new);
 
         let selection = select::select(function, &ranges, self.1);
@@ -113,8 +112,8 @@ impl Backend for Avr {
                 fixed_stack_slots: Vec::new(),
             })
         };
-        let allocated = allocate(&[SCRATCH]).filter(|allocated| allocated.slots == 0);
-        let allocated = allocated.or_else(|| allocate(&[SCRATCH, FRAME_POINTER]))?;
+        let allocated = allocate(&[]).filter(|allocated| allocated.slots == 0);
+        let allocated = allocated.or_else(|| allocate(&[FRAME_POINTER]))?;
         machine::assemble(frame::finish(function, &ranges.cfg, &allocated, framed, self.1)?, job)
     }
 }

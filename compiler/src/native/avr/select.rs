@@ -4,7 +4,7 @@
 
 use super::inst::{Flags, Port, Test};
 use super::pins::{self, PinOp};
-use super::{ARGUMENTS, CALLER_SAVED, UPPER_PAIRS, registers};
+use super::{ARGUMENTS, CALLER_SAVED, registers};
 use crate::native::ir::Operand::{self, Const};
 use crate::native::ir::{
     Binary, BlockId, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Liveness, Op, Place,
@@ -15,7 +15,7 @@ use crate::native::opt::Ranges;
 use cranelift_entity::SecondaryMap;
 use froth_runtime::board::Access;
 use frothc_targets::chips::avr::Chip;
-use regalloc2::{Operand as Register, OperandConstraint, OperandKind, OperandPos, VReg};
+use regalloc2::{Operand as Register, VReg};
 use smallvec::SmallVec;
 
 /// What becomes a few instructions once it has registers. Its result is its first operand, and one
@@ -102,10 +102,6 @@ fn register(var: Var) -> VReg {
     Selection::<Narrowed>::register(var)
 }
 
-fn upper(register: VReg, kind: OperandKind, position: OperandPos) -> Register {
-    Register::new(register, OperandConstraint::Limit(UPPER_PAIRS), kind, position)
-}
-
 pub fn select(function: &Function, ranges: &Ranges, chip: &Chip) -> Selection<Narrowed> {
     let liveness = Liveness::new(function, &ranges.cfg);
     let mut this = Selector {
@@ -186,7 +182,6 @@ impl Selector<'_> {
     fn define(&mut self, op: Selected, result: VReg, sources: &[Operand]) {
         let result = match op {
             Selected::Multiply | Selected::MultiplyBy(_) => Register::reg_def_at_start(result),
-            Selected::Linked(_) => upper(result, OperandKind::Def, OperandPos::Late),
             _ => Register::reg_def(result),
         };
         self.push(op, &[result], sources);
@@ -199,12 +194,7 @@ impl Selector<'_> {
     }
 
     fn update(&mut self, op: Selected, result: VReg, old: VReg, sources: &[Operand]) {
-        let old = match op {
-            Selected::WithConstant(Binary::Add | Binary::And | Binary::Or, 2..=0xFFFE) => {
-                upper(old, OperandKind::Use, OperandPos::Early)
-            }
-            _ => Register::reg_use(old),
-        };
+        let old = Register::reg_use(old);
         self.push(op, &[Register::reg_reuse_def(result, 1), old], sources);
     }
 
