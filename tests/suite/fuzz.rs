@@ -1,6 +1,8 @@
 //! The fuzzers' bodies, on their seeds and on a fixed series of small changes to those.
 
+use froth_runtime::object::{FRAME, Spelling};
 use frothc_tests::check_all;
+use frothc_tests::mock::{Chip, Firmware};
 use frothc_tests::fuzz::{TARGETS, seeds::Mutator};
 
 /// `FROTH_FUZZ_SCALE` multiplies the number of inputs.
@@ -45,4 +47,26 @@ fn runtime_elf() {
 #[test]
 fn compile() {
     run("compile", 40);
+}
+
+#[test]
+fn an_error_is_reported_at_once_among_quotations_that_share_their_parts() {
+    let wide = format!("'a [ ] 6 [ {}200 q.pack ] times def", "dup ".repeat(199));
+    let mut mock = Firmware::<32>::new("").boot(&Chip::flash(256));
+    mock.enter(": f [ 1 0 / ] call ;").enter(&wide).expect_error("f", "at / in f");
+}
+
+#[test]
+fn a_saved_frame_that_is_cut_short_can_be_shown() {
+    let firmware = Firmware::<32>::new("");
+    let mut mock = firmware.boot(&Chip::flash(256));
+    let mut chip = mock.enter(": f ( x -- x y z ) 1 p[0] ;\n'g [ 7 ] def\nsave").chip().clone();
+    // The notes of the quotation and the pattern become those of a frame and of a name.
+    for (shape, note) in [(0x22, FRAME), (0x41, Spelling::Name(0).note())] {
+        let body = &mut chip.bytes[14..];
+        body[body.windows(2).position(|bytes| bytes == [shape, 0]).unwrap() + 1] = note;
+    }
+    let covered = [&chip.bytes[14..][..chip.bytes[6].into()], &chip.bytes[..10]].concat();
+    chip.bytes[10..14].copy_from_slice(&crc32fast::hash(&covered).to_le_bytes());
+    firmware.boot(&chip).expect("'f see", ": f ( x -- x y z ) x ;\n[]");
 }
