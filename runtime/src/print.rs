@@ -189,17 +189,20 @@ impl<B: Board> Vm<B> {
         let levels = B::LAYOUT.nesting.min(6);
         self.slots()
             .rev()
-            .find_map(|slot| Some((slot, self.index_in(self.value(slot), at, levels)?)))
+            .find_map(|slot| Some((slot, self.index_in(self.value(slot), at, levels, &mut 0)?)))
     }
 
-    fn index_in(&self, value: Value, at: Addr, levels: usize) -> Option<usize> {
+    /// It gives up after 255 quotations: ones that share their parts can unfold into billions.
+    fn index_in(&self, value: Value, at: Addr, levels: usize, seen: &mut u8) -> Option<usize> {
         if !value.is(Class::Quote) || levels == 0 || !self.board.has_stack_room() {
             return None;
         }
+        *seen = seen.checked_add(1)?;
         let index = at.since(Self::token_address(value.addr(), 0)) / Self::VALUE;
         if index <= self.length(value.addr()) {
             return Some(index);
         }
-        self.tokens(value.addr()).find_map(|token| self.index_in(token.as_value(), at, levels - 1))
+        self.tokens(value.addr())
+            .find_map(|token| self.index_in(token.as_value(), at, levels - 1, seen))
     }
 }
