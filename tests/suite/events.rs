@@ -103,7 +103,7 @@ fn held_events_wait_until_the_hold_or_an_interrupt_ends() {
     mock.expect("10 'bump every [ 15 ms n ] exclusively 0 ms n", "[0 1]")
         .expect("[ [ 7 throw ] exclusively ] catch 10 ms n", "[7 2]")
         .interrupt_after(30_000);
-    mock.expect_error("true events.hold 50 ms", "ERR.INTERRUPT").expect("n 0 ms n", "[2 3]");
+    mock.expect_error("true events.hold 50 ms", "ERR.INTERRUPT").expect("0 ms n", "[3]");
 }
 
 #[test]

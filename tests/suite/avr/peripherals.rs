@@ -1,8 +1,9 @@
 //! The bundled drivers on the ATmegas, against simulated devices.
 
+use frothc::Options;
 use frothc_targets::Target;
 use frothc_tests::Terminal;
-use frothc_tests::avr::Avr;
+use frothc_tests::avr::{Avr, firmware};
 use serde_json::json;
 
 /// The pins that differ between the boards.
@@ -36,8 +37,12 @@ fn traffic(avr: &mut Avr) -> String {
 fn last_pulse(avr: &mut Avr, pin: usize) -> Option<(u64, u64)> {
     avr.edges.clear();
     avr.enter("45 ms");
-    avr.edges.retain(|edge| edge.0 == pin);
-    let edges = avr.edges.windows(3).rfind(|edges| edges[0].1)?;
+    last_pulse_so_far(avr, pin)
+}
+
+fn last_pulse_so_far(avr: &Avr, pin: usize) -> Option<(u64, u64)> {
+    let edges: Vec<_> = avr.edges.iter().filter(|edge| edge.0 == pin).collect();
+    let edges = edges.windows(3).rfind(|edges| edges[0].1)?;
     Some(((edges[2].2 - edges[0].2 + 8) / 16, (edges[1].2 - edges[0].2 + 8) / 16))
 }
 
@@ -150,4 +155,24 @@ fn the_mega_runs_handlers_for_timers_and_edges() {
     }
     assert_eq!(avr.take_output().trim_start(), "21 3 18 3 ");
     assert_error(&mut avr, "4 1 [ drop ] gpio.on", "ERR.BOUNDS");
+}
+
+#[test]
+fn with_no_prompt_the_uno_has_room_for_the_other_drivers() {
+    let options = Options { prompt: false, ..Options::new(Target::by_name("atmega328p").unwrap()) };
+    let uno = |library: &str, body: &str| {
+        Avr::new(&firmware(&format!("\"{library}\" import : autorun {body} cr ;"), &options))
+    };
+    let mut avr = uno("servo", "9 90 servo.write 3 64 pwm.write 65 ms");
+    avr.read_until(&["\n"]);
+    assert!(matches!(last_pulse_so_far(&avr, 9), Some((20_000, 1496..=1500))));
+    assert!(matches!(last_pulse_so_far(&avr, 3), Some((1024, 252..=256))));
+
+    let mut avr = uno("i2c", "18 19 100 i2c.init 0x48 100 i2c.add-device 1 i2c.read-reg .");
+    avr.device("i2c", json!({"address": 0x48, "registers": [0, 42]}));
+    assert_eq!(avr.read_until(&["\n"]), "42 \r\n");
+
+    let mut avr = uno("spi", "13 11 12 1000 spi.init 7 over spi.transfer swap spi.transfer .");
+    avr.device("spi", json!({}));
+    assert_eq!(avr.read_until(&["\n"]), "7 \r\n");
 }
