@@ -48,7 +48,7 @@ fn build(frothc: &Path, source: &Path, lines: usize) -> Result<[f64; 4]> {
     Ok([lines as f64, wall * 1e3, (user + system) * 1e3, kilobytes / 1024.0])
 }
 
-fn processor() -> Option<String> {
+pub fn processor() -> Option<String> {
     let info = fs::read_to_string("/proc/cpuinfo").ok()?;
     let line = info.lines().find(|line| line.starts_with("model name"))?;
     Some(line.split_once(": ")?.1.to_owned())

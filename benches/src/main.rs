@@ -4,6 +4,7 @@ mod build_time;
 mod case;
 mod chart;
 mod measure;
+mod patching;
 mod platform;
 mod record;
 mod table;
@@ -23,7 +24,7 @@ use std::process::Command;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask bench")]
 struct Args {
-    /// Run only these benchmarks or sets: kernels, programs, build-time
+    /// Run only these benchmarks or sets: kernels, programs, build-time, patches, patch-delay
     names: Vec<String>,
     /// Run only on this target
     #[arg(short, long)]
@@ -43,12 +44,18 @@ struct Args {
 }
 
 const BUILD_TIME: &str = "build-time";
+const PATCHES: &str = "patches";
+const PATCH_DELAY: &str = "patch-delay";
 
 fn main() -> Result<()> {
     let args = Args::parse();
     let all = Case::all()?;
     let is_named = |case: &Case, name: &str| name == case.name || name == case.set;
-    for name in args.names.iter().filter(|&name| name != BUILD_TIME) {
+    for name in args
+        .names
+        .iter()
+        .filter(|name| ![BUILD_TIME, PATCHES, PATCH_DELAY].contains(&name.as_str()))
+    {
         ensure!(all.iter().any(|case| is_named(case, name)), "there is no benchmark `{name}`");
         ensure!(!args.record, "--record needs all the benchmarks of a target");
     }
@@ -61,9 +68,27 @@ fn main() -> Result<()> {
         regressions.extend(run(platform, &cases, &args)?);
     }
     let is_whole = args.names.is_empty() && args.target.is_none() && !args.quick && !args.check;
-    if is_whole || args.names.iter().any(|name| name == BUILD_TIME) {
-        time_the_compiler(&args)?;
+    let is_due = |section: &str| is_whole || args.names.iter().any(|name| name == section);
+    let show = |section: &str, text: &str| {
+        println!("## {section}\n\n{text}");
+        if args.record { record::publish(section, text) } else { Ok(()) }
+    };
+    let frothc = || args.frothc.clone().map_or_else(release_build, Ok);
+    let mut misses = Vec::new();
+    if is_due(PATCHES) || args.check && args.names.is_empty() {
+        let (table, slow) = patching::speed(&all)?;
+        show(PATCHES, &table)?;
+        misses.extend(slow);
     }
+    if is_due(BUILD_TIME) {
+        show(BUILD_TIME, &build_time::table(&frothc()?)?)?;
+    }
+    if is_due(PATCH_DELAY) {
+        let (sentence, late) = patching::delay(&frothc()?)?;
+        show(PATCH_DELAY, &sentence)?;
+        misses.extend(late);
+    }
+    ensure!(misses.is_empty(), "patches are too slow:\n{}", misses.join("\n"));
     ensure!(
         regressions.is_empty(),
         "these grew by more than {}%. If that is meant, run `cargo xtask bench --record`.\n{}",
@@ -118,10 +143,4 @@ fn release_build() -> Result<PathBuf> {
             .arg(&folder),
     )?;
     Ok(folder.join("release/frothc"))
-}
-
-fn time_the_compiler(args: &Args) -> Result<()> {
-    let table = build_time::table(&args.frothc.clone().map_or_else(release_build, Ok)?)?;
-    println!("## {BUILD_TIME}\n\n{table}");
-    if args.record { record::publish(BUILD_TIME, &table) } else { Ok(()) }
 }
