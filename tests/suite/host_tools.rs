@@ -2,6 +2,8 @@
 //! its port and its drive, so that none looks for real ones.
 #![cfg(target_os = "linux")]
 
+mod live;
+mod native;
 mod rig;
 
 use frothc_tests::device::Rp2040js;
@@ -37,6 +39,14 @@ fn a_refusal_is_shown_on_its_line_and_stops_the_file() {
     let outcome = rig.run("send a.froth --port PORT", "");
     assert_outcome(outcome, 1, &["Interrupted", "ERR.UNDEF", "a.froth:3:3", "did you mean `dup`"]);
     assert_outcome(rig.run("repl --port PORT", "a\nb\n"), 0, &["[1]\nerror 3"]);
+}
+
+#[test]
+fn definitions_alone_leave_the_program_running() {
+    let mut rig = Rig::tcp(in_process(MAIN_LOOP));
+    rig.write("a.froth", ": beat 2 ;");
+    assert_outcome(rig.run("send a.froth --port PORT", ""), 0, &["defining beat"]);
+    assert_outcome(rig.run("repl --port PORT", "beat\n"), 0, &["Interrupted", "[2]"]);
 }
 
 #[test]
