@@ -27,7 +27,8 @@ fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["test", ref rest @ ..] => {
-            setup::for_tests()?;
+            // Some tests build firmware.
+            setup::for_tests().and_then(|()| setup::for_runtimes())?;
             run(cargo().args(["test", "--workspace"]).args(rest))
         }
         ["runtimes"] => runtimes::all().try_for_each(|runtime| runtime.refresh()),
