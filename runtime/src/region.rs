@@ -9,20 +9,15 @@ use crate::value::{Addr, Class, Tag, Value};
 use crate::vm::Vm;
 use core::ops::Range;
 
-const MAX_OPEN_MARKS: usize = 8;
+pub(crate) const MAX_OPEN_MARKS: usize = 8;
 
-/// The marks that have not been released, which only FROTH-Region-Strict tracks.
+/// How many marks have not been released, which only FROTH-Region-Strict tracks.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct OpenMarks {
-    marks: [Addr; MAX_OPEN_MARKS],
     count: u8,
 }
 
 impl OpenMarks {
-    fn newest(&self) -> Option<Addr> {
-        self.marks.get((self.count as usize).checked_sub(1)?).copied()
-    }
-
     pub fn close_newer_than(&mut self, earlier: &Self) {
         self.count = self.count.min(earlier.count);
     }
@@ -48,11 +43,15 @@ impl Iterator for ValueAddresses {
 }
 
 impl<B: Board> Vm<B> {
+    fn newest_mark(&self) -> Option<Addr> {
+        self.state.open_marks.get((self.state.marks.count as usize).checked_sub(1)?).copied()
+    }
+
     pub(crate) fn mark(&mut self) -> Result<Addr> {
         let mark = self.state.heap_top;
         if self.state.region_strict {
             let open = &mut self.state.marks;
-            let Some(place) = open.marks.get_mut(open.count as usize) else {
+            let Some(place) = self.state.open_marks.get_mut(open.count as usize) else {
                 return Err(self.fail(Reason::RegionsTooDeep));
             };
             *place = mark;
@@ -66,7 +65,7 @@ impl<B: Board> Vm<B> {
     /// [`Class::Released`], and a slot that holds one becomes unbound.
     #[inline(never)]
     pub(crate) fn release(&mut self, mark: Addr) -> Result {
-        let in_order = !self.state.region_strict || self.state.marks.newest() == Some(mark);
+        let in_order = !self.state.region_strict || self.newest_mark() == Some(mark);
         self.require(in_order && self.is_object_boundary(mark), Reason::BadMark)?;
         let mark = mark.max(self.state.kept);
         self.require(!self.is_running_above(mark), Reason::RegionRunning)?;

@@ -7,7 +7,7 @@ use crate::event::Events;
 use crate::fast::FastPath;
 use crate::layout::Layout;
 use crate::part::{Part, Parts};
-use crate::region::OpenMarks;
+use crate::region::{MAX_OPEN_MARKS, OpenMarks};
 use crate::stack::Stack;
 use crate::value::{Addr, Kind, Tag, Value, Width};
 
@@ -30,6 +30,7 @@ pub struct State {
     pub(crate) aborting: bool,
     pub next_kind: Kind,
     pub region_strict: bool,
+    pub(crate) marks: OpenMarks,
     pub detail: Detail,
     pub(crate) data: Stack,
     pub(crate) aux: Stack,
@@ -47,7 +48,6 @@ pub struct State {
     pub(crate) arena: Addr,
     /// Counts the changes that can make an inferred effect wrong.
     pub epoch: usize,
-    pub(crate) marks: OpenMarks,
     /// The heap below this holds something that the program allocated or marked.
     pub(crate) pinned: Addr,
     /// The heap below this came from a snapshot, and is never given back.
@@ -59,6 +59,7 @@ pub struct State {
     pub(crate) hooks_running: u8,
     pub console: Console,
     pub(crate) last_error: Option<LastError>,
+    pub(crate) open_marks: [Addr; MAX_OPEN_MARKS],
     pub(crate) fast: FastPath,
 }
 
@@ -99,6 +100,7 @@ impl State {
             next_kind: Kind::FIRST_USER,
             region_strict: false,
             marks: OpenMarks::default(),
+            open_marks: [Addr::NULL; _],
             pinned: Addr::NULL,
             settled: Addr::NULL,
             kept: Addr::NULL,

@@ -46,6 +46,10 @@ impl<'a> Editor<'a> {
         &self.buffer[..self.start]
     }
 
+    pub fn is_on_first_line(&self) -> bool {
+        self.start == 0
+    }
+
     pub fn line(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }

@@ -86,7 +86,7 @@ impl<'a> Session<'a> {
         if vm.board.is_interactive() && self.role != Role::Closed {
             vm.board.take_attached();
             vm.end_line();
-            let first_line = self.editor.finished_lines().is_empty() && self.damage.is_none();
+            let first_line = self.editor.is_on_first_line() && self.damage.is_none();
             if first_line && self.role == Role::Aside {
                 vm.put(b'>');
             }
@@ -171,7 +171,7 @@ impl<'a> Session<'a> {
         };
         while self.editor.press(key, vm).is_err() {
             self.damage.get_or_insert(Reason::TooLong);
-            if self.editor.finished_lines().is_empty() {
+            if self.editor.is_on_first_line() {
                 self.line_is_cut = true;
                 return;
             }
@@ -181,7 +181,7 @@ impl<'a> Session<'a> {
 
     fn end_line<B: Board>(&mut self, vm: &mut Vm<B>) {
         // Scanning a long definition again after each of its lines would slow a paste down.
-        let may_close = self.editor.finished_lines().is_empty()
+        let may_close = self.editor.is_on_first_line()
             || self.editor.line().iter().any(|byte| matches!(byte, b']' | b';' | b')' | b'"'));
         self.editor.finish_line(vm);
         let complete = match self.damage {

@@ -59,8 +59,13 @@ impl<B: Board> Vm<B> {
         if !(on || text!("off").is(setting)) || (defined(name) && defined(setting)) {
             return false;
         }
-        let Modes { verbose, step, desugar, machine, .. } = &mut self.state.console.modes;
-        *[verbose, step, desugar, machine][mode] = on;
+        let modes = &mut self.state.console.modes;
+        *match mode {
+            0 => &mut modes.verbose,
+            1 => &mut modes.step,
+            2 => &mut modes.desugar,
+            _ => &mut modes.machine,
+        } = on;
         *lexer = ahead;
         true
     }
@@ -143,6 +148,7 @@ impl<B: Board> Vm<B> {
         self.put_text(if self.speaks_to_machine() { for_machine } else { for_person });
     }
 
+    #[inline(never)]
     pub(super) fn show_unshown(&mut self) {
         if let Some(token) = self.state.console.modes.unshown.take() {
             self.show_step(token, text!("    "));

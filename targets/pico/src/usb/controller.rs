@@ -34,11 +34,10 @@ pub enum Event {
     Nothing,
     Reset,
     Setup,
-    /// Which of [`Pipe::ControlIn`] and [`Pipe::ControlOut`] have finished a packet, if any.
-    Packets {
-        sent: bool,
-        received: bool,
-    },
+    /// [`Pipe::ControlIn`] has finished a packet.
+    Sent,
+    /// So has [`Pipe::ControlOut`].
+    Received,
     /// The bus has gone quiet, as it does when unplugged.
     Suspend,
     Resume,
@@ -76,15 +75,18 @@ pub fn start() {
 pub fn poll() -> Event {
     let usb = registers();
     let (pending, finished) = (usb.ints().read(), usb.buff_status().read().bits());
-    // SAFETY: each one clears the bit that was read.
-    usb.buff_status().write(|w| unsafe { w.bits(finished) });
+    // The lowest bit is the earlier stage of a control transfer. Data pipes need only waking for.
+    let first = finished & finished.wrapping_neg();
+    // SAFETY: a one clears that pipe's bit.
+    usb.buff_status().write(|w| unsafe { w.bits(first) });
     if pending.bus_reset().bit_is_set() {
         usb.sie_status().write(|w| w.bus_reset().clear_bit_by_one());
         set_address(0);
         Event::Reset
-    } else if finished != 0 {
-        let has = |pipe: Pipe| finished >> pipe as u32 & 1 == 1;
-        Event::Packets { sent: has(Pipe::ControlIn), received: has(Pipe::ControlOut) }
+    } else if first == 1 << Pipe::ControlIn as u32 {
+        Event::Sent
+    } else if first == 1 << Pipe::ControlOut as u32 {
+        Event::Received
     } else if pending.setup_req().bit_is_set() {
         usb.sie_status().write(|w| w.setup_rec().clear_bit_by_one());
         // This ends the last transfer, and any stall. The next packet each way is DATA1.

@@ -131,14 +131,8 @@ impl Port {
         match event {
             Event::Reset => self.control = Control::AFTER_RESET,
             Event::Setup => self.control.on_setup(),
-            Event::Packets { sent, received } => {
-                if sent {
-                    self.control.on_sent();
-                }
-                if received {
-                    self.control.on_received();
-                }
-            }
+            Event::Sent => self.control.on_sent(),
+            Event::Received => self.control.on_received(),
             _ => {}
         }
     }
