@@ -362,6 +362,7 @@ impl<B: Board> Walk<'_, B> {
         Some(())
     }
 
+    #[inline(never)]
     fn word(&mut self, model: &mut Model, slot: SlotId, quote: Addr, outer: &Scope) -> Option<()> {
         let signature = Addr(self.vm.quote_field(quote, QuoteField::Signature)).non_null();
         let declared = signature.and_then(|text| Effect::declared_by(self.vm.bytes(text)));

@@ -171,6 +171,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Waits for `count` times `unit` microseconds, in spans that a 32-bit clock can measure.
+    #[inline(never)]
     pub(crate) fn wait(&mut self, count: usize, unit: u32) -> Result {
         const LONGEST_SPAN: u32 = 1 << 20;
         let mut left = Self::WIDTH.signed(count).max(0) as u32;

@@ -100,7 +100,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// The descriptor of a quotation's unit. That of a patch comes before the base layer's.
-    #[inline(always)]
+    #[inline(never)]
     pub fn current_unit(&self, quote: Addr) -> Option<Addr> {
         let built = self.unit_of(quote)?;
         self.patched_unit(quote).or((built.0 > ASK_THE_PATCH).then_some(built))

@@ -102,6 +102,7 @@ impl<B: Board> Vm<B> {
         self.put(b'>');
     }
 
+    #[inline(never)]
     fn put_string_literal(&mut self, string: Addr) {
         self.put(b'"');
         for index in 0..self.length(string) {

@@ -143,6 +143,7 @@ impl<B: Board> Vm<B> {
         Addr(self.field(self.record(slot), Field::Contract)).non_null()
     }
 
+    #[inline(never)]
     pub fn flags(&self, slot: SlotId) -> Flags {
         Flags(self.field(self.record(slot), Field::Flags))
     }

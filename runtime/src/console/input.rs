@@ -64,6 +64,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// `key?`.
+    #[inline(never)]
     pub(crate) fn is_key_ready(&mut self) -> bool {
         matches!(self.peek_input(), Some(Input::Byte(_))) && !self.is_aside_next()
     }

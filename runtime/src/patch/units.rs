@@ -32,7 +32,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// From the header of its first object to its end. Empty if there is no arena.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn arena_objects(&self) -> Range<Addr> {
         self.state.arena + ARENA_CELLS * Self::CELL..self.arena(Arena::End)
     }

@@ -133,6 +133,7 @@ impl<B: Board> Vm<B> {
         self.board.load_byte(object - Self::HEADER) & MARK != 0
     }
 
+    #[inline(never)]
     pub(super) fn set_marked(&mut self, object: Addr, marked: bool) {
         let byte = self.class_of_object(object) as u8 | if marked { MARK } else { 0 };
         self.board.store_byte(object - Self::HEADER, byte);

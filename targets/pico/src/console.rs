@@ -38,6 +38,7 @@ pub fn find_aside(before_lf: &mut Option<usize>) -> Option<usize> {
 }
 
 /// Called by the ports' handlers with each byte.
+#[inline(never)]
 pub fn arrive(byte: u8) {
     QUEUE.with(|queue| {
         if queue.arrive(byte) {
@@ -50,6 +51,7 @@ pub fn arrive(byte: u8) {
     time::wake();
 }
 
+#[inline(never)]
 pub fn mark_loss() {
     QUEUE.with(InputQueue::mark_loss);
     time::wake();
@@ -60,6 +62,7 @@ pub fn room() -> usize {
 }
 
 /// Sends any XOFF or XON that is due.
+#[inline(never)]
 pub fn regulate_uart() {
     QUEUE.with(|queue| queue.flow_control().map(uart::send));
 }

@@ -58,7 +58,7 @@ fn main() -> ! {
     start_peripherals();
     let mut vm = Vm::blank(Pico::new(aside));
     if vm.board.load(native::image()) != MAGIC {
-        vm.put_str("No base layer: build firmware with frothc.\n");
+        // Only frothc adds a base layer. The UF2 drive is ready for what it builds.
         restart::into_boot_loader();
     }
     vm.start_from(native::image());

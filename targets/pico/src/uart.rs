@@ -27,6 +27,7 @@ pub fn start() {
     enable_interrupt(Interrupt::UART0_IRQ);
 }
 
+#[inline(never)]
 pub fn send(byte: u8) {
     let uart = peripherals().UART0;
     // The handler sends too, and must not take the place between the test and the write.
