@@ -42,3 +42,10 @@ fn blink_boots_and_can_be_patched() {
     pico.send(b"blink-forever\r");
     assert_eq!(half_periods(&mut pico), [100; 3]);
 }
+
+#[test]
+fn the_runtime_takes_at_most_48_kb() {
+    let runtime = frothc::firmware::RuntimeElf::parse(RP2040.runtime).unwrap();
+    let bytes = runtime.end().since(runtime.start());
+    assert!(bytes <= 48 << 10, "{bytes} bytes");
+}
