@@ -13,8 +13,11 @@ pub const PLATFORM: Platform = Platform {
     target: &ATMEGA2560,
     unit: "cycles",
     tool_prefix: "avr-",
-    // This gcc has no `noipa`.
-    machine_flags: &["-mmcu=atmega2560", "-Dnoipa=noinline,noclone"],
+    // This gcc has no `noipa`, without which it would run `scan` only once.
+    machine_flags: &[
+        "-mmcu=atmega2560",
+        r#"-Dnoipa=noinline,noclone,optimize("no-ipa-pure-const")"#,
+    ],
     link_flags: &["harness/atmega2560.c"],
     has_peers: false,
     // Its C twin writes the Pico's registers.

@@ -65,7 +65,12 @@ pub fn link(source: &Source, whole: &Program, options: &Options) -> Result<Linke
     let draft = trim::trim(whole, target.layout.ram_end, true);
     let plan = Plan::new(&draft, target, settings);
     if let Some(cause) = plan.dynamic() {
-        return Err(refuse(&draft, &cause));
+        // With its steps apart, the program says better which of them is at fault.
+        let apart = trim::trim(whole, target.layout.ram_end, false);
+        return Err(match Plan::new(&apart, target, settings).dynamic() {
+            Some(cause @ Dynamic { word: Some(_), .. }) => refuse(&apart, &cause),
+            _ => refuse(&draft, &cause),
+        });
     }
     let needs = plan.needs();
     if let Some(&request) = needs.requests.iter().find(|&&request| piece_for(request).is_none()) {

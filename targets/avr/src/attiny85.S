@@ -139,7 +139,9 @@ end on_millisecond
     cli
     lds r20, millis
     lds r21, millis + 1
-    in r19, TCNT0
+8:  in r19, TCNT0
+    cpi r19, COUNTS_PER_MILLISECOND - 1    ; Chip and emulator differ on when this count matches.
+    breq 8b
     in r0, TIFR
     sei
     cpi r19, COUNTS_PER_MILLISECOND / 2

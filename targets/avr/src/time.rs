@@ -52,11 +52,22 @@ pub fn millis() -> u32 {
     atomically(|| unsafe { MILLIS })
 }
 
+/// Waits out the last count, at whose start avr8js raises the flag, and at whose end the chip does.
+#[inline(always)]
+fn count() -> u8 {
+    loop {
+        let count = TCNT0.read();
+        if count != COUNTS_PER_MILLISECOND - 1 {
+            return count;
+        }
+    }
+}
+
 #[inline(never)]
 pub fn micros() -> u32 {
     // SAFETY: as for `millis`.
     let (millis, count, uncounted) =
-        atomically(|| (unsafe { MILLIS }, TCNT0.read(), TIFR0.read() & MATCH_A != 0));
+        atomically(|| (unsafe { MILLIS }, count(), TIFR0.read() & MATCH_A != 0));
     // The flag rises as the count returns to zero, which may have been after the count was read.
     let late = if uncounted && count < COUNTS_PER_MILLISECOND / 2 { 1000 } else { 0 };
     millis.wrapping_mul(1000).wrapping_add((late + count as u16 * MICROS_PER_COUNT) as u32)

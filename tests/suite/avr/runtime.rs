@@ -133,7 +133,11 @@ fn running_out_of_any_stack_is_an_error_and_damages_nothing() {
             "{answer}"
         );
         assert_eq!(avr.ask("canary 0 b@"), "[77]");
-        assert!(avr.stack_spare < 512, "the machine stack never ran low");
+        let margin = (avr.chip.stack_limit.0
+            - if avr.chip.flash_bytes > 32 << 10 { 0x200 } else { 0x100 })
+            as u64;
+        assert!(avr.stack_spare < margin, "the machine stack never reached its limit");
+        println!("{target:?}: {} bytes to spare", avr.stack_spare);
     }
 }
 
