@@ -187,7 +187,9 @@ pub(crate) fn open_runtime(
 ) -> Result<(RuntimeElf<'static>, Platform), RuntimeElfError> {
     let runtime = RuntimeElf::parse(elf)?;
     let image = runtime.address(symbols::IMAGE)?..runtime.address(symbols::IMAGE_END)?;
-    let runtime_bytes = runtime.end().since(runtime.start());
+    // On the Mega, the room for the program lies between two parts of the runtime.
+    let gap = if image.end <= runtime.end() { image.end.since(image.start) } else { 0 };
+    let runtime_bytes = runtime.end().since(runtime.start()) - gap;
     let platform = Platform {
         name: target.name,
         layout: target.layout,

@@ -137,7 +137,6 @@ fn running_out_of_any_stack_is_an_error_and_damages_nothing() {
             - if avr.chip.flash_bytes > 32 << 10 { 0x200 } else { 0x100 })
             as u64;
         assert!(avr.stack_spare < margin, "the machine stack never reached its limit");
-        println!("{target:?}: {} bytes to spare", avr.stack_spare);
     }
 }
 

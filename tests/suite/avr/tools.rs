@@ -71,12 +71,13 @@ fn the_attiny85_has_variables_tables_strings_catch_and_time() {
         zero gpio.read 1 = check
         ticks.ms 20 ms ticks.ms swap - 20 - 2 u< check
         ticks.us 3000 us ticks.us swap - 3000 - 100 u< check
+        [ zero 1 + deep drop ] catch 14 = check
         zero 1 + deep drop  true check";
     let mut tiny = Avr::new(&avr::firmware(source, &Options::new(&ATTINY85)));
     tiny.drive(0, true);
     tiny.run_micros(100_000);
     let raised: Vec<_> = tiny.edges.iter().filter(|edge| edge.1).map(|edge| edge.0).collect();
-    assert_eq!(raised, [2; 10]);
+    assert_eq!(raised, [2; 11]);
     assert!(tiny.waiting);
 }
 

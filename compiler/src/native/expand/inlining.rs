@@ -34,6 +34,11 @@ impl Expander<'_> {
         if summary.recursive {
             return self.should_unroll(quote, site);
         }
+        // A small recursive word would otherwise be inlined into itself up to the depth limit.
+        let is_needed = self.treatments.get(&site.id) == Some(&Treatment::Inline);
+        if repeats > 0 && summary.convention.is_callable() && !is_needed {
+            return false;
+        }
         self.out.work <= CALLER_WORK
             && summary.work <= CALLEE_WORK
             && summary.size <= self.size_limit(summary, site)
