@@ -20,8 +20,8 @@ pub const PLATFORM: Platform = Platform {
     ],
     link_flags: &["harness/atmega2560.c"],
     has_peers: false,
-    // Its C twin writes the Pico's registers.
-    skipped: &["shiftout"],
+    // The C twin of the one writes the Pico's registers. Unfused, the other outgrows the data stack.
+    skipped: &["shiftout", "tak"],
     boot_firmware: |firmware, _| boot(&firmware.image().bytes),
     boot_twin,
 };
