@@ -2,8 +2,8 @@
 
 use froth_runtime::object::{FRAME, Spelling};
 use frothc_tests::check_all;
-use frothc_tests::mock::{Chip, Firmware};
 use frothc_tests::fuzz::{TARGETS, seeds::Mutator};
+use frothc_tests::mock::{Chip, Firmware, Mock};
 
 /// `FROTH_FUZZ_SCALE` multiplies the number of inputs.
 fn run(name: &str, inputs: usize) {
@@ -56,17 +56,35 @@ fn an_error_is_reported_at_once_among_quotations_that_share_their_parts() {
     mock.enter(": f [ 1 0 / ] call ;").enter(&wide).expect_error("f", "at / in f");
 }
 
-#[test]
-fn a_saved_frame_that_is_cut_short_can_be_shown() {
+/// Saves `source`, gives each object of one of these shapes that note, and mends the CRC.
+fn boot_with_notes(source: &str, notes: &[(u8, u8)]) -> Mock<32> {
     let firmware = Firmware::<32>::new("");
-    let mut mock = firmware.boot(&Chip::flash(256));
-    let mut chip = mock.enter(": f ( x -- x y z ) 1 p[0] ;\n'g [ 7 ] def\nsave").chip().clone();
-    // The notes of the quotation and the pattern become those of a frame and of a name.
-    for (shape, note) in [(0x22, FRAME), (0x41, Spelling::Name(0).note())] {
+    let mut chip = firmware.boot(&Chip::flash(256)).enter(source).enter("save").chip().clone();
+    for &(shape, note) in notes {
         let body = &mut chip.bytes[14..];
         body[body.windows(2).position(|bytes| bytes == [shape, 0]).unwrap() + 1] = note;
     }
     let covered = [&chip.bytes[14..][..chip.bytes[6].into()], &chip.bytes[..10]].concat();
     chip.bytes[10..14].copy_from_slice(&crc32fast::hash(&covered).to_le_bytes());
-    firmware.boot(&chip).expect("'f see", ": f ( x -- x y z ) x ;\n[]");
+    firmware.boot(&chip)
+}
+
+const QUOTE_OF_TWO: u8 = 0x22;
+const PATTERN_AS_NAME: (u8, u8) = (0x41, Spelling::Name(0).note());
+
+#[test]
+fn a_saved_frame_that_is_cut_short_can_be_shown() {
+    let source = ": f ( x -- x y z ) 1 p[0] ;\n'g [ 7 ] def";
+    boot_with_notes(source, &[(QUOTE_OF_TWO, FRAME), PATTERN_AS_NAME])
+        .expect("'f see", ": f ( x -- x y z ) x ;\n[]");
+}
+
+#[test]
+fn a_saved_name_that_reaches_outside_any_frame_is_refused() {
+    for source in [": f -9 p[0] perm ;", ": f dup p[0] perm ;"] {
+        assert!(boot_with_notes(source, &[PATTERN_AS_NAME]).said_at_boot.contains("SNAP.FORMAT"));
+    }
+    // A program may take the pattern of a name out of a frame, and keep it.
+    boot_with_notes(": f ( x -- y ) x ;\n'g 'f get 1 q@ 'perm 2 q.pack def", &[])
+        .expect("5 f g", "[5 <p:2> <s:perm>]");
 }

@@ -9,12 +9,14 @@ use super::storage::Offset;
 use crate::board::Board;
 use crate::error::{Error, Result};
 use crate::image::Header;
-use crate::object::{QuoteField, Token};
+use crate::object::{QuoteField, Spelling, Token};
 use crate::slot::{Flags, MAX_NAME};
 use crate::value::{Addr, Class, Kind, SlotId, Value, Width};
 use crate::vm::Vm;
 
 const MALFORMED: Error = Error::SNAP_FORMAT;
+/// The depths in a pattern are bytes.
+const WIDEST_WINDOW: usize = 256;
 /// A name passes through the machine stack, of which a 16-bit chip has little.
 const LONGEST_NAME_AT_16_BITS: usize = 63;
 
@@ -195,11 +197,18 @@ impl<B: Board> Decoder<'_, B> {
         if class == Class::Quote {
             let signature = self.optional(Class::String)?;
             self.vm.set_quote_field(object, QuoteField::Signature, signature.0);
+            // The fast path trusts that a name is `n pattern perm`, with a small n.
+            let (mut has_window, mut is_forged_name) = (false, false);
             for index in 0..room {
                 let token = self.token()?;
-                if matches!(token, Token::Literal(value) if value.is(Class::Unbound)) {
+                let value = token.as_value();
+                if value.is(Class::Unbound) || is_forged_name && matches!(token, Token::Call(_)) {
                     return Err(MALFORMED);
                 }
+                is_forged_name = !has_window
+                    && value.is(Class::Pattern)
+                    && self.vm.note(value.addr()) >= Spelling::Name(0).note();
+                has_window = value.is(Class::Number) && value.bits <= WIDEST_WINDOW;
                 self.vm.set_token(object, index, token);
             }
             return Ok(());
