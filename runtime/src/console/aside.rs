@@ -5,6 +5,7 @@
 use super::Session;
 use super::ascii::opens_aside;
 use crate::board::{Board, Input};
+use crate::part::Part;
 use crate::vm::Vm;
 
 /// An expression has this long to end, so that input sent all at once is answered in order.
@@ -37,7 +38,10 @@ impl<B: Board> Vm<B> {
     /// Whether the program may not have the next input, because it belongs to an aside.
     pub(super) fn is_aside_next(&mut self) -> bool {
         // Nothing would come to take it from a handler, or from another aside.
-        self.board.asides().is_some() && !self.is_at_safe_point() && self.has_peeked_aside()
+        Self::has(Part::Prompt)
+            && self.board.asides().is_some()
+            && !self.is_at_safe_point()
+            && self.has_peeked_aside()
     }
 
     fn has_peeked_aside(&self) -> bool {
@@ -47,7 +51,7 @@ impl<B: Board> Vm<B> {
     /// Takes in what has arrived of asides, and answers those that are complete.
     #[inline(never)]
     pub(crate) fn serve_asides(&mut self) {
-        let Some(asides) = self.board.asides() else { return };
+        let Some(asides) = self.board.asides().filter(|_| Self::has(Part::Prompt)) else { return };
         let busy_since = asides.busy_since;
         let Some(mut session) = asides.session.take() else { return };
         while let Some(input) = self.next_of_aside(&mut session, busy_since) {
