@@ -279,6 +279,12 @@ impl Analysis<'_> {
                 result = self.attempt(quote, &mut Facts::default(), 0);
                 self.cx.has_events = has_events;
             }
+            let is_slower = |result: &mut Attempted| {
+                tree::is_better_interpreted(std::slice::from_ref(&result.expansion.nodes))
+            };
+            if let Some(dropped) = result.take_if(is_slower) {
+                self.escaped.extend(dropped.expansion.escaped.iter().map(|&quote| (quote, within.clone())));
+            }
             self.commit(quote, name, id, result);
         }
     }

@@ -161,6 +161,21 @@ pub fn size(nodes: &[Node]) -> usize {
     count(nodes, &|node| !node.is_free())
 }
 
+/// The interpreter does about this many in the time that native code takes to call it.
+const OPERATIONS_PER_CALL: usize = 12;
+
+/// Whether these always call the interpreter and do little else. The interpreter calls
+/// native code far more cheaply than native code calls it.
+pub fn is_better_interpreted(parts: &[Vec<Node>]) -> bool {
+    let is_slow_there = |node: &Node| match node {
+        Node::Word(word, _) => word.signature().needs_device(),
+        _ => matches!(node, Node::While(..) | Node::Times(..) | Node::Catch(..) | Node::Wait(_)),
+    };
+    let calls = parts.iter().flatten().filter(|node| matches!(node, Node::Interpret(_))).count();
+    let rest = |test: &dyn Fn(&[Node]) -> usize| parts.iter().map(|part| test(part)).sum::<usize>();
+    rest(&size) < calls * OPERATIONS_PER_CALL && rest(&|part| count(part, &is_slow_there)) == 0
+}
+
 pub fn count_perms(nodes: &[Node]) -> usize {
     count(nodes, &Node::is_shuffle)
 }

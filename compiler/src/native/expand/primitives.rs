@@ -4,7 +4,7 @@ use super::{Expander, Outcome};
 use crate::native::perm::Perm;
 use crate::native::roles::Role;
 use crate::native::summary::{Stop, Treatment};
-use crate::native::tree::{Assignment, Frame, Frames, Node, Order, Site, SiteId};
+use crate::native::tree::{self, Assignment, Frame, Frames, Node, Order, Site, SiteId};
 use crate::program::Contents;
 use froth_runtime::control::Marker;
 use froth_runtime::primitive::Primitive;
@@ -198,6 +198,9 @@ impl Expander<'_> {
             let at_exit = this.known.clone();
             Ok(([condition, this.nested(body, site, frames(Marker::WhileBody))?], at_exit))
         })?;
+        if tree::is_better_interpreted(&parts) {
+            return Err(Stop::interpret(site.id));
+        }
         if is_main_loop(&parts) || self.cx.has_events {
             self.add_safe_point(&mut parts[1], frames(Marker::WhileBody));
         }
@@ -210,6 +213,9 @@ impl Expander<'_> {
         let frames = site.after.with(Frame::Waiting(Marker::Times, [body.bits, body.tag.0]));
         let is_brief = self.known.peek(1).is_some_and(|count| count.bits <= BRIEF_LOOP);
         let mut nodes = self.until_stable(|this| this.nested(body, site, frames.clone()))?;
+        if tree::is_better_interpreted(std::slice::from_ref(&nodes)) {
+            return Err(Stop::interpret(site.id));
+        }
         if self.cx.has_events && !is_brief {
             self.add_safe_point(&mut nodes, frames);
         }
