@@ -2,7 +2,7 @@
 
 use crate::console::Asides;
 use crate::error::{Error, Result};
-use crate::fast::{Operation, Registers};
+use crate::fast::Operation;
 use crate::foreign::Foreign;
 use crate::layout::Layout;
 use crate::part::Parts;
@@ -108,8 +108,6 @@ pub trait Board: Memory + Sized {
     const CRLF: bool = true;
     /// Whether the interpreter includes its fast path, which costs flash and skips `permit`.
     const FAST: bool = cfg!(feature = "fast-path");
-    /// Whether [`run_fast_path`](Self::run_fast_path) takes the place of the portable one.
-    const OWN_FAST_PATH: bool = false;
     const OMITTED: Parts = Parts::NONE;
 
     /// Sends one byte to the console, unchanged.
@@ -214,8 +212,11 @@ pub trait Board: Memory + Sized {
     /// Says what the fast path is to do, from now on, for each low byte of a token's tag.
     fn plan_fast_path(&mut self, _operations: &[Operation]) {}
 
-    /// Runs tokens as [`fast`](crate::fast) describes. It may stop at any of them.
-    fn run_fast_path(&mut self, _registers: &mut Registers) {}
+    /// Code that takes the place of the portable [`fast`](crate::fast) path.
+    #[inline(always)]
+    fn own_fast_path(&self) -> Option<Addr> {
+        None
+    }
 
     /// The primitives and hooks that this firmware adds: see [`foreign`](crate::foreign).
     #[inline(always)]

@@ -1,17 +1,19 @@
 //! The interpreter's fast path: the commonest tokens, when nothing goes wrong.
 //!
-//! It never throws and never changes a definition. At anything else it stops, with the token
+//! Of itself it never throws and never changes a definition. At anything else it stops, with the token
 //! untouched, and leaves that token to the interpreter proper.
 
 use crate::arithmetic;
 use crate::board::Board;
 use crate::control::{Marker, STATE_CELLS};
+use crate::error::Result;
+use crate::image::Header;
 use crate::object::{Spelling, code};
 use crate::primitive::Primitive;
 use crate::slot::{Field, Flags};
 use crate::stdlib::Shortcut;
 use crate::value::{Addr, Class, SlotId, Tag, Value};
-use crate::vm::{State, Vm};
+use crate::vm::Vm;
 
 macro_rules! operations {
     (own: $($own:ident)*; primitives: $($primitive:ident)*; shortcuts: $($shortcut:ident)*;) => {
@@ -40,21 +42,20 @@ pub const PERM: u8 = code::FIRST_FIXED + Primitive::Perm as u8;
 /// `set` on a slot with any of these has more to do than to store.
 pub const UNSETTABLE: Flags = Flags::BUILTIN.with(Flags::KIND).with(Flags::CONSTANT);
 
-/// The machine, as it is lent to a board that has a fast path of its own.
-#[repr(C)]
-pub struct Registers {
-    /// Null at the end of a quotation, as in the interpreter proper.
-    pub position: Addr,
-    pub top: Addr,
-    pub floor: Addr,
-    pub control_top: Addr,
-    pub limit: Addr,
-    pub attention: Addr,
-    /// The slot directory starts here too.
-    pub control_limit: Addr,
-    pub aux_top: Addr,
-    pub aux_floor: Addr,
-    pub aux_limit: Addr,
+/// Where a board's own fast path finds the registers of a [`Vm`], in bytes from its start.
+pub mod offsets {
+    use crate::stack::Stack;
+    use crate::vm::State;
+    use core::mem::offset_of;
+
+    pub const TOP: usize = offset_of!(State, data) + offset_of!(Stack, top);
+    pub const FLOOR: usize = offset_of!(State, data) + offset_of!(Stack, floor);
+    pub const LIMIT: usize = offset_of!(State, data) + offset_of!(Stack, limit);
+    pub const AUX_TOP: usize = offset_of!(State, aux) + offset_of!(Stack, top);
+    pub const AUX_FLOOR: usize = offset_of!(State, aux) + offset_of!(Stack, floor);
+    pub const AUX_LIMIT: usize = offset_of!(State, aux) + offset_of!(Stack, limit);
+    pub const CONTROL_TOP: usize = offset_of!(State, control_top);
+    pub const ARENA: usize = offset_of!(State, arena);
 }
 
 /// What to do for each token code. A word that has been patched is merely invoked.
@@ -106,28 +107,25 @@ impl<B: Board> Vm<B> {
     }
 
     /// Runs from `position` as far as it can, and gives the position that it reached.
-    pub(crate) fn run_fast(&mut self, position: Addr) -> Addr {
-        if !B::OWN_FAST_PATH {
-            return position.non_null().map_or(position, |token| self.run_portably(token));
-        }
-        let State { data, aux, control_top, .. } = self.state;
-        let mut registers = Registers {
-            position,
-            top: data.top,
-            floor: data.floor,
-            control_top,
-            limit: data.limit,
-            attention: B::LAYOUT.attention(),
-            control_limit: B::LAYOUT.stacks_end(),
-            aux_top: aux.top,
-            aux_floor: aux.floor,
-            aux_limit: aux.limit,
+    ///
+    /// A board's own fast path is entered as native code is, so that it can call units directly
+    /// and their throws pass through it. It takes the position, the units' flags if it may call
+    /// them, and the end of the control stack. It gives a position, and a quotation that it could
+    /// not start or null.
+    pub(crate) fn run_fast(&mut self, position: Addr) -> Result<Addr> {
+        let Some(code) = self.board.own_fast_path() else {
+            return Ok(position.non_null().map_or(position, |token| self.run_portably(token)));
         };
-        self.board.run_fast_path(&mut registers);
-        self.state.data.top = registers.top;
-        self.state.aux.top = registers.aux_top;
-        self.state.control_top = registers.control_top;
-        registers.position
+        let flags = if self.board.can_enter_native() { self.header(Header::UnitFlags) } else { 0 };
+        self.board.store(Self::argument(0), position.0);
+        self.board.store(Self::argument(1), flags);
+        self.board.store(Self::argument(2), B::LAYOUT.stacks_end().0);
+        self.state.detail.token = None;
+        B::enter_native(self, code)?;
+        match self.board.load(Self::argument(1)) {
+            0 => Ok(Addr(self.board.load(Self::argument(0)))),
+            quote => self.call(Value::new(Class::Quote, quote), Addr::NULL),
+        }
     }
 
     fn code_at(&self, token: Addr) -> u8 {

@@ -29,7 +29,10 @@ impl<B: Board> Vm<B> {
         self.push_marker(Marker::Boundary, [0; 4])?;
         let mut outcome = self.call(callee, Addr::NULL);
         loop {
-            let mut position = match outcome {
+            if B::FAST && !self.is_tracing() {
+                outcome = outcome.and_then(|position| self.run_fast(position));
+            }
+            let position = match outcome {
                 Ok(position) => position,
                 Err(error) => {
                     self.unwind(error)?;
@@ -37,9 +40,6 @@ impl<B: Board> Vm<B> {
                     continue;
                 }
             };
-            if B::FAST && !self.is_tracing() {
-                position = self.run_fast(position);
-            }
             outcome = match position.non_null() {
                 Some(at) => self.step(at),
                 None => match self.pop_frame() {
@@ -104,7 +104,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// Starts a call that is to go on at `after`, and gives the next position.
-    fn call(&mut self, mut callee: Value, mut after: Addr) -> Result<Addr> {
+    pub(crate) fn call(&mut self, mut callee: Value, mut after: Addr) -> Result<Addr> {
         loop {
             match callee.class() {
                 Class::Slot => {

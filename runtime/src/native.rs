@@ -36,7 +36,7 @@ pub enum Descriptor {
     Callees,
 }
 
-const DESCRIPTOR_FIELDS: usize = Descriptor::Callees as usize + 1;
+pub const DESCRIPTOR_FIELDS: usize = Descriptor::Callees as usize + 1;
 
 /// What native code can ask of the runtime, besides running a leaf primitive, which it asks for
 /// by that primitive's number.

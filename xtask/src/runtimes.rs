@@ -35,7 +35,10 @@ const WITH_PROMPT: &[Runtime] = &[
         triple: "thumbv6m-none-eabi",
         // This runtime has to fit in 48 KB.
         options: &["--features=rp2040", "--config=profile.release.opt-level='z'"],
-        rustflags: &["-Cllvm-args=-inline-threshold=15", "-Clink-arg=--icf=all"],
+        rustflags: &[
+            "-Cllvm-args=-inline-threshold=15 -enable-pre=false -enable-load-pre=false -min-jump-table-entries=6",
+            "-Clink-arg=--icf=all",
+        ],
         sources: &[
             "targets/glue",
             "targets/arm",

@@ -3,13 +3,14 @@
 //!
 //! It tests the attention cell alone, so the firmware sets that while an interrupt is pending.
 
-use core::mem::offset_of;
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use froth_runtime::control::Marker;
-use froth_runtime::fast::{END, Operation, PERM, Registers, UNSETTABLE};
+use froth_runtime::fast::{END, Operation, PERM, UNSETTABLE, offsets};
+use froth_runtime::layout::ARGUMENT_CELLS;
+use froth_runtime::native::{DESCRIPTOR_FIELDS, Descriptor};
 use froth_runtime::object::{QUOTE_FIELDS, Spelling};
 use froth_runtime::slot::Field;
-use froth_runtime::value::Class;
+use froth_runtime::value::{Addr, Class};
 
 macro_rules! assemble {
     (operations: $($operation:ident)*; $($constant:ident = $value:expr;)*) => {
@@ -17,6 +18,8 @@ macro_rules! assemble {
             $(concat!(".set ", stringify!($operation), ", {", stringify!($operation), "}"),)*
             $(concat!(".set ", stringify!($constant), ", {", stringify!($constant), "}"),)*
             include_str!("fast.s"),
+            machine = sym froth_glue::native::VM,
+            handlers = sym HANDLERS,
             $($operation = const Operation::$operation as u8,)*
             $($constant = const $value as usize,)*
         );
@@ -43,9 +46,19 @@ assemble! {
     WHILE_BODY = Marker::WhileBody;
     TIMES = Marker::Times;
     BOUNDARY = Marker::Boundary;
-    AUX_TOP = offset_of!(Registers, aux_top);
-    AUX_FLOOR = offset_of!(Registers, aux_floor);
-    AUX_LIMIT = offset_of!(Registers, aux_limit);
+    TOP = offsets::TOP;
+    FLOOR = offsets::FLOOR;
+    LIMIT = offsets::LIMIT;
+    AUX_TOP = offsets::AUX_TOP;
+    AUX_FLOOR = offsets::AUX_FLOOR;
+    AUX_LIMIT = offsets::AUX_LIMIT;
+    CONTROL_TOP = offsets::CONTROL_TOP;
+    ARENA = offsets::ARENA;
+    ATTENTION = 4 * ARGUMENT_CELLS;
+    UNIT_ID = 4 + 2 * Descriptor::Id as usize;
+    UNIT_INPUTS = 4 + 2 * Descriptor::Inputs as usize;
+    UNIT_OUTPUTS = 4 + 2 * Descriptor::Outputs as usize;
+    UNIT_TAGS = 4 + 2 * DESCRIPTOR_FIELDS;
 }
 
 // What else the assembly takes for granted.
@@ -54,11 +67,10 @@ const _: () = assert!(
         && Marker::WhileBody as u8 == 1
         && Marker::Times as u8 == 2
         && Field::Contract as u8 == 2
-        && offset_of!(Registers, control_limit) == 24
 );
 
 unsafe extern "C" {
-    fn froth_fast(registers: &mut Registers, handlers: &[AtomicU8; 256]);
+    fn froth_fast();
     /// Operations with the places of their handlers, up to a place of zero.
     static froth_fast_handlers: [u8; 2];
 }
@@ -79,12 +91,9 @@ pub fn plan(operations: &[Operation]) {
     }
 }
 
-/// [`Board::run_fast_path`](froth_runtime::board::Board::run_fast_path).
-///
-/// # Safety
-/// `registers` are those of a machine in this address space, whose flash lies below its RAM.
+/// [`Board::own_fast_path`](froth_runtime::board::Board::own_fast_path), for a chip whose flash
+/// lies below its RAM.
 #[inline(always)]
-pub unsafe fn run(registers: &mut Registers) {
-    // SAFETY: the assembly touches only that machine's memory, and keeps to the C convention.
-    unsafe { froth_fast(registers, &HANDLERS) }
+pub fn code() -> Addr {
+    Addr(froth_fast as *const () as usize)
 }

@@ -2,7 +2,8 @@
 @
 @ r4 token     r5 top of stack    r6 floor          r7 handler of each token code
 @ r8 limit     r9 attention cell  r10 control top   r11 control limit, and slot directory
-@ r12 the Registers. A null token is the end of a quotation.
+@ r12 the machine. A null token is the end of a quotation.
+@ It runs under froth_enter, which saves the registers.
 @
 @ A handler changes nothing until it can no longer go to `stop`. A value is its bits, then its tag.
 
@@ -52,13 +53,15 @@
     b .Lresult
 .endm
 
-@ Stops unless the quotation in r0 has no native code, and nothing wants attention.
+@ Stops unless the quotation in r0 can be started from here. Leaves zero in r1.
 .macro require_plain
     mov r1, r9
     ldrb r1, [r1]
     ldr r2, [r0]
     orrs r1, r2
-    bne 9f
+    beq 8f
+    bl .Lrequire_callable
+8:
 .endm
 
 @ A conditional branch reaches only 256 bytes.
@@ -76,34 +79,20 @@ froth_fast_handlers:
     .global froth_fast
     .thumb_func
 froth_fast:
-    push {{r4-r7, lr}}
-    mov r2, r8
-    mov r3, r9
-    mov r4, r10
-    mov r5, r11
-    push {{r2-r5}}
-    mov r12, r0
-    movs r7, r1
-    ldm r0!, {{r4-r6}}
-    ldm r0, {{r0-r3}}
-    mov r10, r0
-    mov r8, r1
-    mov r9, r2
-    mov r11, r3
+    push {{r1, r2, r3, lr}}     @ the units' flags, and the control limit
+    movs r4, r0
+    bl .Lload
     cmp r4, #0
     bne .Ldispatch
     b .Lfar_End
 
 .Lstop:
-    mov r0, r12
-    mov r7, r10
-    stm r0!, {{r4-r7}}
-    pop {{r2-r5}}
-    mov r8, r2
-    mov r9, r3
-    mov r10, r4
-    mov r11, r5
-    pop {{r4-r7, pc}}
+    movs r1, #0
+.Lstop_at_quotation:
+    bl .Lsave
+    movs r0, r4
+    add sp, #12
+    pop {{pc}}
 
     .balign 4
     nop                         @ The handlers, 22 bytes on, must start at a multiple of four.
@@ -360,9 +349,14 @@ froth_fast:
     mov r10, r1
 2:  movs r5, r3
 .Lstart:
+    ldr r2, [r0]
+    cmp r2, #1                  @ which stands for a unit that only a patch can have
+    bhi 3f
+.Linterpret:
     movs r4, r0
     adds r4, #TOKENS
     b .Ldispatch
+3:  b .Lnative
     stop_here
 
 @ A loop starts as if a turn of it had just ended.
@@ -590,6 +584,104 @@ froth_fast:
     bhs 9f
     bx lr
     stop_here
+
+@ The interpreter proper sees to attention, and finds the units of patches.
+.Lrequire_callable:
+    ldr r1, [sp]
+    cmp r1, #0
+    beq 9b
+    mov r1, r9
+    ldrb r1, [r1]
+    mov r2, r12
+    ldr r2, [r2, #ARENA]
+    orrs r1, r2
+    bne 9b
+    bx lr
+
+@ Runs the quotation in r0 by its unit in r2, as `try_native` does.
+.Lnative:
+    ldr r1, [sp]
+    ldrh r3, [r2, #UNIT_ID]
+    ldrb r1, [r1, r3]
+    cmp r1, #0
+    bne 3f
+    ldrh r1, [r2, #UNIT_INPUTS]
+    lsls r1, #3
+    subs r4, r5, r1
+    ldrh r1, [r2, #UNIT_OUTPUTS]
+    lsls r1, #3
+    adds r1, r4
+    cmp r1, r8
+    bhi 4f
+    cmp r4, r6
+    blo 4f
+    push {{r0, r2, r4}}
+    adds r2, #UNIT_TAGS
+    mov r3, r9
+    subs r3, #ATTENTION
+1:  cmp r4, r5
+    beq 5f
+    ldm r4!, {{r0, r1}}
+    stm r3!, {{r0}}
+    ldrh r0, [r2]
+    adds r2, #2
+    cmp r0, r1
+    beq 1b
+    pop {{r0, r2, r4}}
+3:  b .Linterpret
+4:  movs r1, r0
+    b .Lstop_at_quotation
+
+5:  pop {{r0, r4, r5}}
+    movs r6, r2                 @ the tags of its results
+    bl .Lsave
+    ldr r0, =__froth_stack_limit
+    mov r11, r0
+    ldr r7, [r4]
+    adds r7, #1
+    ldr r5, =__froth_arguments
+    movs r0, r5
+    ldm r0, {{r0-r3}}
+    blx r7
+    stm r5!, {{r0-r3}}
+    movs r2, r6
+    ldrh r3, [r4, #UNIT_OUTPUTS]
+    bl .Lload
+    ldr r4, =__froth_arguments
+6:  subs r3, #1
+    bcc 7f
+    ldm r4!, {{r0}}
+    ldrh r1, [r2]
+    adds r2, #2
+    stm r5!, {{r0, r1}}
+    b 6b
+7:  movs r4, #0
+    b .Lfar_End
+
+@ These two leave r1-r4 alone.
+.Lsave:
+    mov r0, r12
+    mov r7, r10
+    str r5, [r0, #TOP]
+    str r7, [r0, #CONTROL_TOP]
+    bx lr
+.Lload:
+    ldr r0, ={machine}
+    ldr r0, [r0]
+    mov r12, r0
+    ldr r5, [r0, #CONTROL_TOP]
+    mov r10, r5
+    ldr r5, [r0, #LIMIT]
+    mov r8, r5
+    ldr r5, [sp, #4]
+    mov r11, r5
+    ldr r5, =__froth_arguments + ATTENTION
+    mov r9, r5
+    ldr r5, [r0, #TOP]
+    ldr r6, [r0, #FLOOR]
+    ldr r7, ={handlers}
+    bx lr
+    .ltorg
     .size froth_fast, . - froth_fast
 
     .pushsection .rodata.froth_fast, "a"

@@ -19,7 +19,8 @@ pub const ENTRY_STACK_BUDGET: usize = 16 << 10;
 
 /// The innermost handler. Only assembly uses it.
 pub static HANDLER: AtomicUsize = AtomicUsize::new(0);
-static VM: AtomicPtr<()> = AtomicPtr::new(null_mut());
+/// The machine whose native code is running.
+pub static VM: AtomicPtr<()> = AtomicPtr::new(null_mut());
 static CODE_START: AtomicUsize = AtomicUsize::new(0);
 static CODE_END: AtomicUsize = AtomicUsize::new(0);
 static ARENA_START: AtomicUsize = AtomicUsize::new(0);

@@ -29,7 +29,6 @@ arch::direct_memory!(Pico, chip::LAYOUT);
 impl Board for Pico {
     const NAME: &'static str = chip::NAME;
     const PINS: usize = chip::PINS;
-    const OWN_FAST_PATH: bool = cfg!(target_arch = "arm");
 
     fn send(&mut self, byte: u8) {
         console::send(byte);
@@ -143,9 +142,9 @@ impl Board for Pico {
     }
 
     #[cfg(target_arch = "arm")]
-    fn run_fast_path(&mut self, registers: &mut froth_runtime::fast::Registers) {
-        // SAFETY: they come from this board's machine, and flash starts at 0x10000000.
-        unsafe { arch::fast::run(registers) }
+    #[inline(always)]
+    fn own_fast_path(&self) -> Option<Addr> {
+        Some(arch::fast::code())
     }
 
     #[inline(always)]

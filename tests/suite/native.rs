@@ -1,0 +1,195 @@
+//! Native code: that it runs, that patches switch off no more than they must, and its limits.
+
+use froth_runtime::value::Addr;
+use frothc::device::{self, Dialogue};
+use frothc::source::Source;
+use frothc::{Build, Options, host};
+use frothc_targets::{RP2040, Target};
+use frothc_tests::{Pico, Terminal, check_all, cli};
+use std::time::Duration;
+
+const PATIENCE: Duration = Duration::from_secs(20);
+
+fn build(target: &'static Target, source: &str) -> Build {
+    frothc::compile(&Source::new("test", source), &Options::new(target)).unwrap()
+}
+
+fn is_native(build: &Build, word: &str) -> bool {
+    build.native.units.iter().any(|unit| unit.name == word)
+}
+
+fn without_detail(answer: &str) -> String {
+    answer
+        .lines()
+        .map(|line| line.split(": ").next().unwrap().trim_end())
+        .collect::<Vec<_>>()
+        .join("\n")
+}
+
+fn answers(build: &Build, input: &str) -> String {
+    let mut dialogue = Dialogue::new(device::emulate(&build.firmware).unwrap());
+    dialogue.wait(PATIENCE, &mut std::io::sink()).unwrap();
+    let answers =
+        input.lines().map(|line| dialogue.ask(line, PATIENCE).unwrap().expect(line) + "\n");
+    without_detail(&answers.collect::<String>())
+}
+
+/// Each word named `w...` must have native code, and the answers must be the interpreter's.
+fn assert_agrees(target: &'static Target, source: &str, input: &str) {
+    let build = build(target, source);
+    let words = build.program.slots.iter().filter(|slot| slot.name.starts_with("w_"));
+    words.for_each(|word| assert!(is_native(&build, &word.name), "{} is interpreted", word.name));
+    let options = host::Options { native: None, ..host::Options::default() };
+    let image = host::build_with_width(target.layout.width, &Source::new("test", source), &options)
+        .unwrap();
+    let expected = without_detail(&String::from_utf8(image.converse(input.as_bytes())).unwrap());
+    assert_eq!(answers(&build, input), expected.trim_end(), "on {}", target.name);
+}
+
+#[test]
+fn words_run_natively_until_what_they_rely_on_is_patched() {
+    const SOURCE: &str =
+        ": gain 3 * ; : filter 0 swap [ gain 1 + ] times ; : other 0 swap [ 7 xor 5 * ] times ;";
+    let (build, mut pico) = (build(&RP2040, SOURCE), Pico::compiled(SOURCE));
+    let runs_natively = |pico: &mut Pico, word: &str| {
+        let code =
+            build.firmware.symbols.iter().find(|symbol| symbol.name == word).unwrap().range();
+        pico.send(format!("1000000000 {word}\r").as_bytes());
+        pico.run_ms(10);
+        let samples: Vec<Addr> = pico.sample_pc(20_000);
+        assert!(pico.interrupt().contains("ERR.INTERRUPT"));
+        let inside = samples.iter().filter(|pc| code.contains(pc)).count();
+        assert!(!samples.is_empty() && (inside == 0 || inside == samples.len()));
+        inside > 0
+    };
+    assert!(runs_natively(&mut pico, "filter") && runs_natively(&mut pico, "other"));
+    pico.enter("'original 'gain get def : gain 2 * ;");
+    assert!(!runs_natively(&mut pico, "filter") && runs_natively(&mut pico, "other"));
+    assert_eq!(pico.ask("3 filter"), "[7]");
+    pico.enter("'gain 'original get def");
+    assert!(runs_natively(&mut pico, "filter"));
+}
+
+#[test]
+fn shuffles_cost_no_instruction() {
+    let build =
+        build(&RP2040, ": plain - ; : shuffled swap 2dup 2swap 2drop [ ] dip 2 p[a b] perm - ;");
+    let size = |word| build.native.units.iter().find(|unit| unit.name == word).unwrap().code_bytes;
+    assert_eq!((size("plain"), size("shuffled")), (4, 4));
+}
+
+#[test]
+fn recursion_is_bounded_and_tail_calls_are_not() {
+    let source = "
+        : w_runaway w_runaway 1 + ;
+        : w_fills 1 w_fills ;
+        : w_down dup 0 > [ 1 - w_down 1 + ] when ;
+        : w_guarded [ w_guarded ] catch throw ;
+        : w_even dup 0= [ drop true ] [ 1 - w_odd ] if ;
+        : w_odd dup 0= [ drop false ] [ 1 - w_even ] if ;
+        : w_hooked dup 0 > [ 1 - hook w_hooked ] when ;
+        : w_deep dup 0 > [ 1 - hook w_deep 1 + ] when ;";
+    let input = "w_runaway\nw_fills\n900 w_down\nw_guarded\n100001 w_even\n: hook ;\n3000 w_hooked\n900 w_deep\n";
+    assert_agrees(&RP2040, source, input);
+}
+
+#[test]
+fn a_chain_of_doubling_words_stays_small() {
+    let chain: String =
+        (1..=40).map(|level| format!(": w_{level} w_{0} w_{0} ;\n", level - 1)).collect();
+    let build = build(&RP2040, &format!(": w_0 3 * 1 + ;\n{chain}"));
+    assert!(is_native(&build, "w_40") && build.native.bytes.len() < 4096);
+    assert_eq!(answers(&build, "0 w_3"), "[3280]");
+}
+
+#[test]
+fn a_word_past_the_limits_is_interpreted() {
+    let crowded =
+        format!(": crowded {} {} ;", "dup 3 * 1 + ".repeat(600), "dup . xor ".repeat(600));
+    let source = format!("{crowded} : long {} ; : caller crowded long ;", "1 + ".repeat(30_000));
+    assert_agrees(&RP2040, &source, "5 caller\n");
+}
+
+/// One target of each architecture, with room for large words.
+fn architectures() -> Vec<&'static Target> {
+    let names = ["rp2040", "rv32-virt", "atmega2560"];
+    names.into_iter().filter_map(Target::by_name).collect()
+}
+
+/// Bodies of every length around each distance at which a branch, a literal or an offset needs
+/// its next form. A step of the filler takes two or four bytes on every architecture.
+#[test]
+fn words_of_every_size_around_the_limits_of_an_encoding_work() {
+    let limits = [(64, 4), (128, 4), (256, 4), (1024, 8), (2048, 8), (4096, 8)];
+    let cases: Vec<_> = architectures()
+        .into_iter()
+        .flat_map(|target| limits.map(|limit| (target, limit)))
+        .collect();
+    check_all(
+        &cases,
+        |(target, limit)| format!("{} {limit:?}", target.name),
+        |&(target, (bytes, spread))| {
+            let (mut source, mut input) = (String::new(), String::new());
+            let step_bytes = |steps: usize| {
+                let probe =
+                    build(target, &format!("{source}: w_probe {} ;", "over + swap ".repeat(steps)));
+                probe.native.units.iter().find(|unit| unit.name == "w_probe").unwrap().code_bytes
+            };
+            let per_step = (step_bytes(24) - step_bytes(8)) / 16;
+            let middle = bytes / per_step;
+            for steps in middle - 2 * spread..middle + spread / 2 {
+                let filler = "over + swap ".repeat(steps);
+                source += &format!(
+                    ": w_{steps} 3 [ 0x1357 xor dup 1 and [ {filler} ] when 0x2469 + ] times ;\n"
+                );
+                input += &format!("{steps} 8 w_{steps} . . 7 9 w_{steps} . .\n");
+            }
+            assert_agrees(target, &source, &input);
+        },
+    );
+}
+
+#[test]
+fn offsets_past_every_limit_work() {
+    let variables: String = (0..80).map(|index| format!("'v{index} {index} def ")).collect();
+    let bump: String = (0..80).map(|index| format!("v{index} + dup 'v{index} set ")).collect();
+    let offsets = [0, 15, 16, 31, 32, 33, 63, 64, 127, 128, 255, 256, 511, 512, 513];
+    let touch: String = offsets.map(|at| format!("dup {at} + dup cells over a! dup bytes over b! dup cells swap a@ . bytes swap b@ . ")).concat();
+    let source = format!(
+        "'a \"x\" def 'bytes 521 buffer def 'b \"odd\" def 'cells 520 array def {variables}
+         : w_variables {bump} ; : w_elements {touch} ; : w_spills {} {} ;",
+        "dup 3 * 1 + ".repeat(70),
+        "dup . xor ".repeat(70),
+    );
+    let input = "1 w_variables w_variables .\n3 w_elements .\n7 w_elements\n5 w_spills a b\n";
+    architectures().into_iter().for_each(|target| assert_agrees(target, &source, input));
+}
+
+#[test]
+fn explain_shows_each_stage_and_what_a_word_relies_on() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("gain.froth");
+    let source = "'gain 3 def 'table 8 array def\n: amplify ( x -- y ) gain * ;\n\
+                  : run ( a b -- c ) b amplify a - table swap a@ ;\n: hooked 1 + later 2 ;";
+    std::fs::write(&file, source).unwrap();
+    let explain = |word| {
+        let output = cli::frothc().arg("explain").arg(&file).arg(word).output().unwrap();
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+    };
+    let text = explain("run");
+    let parts = [
+        "b amplify a -",
+        "perms once fused",
+        "imul",
+        "muls",
+        "( number number -- number )",
+        "ERR.BOUNDS in `a@`",
+    ];
+    parts.iter().for_each(|part| assert!(text.contains(part), "{part}\n{text}"));
+    let patches = text.split("is switched off by").nth(1).unwrap();
+    assert!(
+        patches.contains(" amplify ") && patches.contains(" gain ") && !patches.contains("hooked")
+    );
+    assert!(explain("hooked").contains("has the interpreter run `later`"));
+    assert!(explain("nothing").contains("`nothing` has no definition"));
+}
