@@ -283,7 +283,8 @@ impl Analysis<'_> {
                 tree::is_better_interpreted(std::slice::from_ref(&result.expansion.nodes))
             };
             if let Some(dropped) = result.take_if(is_slower) {
-                self.escaped.extend(dropped.expansion.escaped.iter().map(|&quote| (quote, within.clone())));
+                self.escaped
+                    .extend(dropped.expansion.escaped.iter().map(|&quote| (quote, within.clone())));
             }
             self.commit(quote, name, id, result);
         }

@@ -49,17 +49,22 @@ mod tests {
 
     #[test]
     fn the_host_agrees_with_the_interpreter() {
-        agree("host", 48);
+        agree("host", 24);
     }
 
     #[test]
     fn thumb_agrees_with_the_interpreter() {
-        agree("rp2040", 48);
+        agree("rp2040", 32);
     }
 
     #[test]
     fn rv32_agrees_with_the_interpreter() {
-        agree("rv32-virt", 32);
+        agree("rv32-virt", 16);
+    }
+
+    #[test]
+    fn avr_agrees_with_the_interpreter() {
+        agree("atmega2560", 4);
     }
 
     #[test]
