@@ -31,7 +31,7 @@ pub fn apply(function: &mut Function, live: &[Set]) {
 fn shorten(window: &[Inst], live: &[Set]) -> Option<(usize, Vec<Inst>)> {
     use Op::*;
     let dead = |after: usize, set: Set| live[after] & set == 0;
-    let next = |a: u8, b: u8| a % 2 == 0 && b == a + 1;
+    let next = |a: u8, b: u8| a.is_multiple_of(2) && b == a + 1;
     Some(match *window {
         [inst, ..] if inst.is_pure() && dead(1, inst.writes()) => (1, vec![]),
         [Inst(Mov, Register(a), Register(b)), Inst(Mov, Register(c), Register(d)), ..]

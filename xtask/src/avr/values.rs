@@ -67,7 +67,7 @@ impl State {
         match (op, b) {
             (Op::Movw, Arg::Register(from)) => {
                 let first = self.origin(from);
-                let whole = first % 2 == 0 && self.origin(from + 1) == first + 1;
+                let whole = first.is_multiple_of(2) && self.origin(from + 1) == first + 1;
                 Inst(op, a, if whole { Arg::Register(first) } else { b })
             }
             (Op::Ldd, Arg::At(Y, slot)) if framed => {

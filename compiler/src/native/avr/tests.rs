@@ -69,13 +69,16 @@ fn objdump_reads_each_instruction_as_it_was_meant() {
 #[test]
 fn relocations_reach_their_targets() {
     let link = Link::Routine(Routine::Service);
-    for (inst, value, expected) in [
+    let cases = [
         (Inst::Transfer(Transfer::Call, link), 0x3_A5C2, "call 0x3a5c2"),
         (Inst::Transfer(Transfer::Jmp, link), 0x1_FFFE, "jmp 0x1fffe"),
         (Inst::Transfer(Transfer::Rcall, link), 0x40, "rcall .-194"),
         (Inst::Transfer(Transfer::Rjmp, link), 0x1100, "rjmp .+4094"),
         (Inst::Linked(Pair(22), link), 0x9A5C, "ldi r22, 0x5C; ldi r23, 0x9A"),
-    ] {
+    ];
+    let is_covered = |&op| cases.iter().any(|case| case.0 == Inst::Transfer(op, link));
+    assert!(Transfer::ALL.iter().all(is_covered));
+    for (inst, value, expected) in cases {
         let mut code = Code::default();
         inst.encode(0, &mut code);
         (code.relocations[0].patch)(&mut code.bytes, Addr(0x100), value);
