@@ -83,6 +83,13 @@ impl Pico {
         self.bus.update_interrupts();
     }
 
+    /// As `send`, but the first byte has arrived already.
+    pub fn send_at_once(&mut self, bytes: &[u8]) {
+        self.bus.uart.queue(bytes, self.bus.now);
+        self.bus.uart.hasten(self.bus.now);
+        self.bus.update_interrupts();
+    }
+
     /// What UART0 has sent since the last call.
     pub fn take_output(&mut self) -> Vec<u8> {
         std::mem::take(&mut self.bus.uart.output)

@@ -43,6 +43,11 @@ impl Uart {
         self.registers.fill(0);
     }
 
+    /// Makes the next byte arrive now.
+    pub fn hasten(&mut self, now: Cycles) {
+        self.next_arrival = now;
+    }
+
     pub fn queue(&mut self, bytes: &[u8], now: Cycles) {
         if self.unsent.is_empty() {
             self.next_arrival = now + self.cycles_per_byte;

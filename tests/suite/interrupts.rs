@@ -6,6 +6,7 @@ use frothc_emulator::{Pico, State};
 use frothc_targets::RP2040;
 use frothc_tests::check_all;
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 const PRELUDE: &str =
     "'a 0 def 'b 0 def 'mixed 0 def 'cells 4 array def 'hook [ ] def : rehook 'hook set ;";
@@ -21,58 +22,45 @@ const PROGRAMS: [&str; 4] = [
 
 fn ask(pico: &mut Pico, line: &str) -> String {
     pico.send(line.as_bytes());
-    while pico.run_until_idle(1 << 24).unwrap() == State::Busy {}
+    assert_eq!(pico.run_until_idle(1 << 26).unwrap(), State::Idle);
     String::from_utf8(pico.take_output()).unwrap()
 }
 
-/// Sends Ctrl-C, and gives the instruction that the chip was at when it took that in.
-fn interrupt(pico: &mut Pico) -> u32 {
-    pico.send(b"\x03");
-    loop {
-        let pc = pico.pc();
-        pico.run(1).unwrap();
-        if pico.is_in_handler() {
-            return pc;
-        }
-    }
+/// Starts the program, and gives the instructions of its loop.
+fn spin(pico: &mut Pico, code: &Range<u32>) -> BTreeSet<u32> {
+    pico.send(b"spin\r");
+    pico.run(300_000).unwrap();
+    let step = |_| pico.run(1).map(|()| pico.pc()).ok().filter(|pc| code.contains(pc));
+    (0..4000).filter_map(step).collect()
+}
+
+fn assert_whole_after_interrupt(pico: &mut Pico, at: u32) {
+    assert!((0..4000).any(|_| pico.run(1).is_ok() && pico.pc() == at));
+    pico.send_at_once(b"\x03");
+    pico.run(1).unwrap();
+    assert!(pico.is_in_handler(), "the interrupt comes at {at:#x}");
+    assert!(ask(pico, "").contains("error 11 ERR.INTERRUPT"));
+    let state = ask(pico, "r@ a b - 2 u< mixed .s 0 'a set 0 'b set 1 throw\r");
+    let (_, rest) = state.split_once("[\"kept\" 5 6 8 -1 ").unwrap_or_else(|| panic!("{state}"));
+    let mixed = rest.split(']').next().unwrap();
+    assert!(mixed == "\"text\"" || mixed.parse::<u16>().is_ok(), "{state}");
 }
 
 #[test]
 fn the_machine_is_whole_after_an_interrupt_at_each_instruction() {
-    check_all(
-        &PROGRAMS,
-        |program| program.to_string(),
-        |program| {
-            let build = frothc::compile(
-                &Source::new("test", &format!("{PRELUDE}\n{program}")),
-                &Options::new(&RP2040),
-            )
-            .unwrap();
-            let code = build.native.code.start.0 as u32..build.native.code.end.0 as u32;
-            let mut pico = Pico::new(&build.firmware.image().bytes);
-            ask(&mut pico, "");
-            ask(&mut pico, "\"kept\" 5 6 8 >r\r");
-            let (mut reached, mut interrupted) = (BTreeSet::new(), BTreeSet::new());
-            for delay in 0.. {
-                assert!(delay < 5000, "never stopped at {:x?}", reached.difference(&interrupted));
-                pico.send(b"spin\r");
-                pico.run(300_000).unwrap();
-                for _ in 0..if delay == 0 { 5000 } else { delay } {
-                    pico.run(1).unwrap();
-                    reached.extend(Some(pico.pc()).filter(|pc| code.contains(pc)));
-                }
-                interrupted.insert(interrupt(&mut pico));
-                assert!(ask(&mut pico, "").contains("error 11 ERR.INTERRUPT"));
-                let state = ask(&mut pico, "r@ a b - 2 u< mixed .s 0 'a set 0 'b set 1 throw\r");
-                let rest =
-                    state.split_once("[\"kept\" 5 6 8 -1 ").unwrap_or_else(|| panic!("{state}")).1;
-                let mixed = rest.split(']').next().unwrap();
-                assert!(mixed == "\"text\"" || mixed.parse::<u16>().is_ok(), "{state}");
-                if reached.is_subset(&interrupted) {
-                    assert!(reached.len() > 10);
-                    break;
-                }
-            }
-        },
-    );
+    let check = |program: &&str| {
+        let source = Source::new("test", &format!("{PRELUDE}\n{program}"));
+        let build = frothc::compile(&source, &Options::new(&RP2040)).unwrap();
+        let code = build.native.code.start.0 as u32..build.native.code.end.0 as u32;
+        let mut pico = Pico::new(&build.firmware.image().bytes);
+        ask(&mut pico, "");
+        ask(&mut pico, "\"kept\" 5 6 8 >r\r");
+        let instructions = spin(&mut pico, &code);
+        assert!(instructions.len() > 10);
+        for &at in &instructions {
+            assert_whole_after_interrupt(&mut pico, at);
+            spin(&mut pico, &code);
+        }
+    };
+    check_all(&PROGRAMS, |program| program.to_string(), check);
 }

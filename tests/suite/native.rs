@@ -174,7 +174,8 @@ fn explain_shows_each_stage_and_what_a_word_relies_on() {
     std::fs::write(&file, source).unwrap();
     let explain = |word| {
         let output = cli::frothc().arg("explain").arg(&file).arg(word).output().unwrap();
-        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+        String::from_utf8(if output.status.success() { output.stdout } else { output.stderr })
+            .unwrap()
     };
     let text = explain("run");
     let parts = [
