@@ -82,7 +82,7 @@ fn the_status_tells_usage_from_errors_and_no_file_is_harmed() {
         ("bench ok.froth --run 5000_ms --timeout 1", 1, "did not finish"),
         ("build gone.froth", 2, "cannot read gone.froth"),
         ("build ok.froth --target z80", 2, "rp2040"),
-        ("build ok.froth -o ok.txt", 2, ".uf2, .elf, .hex or .bin"),
+        ("build ok.froth -o ok.txt", 2, ".uf2, .elf, .hex, .bin or .o"),
         ("build a.bin -o ./a.bin", 2, "is a source file"),
         ("bench ok.froth --run [", 2, "not complete"),
         ("send ok.froth --port tcp://nowhere", 2, "tcp://HOST:PORT"),

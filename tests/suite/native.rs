@@ -1,10 +1,11 @@
 //! Native code: that it runs, that patches switch off no more than they must, and its limits.
 
-use froth_runtime::value::Addr;
+use froth_runtime::value::{Addr, Width};
 use frothc::device::{self, Dialogue};
 use frothc::source::Source;
 use frothc::{Build, Options, host};
 use frothc_targets::{RP2040, Target};
+use frothc_tests::avr::Avr;
 use frothc_tests::{Pico, Terminal, check_all, cli};
 use std::time::Duration;
 
@@ -27,6 +28,11 @@ fn without_detail(answer: &str) -> String {
 }
 
 fn answers(build: &Build, input: &str) -> String {
+    if build.firmware.target.layout.width == Width::Bits16 {
+        let mut avr = Avr::new(&build.firmware);
+        avr.read_to_prompt();
+        return without_detail(&input.lines().map(|line| avr.ask(line) + "\n").collect::<String>());
+    }
     let mut dialogue = Dialogue::new(device::emulate(&build.firmware).unwrap());
     dialogue.wait(PATIENCE, &mut std::io::sink()).unwrap();
     let answers =
@@ -34,7 +40,7 @@ fn answers(build: &Build, input: &str) -> String {
     without_detail(&answers.collect::<String>())
 }
 
-/// Each word named `w...` must have native code, and the answers must be the interpreter's.
+/// Each word named `w_...` must have native code, and the answers must be the interpreter's.
 fn assert_agrees(target: &'static Target, source: &str, input: &str) {
     let build = build(target, source);
     let words = build.program.slots.iter().filter(|slot| slot.name.starts_with("w_"));
@@ -110,59 +116,67 @@ fn a_word_past_the_limits_is_interpreted() {
     assert_agrees(&RP2040, &source, "5 caller\n");
 }
 
-/// One target of each architecture, with room for large words.
-fn architectures() -> Vec<&'static Target> {
-    let names = ["rp2040", "rv32-virt", "atmega2560"];
-    names.into_iter().filter_map(Target::by_name).collect()
-}
-
-/// Bodies of every length around each distance at which a branch, a literal or an offset needs
-/// its next form. A step of the filler takes two or four bytes on every architecture.
+/// Bodies of every length around each distance, in bytes, at which a branch or a literal needs its
+/// next form.
 #[test]
 fn words_of_every_size_around_the_limits_of_an_encoding_work() {
-    let limits = [(64, 4), (128, 4), (256, 4), (1024, 8), (2048, 8), (4096, 8)];
-    let cases: Vec<_> = architectures()
-        .into_iter()
-        .flat_map(|target| limits.map(|limit| (target, limit)))
-        .collect();
-    check_all(
-        &cases,
-        |(target, limit)| format!("{} {limit:?}", target.name),
-        |&(target, (bytes, spread))| {
-            let (mut source, mut input) = (String::new(), String::new());
-            let step_bytes = |steps: usize| {
-                let probe =
-                    build(target, &format!("{source}: w_probe {} ;", "over + swap ".repeat(steps)));
-                probe.native.units.iter().find(|unit| unit.name == "w_probe").unwrap().code_bytes
-            };
-            let per_step = (step_bytes(24) - step_bytes(8)) / 16;
-            let middle = bytes / per_step;
-            for steps in middle - 2 * spread..middle + spread / 2 {
-                let filler = "over + swap ".repeat(steps);
-                source += &format!(
-                    ": w_{steps} 3 [ 0x1357 xor dup 1 and [ {filler} ] when 0x2469 + ] times ;\n"
-                );
-                input += &format!("{steps} 8 w_{steps} . . 7 9 w_{steps} . .\n");
-            }
-            assert_agrees(target, &source, &input);
-        },
-    );
+    let limits = [
+        ("rp2040", 256),
+        ("rp2040", 1024),
+        ("rp2040", 2048),
+        ("rv32-virt", 256),
+        ("rv32-virt", 2048),
+        ("rv32-virt", 4096),
+        ("atmega2560", 128),
+        ("atmega2560", 4096),
+    ];
+    let word = |steps: usize| {
+        let filler = "over + swap ".repeat(steps);
+        format!(": w_{steps} 3 [ 0x1357 xor dup 1 and [ {filler} ] when 0x2469 + ] times ;\n")
+    };
+    let line = |steps: &usize| format!("{steps} 8 w_{steps} . . 7 9 w_{steps} . .\n");
+    let sweep = |&(name, limit): &(&str, usize)| {
+        let target = Target::by_name(name).unwrap();
+        let size = |steps| build(target, &word(steps)).native.units[0].code_bytes;
+        let step_bytes = (size(24) - size(8)) / 16;
+        let lengths: Vec<_> = ((limit - 32) / step_bytes..(limit + 8) / step_bytes).collect();
+        // A 16-bit address space has room for only so many tokens.
+        let room = if target.layout.width == Width::Bits16 { 2100 } else { usize::MAX };
+        for lengths in lengths.chunks(room / (limit / step_bytes)) {
+            let source: String = lengths.iter().copied().map(word).collect();
+            let input: String = lengths.iter().map(line).collect();
+            // Past the reach of `rjmp`, an AVR word is left to the interpreter.
+            let prefix = if (name, limit) == ("atmega2560", 4096) { "maybe_" } else { "w_" };
+            assert_agrees(target, &source.replace("w_", prefix), &input.replace("w_", prefix));
+        }
+    };
+    check_all(&limits, |limit| format!("{limit:?}"), sweep);
 }
 
 #[test]
 fn offsets_past_every_limit_work() {
-    let variables: String = (0..80).map(|index| format!("'v{index} {index} def ")).collect();
-    let bump: String = (0..80).map(|index| format!("v{index} + dup 'v{index} set ")).collect();
-    let offsets = [0, 15, 16, 31, 32, 33, 63, 64, 127, 128, 255, 256, 511, 512, 513];
-    let touch: String = offsets.map(|at| format!("dup {at} + dup cells over a! dup bytes over b! dup cells swap a@ . bytes swap b@ . ")).concat();
-    let source = format!(
-        "'a \"x\" def 'bytes 521 buffer def 'b \"odd\" def 'cells 520 array def {variables}
-         : w_variables {bump} ; : w_elements {touch} ; : w_spills {} {} ;",
-        "dup 3 * 1 + ".repeat(70),
-        "dup . xor ".repeat(70),
-    );
-    let input = "1 w_variables w_variables .\n3 w_elements .\n7 w_elements\n5 w_spills a b\n";
-    architectures().into_iter().for_each(|target| assert_agrees(target, &source, input));
+    let targets =
+        [("rp2040", 80, 520, 70), ("rv32-virt", 80, 520, 70), ("atmega2560", 12, 130, 30)];
+    for (name, count, length, spilled) in targets {
+        let variables: String = (0..count).map(|at| format!("'v{at} {at} def ")).collect();
+        let bump: String = (0..count).map(|at| format!("v{at} + dup 'v{at} set ")).collect();
+        let touch = |at| {
+            format!(
+                "dup {at} + dup cells over a! dup bytes over b! \
+                 dup cells swap a@ . bytes swap b@ . "
+            )
+        };
+        let offsets = [0, 15, 16, 31, 32, 33, 63, 64, 127, 128, 255, 256, 511, 512, 513];
+        let source = format!(
+            "'a \"x\" def 'bytes {length} 1 + buffer def 'b \"odd\" def 'cells {length} array def
+             {variables} : w_variables {bump} ; : w_elements {} ; : w_spills {} {} ;",
+            offsets.map(touch).concat(),
+            "dup 3 * 1 + ".repeat(spilled),
+            "dup . xor ".repeat(spilled),
+        );
+        let input = "1 w_variables w_variables .\n3 w_elements .\n7 w_elements\n5 w_spills a b\n";
+        assert_agrees(Target::by_name(name).unwrap(), &source, input);
+    }
 }
 
 #[test]

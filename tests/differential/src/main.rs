@@ -64,6 +64,9 @@ mod tests {
 
     #[test]
     fn avr_agrees_with_the_interpreter() {
+        // frothc looks for avr8js in the current folder.
+        std::sync::LazyLock::force(&frothc_tests::node::CACHE);
+        std::env::set_current_dir(frothc_tests::repository("tests/emulation")).unwrap();
         agree("atmega2560", 4);
     }
 
