@@ -97,9 +97,11 @@ fn an_alarm_ends_a_long_sleep() {
 #[test]
 fn flash_is_erased_and_programmed_through_the_rom() {
     let mut pico = assemble(
-        "rom 82, 80
+        "poke 0x20002000, 0x04030201
+        poke 0x20003000, 0x08070605
+        rom 82, 80
         ldr r0, =0x1000
-        ldr r1, =0x10000100
+        ldr r1, =0x20002000
         ldr r2, =0x1100
         blx r4
         rom 82, 69
@@ -108,7 +110,7 @@ fn flash_is_erased_and_programmed_through_the_rom() {
         blx r4",
     );
     assert_eq!(pico.run_until_idle(CLOCK_HZ), Ok(State::Idle));
-    assert_eq!(pico.flash()[0x1000..0x1100], pico.flash()[0x100..0x200]);
+    assert_eq!(pico.flash()[0x1000..0x1004], [1, 2, 3, 4]);
     assert_eq!(pico.flash()[0x2000..0x2100], [0xFF; 256]);
     assert!(pico.cycles() > cycles_in(Duration::from_millis(45)));
 }
