@@ -100,6 +100,13 @@ fn recursion_is_bounded_and_tail_calls_are_not() {
 }
 
 #[test]
+fn a_callee_does_what_comes_before_an_underflow() {
+    let source =
+        format!(": w_callee 65 emit {} + ; : w_caller w_callee later ;", "3 * 1 + ".repeat(9));
+    assert_agrees(&RP2040, &source, "1 w_caller\n1 2 w_caller\n");
+}
+
+#[test]
 fn a_chain_of_doubling_words_stays_small() {
     let chain: String =
         (1..=40).map(|level| format!(": w_{level} w_{0} w_{0} ;\n", level - 1)).collect();

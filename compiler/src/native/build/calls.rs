@@ -16,7 +16,7 @@ impl Builder<'_> {
         let Convention::Registers(effect) = &callee.convention else {
             return Err(Stop::interpret(site.id));
         };
-        self.hold(path, effect.inputs.len(), site.word)?;
+        self.hold_or_exit(path, effect.inputs.len(), site)?;
         self.check_arguments(path, quote, callee, effect, site)?;
         let kept = path.data.len() - effect.inputs.len();
         let args: Operands = path.data.drain(kept..).map(|item| item.bits).collect();

@@ -99,6 +99,12 @@ impl Builder<'_> {
     ) -> Attempt {
         self.hold(path, operands, site.word)?;
         let count = operands + self.scope_facts(site.id).depth;
+        self.hold_or_exit(path, count, site)
+    }
+
+    /// Gets the top `count` values into registers, or leaves the token to the interpreter, which
+    /// does all that comes before the underflow.
+    pub(super) fn hold_or_exit(&mut self, path: &mut Path, count: usize, site: &Site) -> Attempt {
         if let Some(missing) = self.missing(path, count)? {
             let first = self.service(path, Service::TryTake, &[Operand::Const(missing)]);
             self.exit_if(path, Condition::Equal, first, Operand::ZERO, site)?;

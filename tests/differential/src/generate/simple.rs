@@ -111,8 +111,9 @@ impl Generator {
         self.step(DYNAMIC, code, stack);
     }
 
+    /// What it leaves on the auxiliary stack is small, since a loop may take that for its counter.
     pub(super) fn mistake(&mut self, code: &mut Code) {
-        code.push(self.fill("drop|2drop|#|swap|\"x\"|+|call|r>|r@|# >r|2 p[2] perm|nowhere$|9 throw|'x$ set|rot|dup"));
+        code.push(self.fill("drop|2drop|#|swap|\"x\"|+|call|r>|r@|1 >r|2 p[2] perm|nowhere$|9 throw|'x$ set|rot|dup"));
     }
 
     fn shuffle(&mut self, code: &mut Code, stack: &mut Stack) {
