@@ -107,6 +107,11 @@ fn a_callee_does_what_comes_before_an_underflow() {
 }
 
 #[test]
+fn a_loop_carries_a_value_whose_class_a_constant_flag_chose() {
+    assert_agrees(&RP2040, ": w_chosen 1 4 p[a] choose swap 3 [ 1 + ] times ;", "5 w_chosen\n");
+}
+
+#[test]
 fn a_chain_of_doubling_words_stays_small() {
     let chain: String =
         (1..=40).map(|level| format!(": w_{level} w_{0} w_{0} ;\n", level - 1)).collect();
