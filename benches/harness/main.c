@@ -1,6 +1,8 @@
-/* Runs one C twin. The suite defines BENCH, SETUP and N; a platform's file has the rest.
+/* Runs one C twin. The suite defines BENCH, CELL, SETUP and N; a platform's file has the rest.
  * The first two laps measure what a lap itself costs. */
-int BENCH(int n);
+#include <stdint.h>
+
+CELL BENCH(CELL n);
 void SETUP(void) __attribute__((weak));
 void harness_lap(void);
 void harness_put(char byte);

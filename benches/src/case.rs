@@ -1,4 +1,4 @@
-//! The benchmarks, as listed in `kernels.tsv` and `programs.tsv`.
+//! The benchmarks, as listed in the table of each set.
 
 use crate::tsv::{self, Row};
 use anyhow::Result;
@@ -6,7 +6,7 @@ use frothc_tests::repository;
 use std::path::PathBuf;
 
 /// Each is a folder in `benches/` that holds `SET.tsv`, `SET.c` and the Froth files.
-pub const SETS: [&str; 2] = ["kernels", "programs"];
+pub const SETS: [&str; 3] = ["firmware", "kernels", "programs"];
 
 pub struct Case {
     pub set: &'static str,

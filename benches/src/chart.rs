@@ -1,6 +1,5 @@
 //! A chart of the kernels' times: a bar for each geometric mean, and a dot for each kernel.
 
-use crate::case::SETS;
 use crate::measure::Measured;
 use crate::platform::Platform;
 use crate::table::{PEERS, geometric_mean, show_ratio};
@@ -24,7 +23,7 @@ struct Bar {
 
 fn bars(platform: &Platform, results: &[Measured]) -> Vec<Bar> {
     let bar = |name, colour, time: &dyn Fn(&Measured) -> Option<u64>| {
-        let kernels = results.iter().filter(|one| one.case.set == SETS[0]);
+        let kernels = results.iter().filter(|one| one.case.set == "kernels");
         let ratios = kernels.filter_map(|one| Some(time(one)? as f64 / one.gcc as f64)).collect();
         Bar { name, colour, ratios }
     };

@@ -4,6 +4,7 @@ mod build_time;
 mod case;
 mod chart;
 mod measure;
+mod operation;
 mod patching;
 mod platform;
 mod record;
@@ -15,6 +16,7 @@ use case::Case;
 use clap::Parser;
 use frothc_tests::repository;
 use measure::{Bench, output};
+use operation::Operation;
 use platform::{Emulator, Platform};
 use std::path::PathBuf;
 use std::process::Command;
@@ -24,7 +26,7 @@ use std::process::Command;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask bench")]
 struct Args {
-    /// Run only these benchmarks or sets: kernels, programs, build-time, patches, patch-delay
+    /// Run only these benchmarks or sets: firmware, operations, kernels, programs, build-time, patches, patch-delay
     names: Vec<String>,
     /// Run only on this target
     #[arg(short, long)]
@@ -51,21 +53,37 @@ fn main() -> Result<()> {
     let args = Args::parse();
     let all = Case::all()?;
     let is_named = |case: &Case, name: &str| name == case.name || name == case.set;
+    let all_operations = Operation::all()?;
+    let names_operation =
+        |operation: &Operation, name: &str| name == operation::SET || name == operation.slug();
     for name in args
         .names
         .iter()
         .filter(|name| ![BUILD_TIME, PATCHES, PATCH_DELAY].contains(&name.as_str()))
     {
-        ensure!(all.iter().any(|case| is_named(case, name)), "there is no benchmark `{name}`");
+        ensure!(
+            all.iter().any(|case| is_named(case, name))
+                || all_operations.iter().any(|it| names_operation(it, name)),
+            "there is no benchmark `{name}`"
+        );
         ensure!(!args.record, "--record needs all the benchmarks of a target");
     }
     let wanted =
         |case: &&Case| args.names.is_empty() || args.names.iter().any(|name| is_named(case, name));
     let cases: Vec<_> = all.iter().filter(wanted).collect();
 
+    let operations: Vec<_> = all_operations
+        .iter()
+        .filter(|it| {
+            args.names.is_empty() || args.names.iter().any(|name| names_operation(it, name))
+        })
+        .collect();
+
+    let mut failures = Vec::new();
     let mut regressions = Vec::new();
-    for platform in args.platforms()?.iter().filter(|_| !cases.is_empty()) {
-        regressions.extend(run(platform, &cases, &args)?);
+    for platform in args.platforms()?.iter().filter(|_| !cases.is_empty() || !operations.is_empty())
+    {
+        regressions.extend(run(platform, &cases, &operations, &args, &mut failures)?);
     }
     let is_whole = args.names.is_empty() && args.target.is_none() && !args.quick && !args.check;
     let is_due = |section: &str| is_whole || args.names.iter().any(|name| name == section);
@@ -88,6 +106,7 @@ fn main() -> Result<()> {
         show(PATCH_DELAY, &sentence)?;
         misses.extend(late);
     }
+    ensure!(failures.is_empty(), "these failed:\n{}", failures.join("\n"));
     ensure!(misses.is_empty(), "patches are too slow:\n{}", misses.join("\n"));
     ensure!(
         regressions.is_empty(),
@@ -109,7 +128,13 @@ impl Args {
 }
 
 /// Returns the regressions, if they are to be checked.
-fn run(platform: &Platform, cases: &[&Case], args: &Args) -> Result<Vec<String>> {
+fn run(
+    platform: &Platform,
+    cases: &[&Case],
+    operations: &[&Operation],
+    args: &Args,
+    failures: &mut Vec<String>,
+) -> Result<Vec<String>> {
     let bench = Bench {
         platform,
         emulator: if args.quick { Emulator::Quick } else { Emulator::Reference },
@@ -118,18 +143,35 @@ fn run(platform: &Platform, cases: &[&Case], args: &Args) -> Result<Vec<String>>
     let cases = cases.iter().filter(|case| !platform.skipped.contains(&case.name.as_str()));
     let results =
         cases.map(|case| bench.measure(case).with_context(|| format!("{} on {name}", case.name)));
-    let results = results.collect::<Result<Vec<_>>>()?;
+    let results = successes(results, failures);
+    let timed = operations
+        .iter()
+        .map(|it| bench.operation(it).with_context(|| format!("{} on {name}", it.name)));
+    let timed = successes(timed, failures);
+    if !args.quick {
+        failures.extend(timed.iter().filter_map(|one| one.excess(platform)));
+    }
+    let turns =
+        if timed.is_empty() { String::new() } else { operation::table(platform, &timed) + "\n" };
 
-    let tables =
-        format!("{}The C compiler is {}.", table::tables(platform, &results), bench.gcc_version()?);
+    let tables = format!(
+        "{}{turns}The C compiler is {}.",
+        table::tables(platform, &results),
+        bench.gcc_version()?
+    );
     println!("## {name}\n\n{tables} Both disassemblies are in {}.\n", bench.folder().display());
-    if args.record {
+    if args.record && failures.is_empty() {
         let chart = format!("performance-{name}.svg");
         record::publish(name, &format!("![Time against gcc on {name}]({chart})\n\n{tables}"))?;
         std::fs::write(repository("docs").join(chart), chart::svg(platform, &results))?;
         record::save(platform, &results)?;
     }
     if args.check { record::regressions(platform, &results) } else { Ok(Vec::new()) }
+}
+
+/// Sets the errors aside, so that one failure hides nothing else.
+fn successes<T>(results: impl Iterator<Item = Result<T>>, failures: &mut Vec<String>) -> Vec<T> {
+    results.filter_map(|it| it.map_err(|error| failures.push(format!("{error:#}"))).ok()).collect()
 }
 
 fn release_build() -> Result<PathBuf> {

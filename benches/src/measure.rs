@@ -1,6 +1,7 @@
 //! Runs one benchmark: its C twin, and the Froth program in each way.
 
 use crate::case::Case;
+use crate::operation::{Operation, TURNS, Timed};
 use crate::platform::{Emulator, Platform};
 use anyhow::{Context, Result, bail, ensure};
 use frothc::bench::{self, Expression, Footprint, Way};
@@ -31,6 +32,14 @@ pub struct Measured<'a> {
     pub interpreted: Option<u64>,
 }
 
+/// A Froth program, the argument of its `bench`, and what that gives.
+struct Job<'a> {
+    name: &'a str,
+    source: Source,
+    n: u64,
+    result: u64,
+}
+
 pub struct Bench<'a> {
     pub platform: &'a Platform,
     pub emulator: Emulator,
@@ -50,10 +59,12 @@ impl Bench<'_> {
     pub fn measure<'a>(&self, case: &'a Case) -> Result<Measured<'a>> {
         fs::create_dir_all(self.folder())?;
         let (gcc, gcc_bytes) = self.twin(case).context("the C twin")?;
-        let froth = |way: Way| self.froth(case, way).context(way.name());
+        let source = Source::load(&case.froth(), self.platform.target.name)?;
+        let job = Job { name: &case.name, source, n: case.n, result: case.result };
+        let froth = |way: Way| self.froth(&job, way).context(way.name());
         let (native, footprint) = froth(Way::Native)?;
         let slowly = |way| {
-            (self.emulator == Emulator::Reference)
+            (self.emulator == Emulator::Reference && case.set != "firmware")
                 .then(|| Ok::<_, anyhow::Error>(froth(way)?.0))
                 .transpose()
         };
@@ -61,37 +72,47 @@ impl Bench<'_> {
         Ok(Measured { case, gcc, gcc_bytes, native, footprint, unfused, interpreted })
     }
 
-    fn froth(&self, case: &Case, way: Way) -> Result<(u64, Footprint)> {
+    pub fn operation<'a>(&self, operation: &'a Operation) -> Result<Timed<'a>> {
+        fs::create_dir_all(self.folder())?;
+        let name = &operation.slug();
+        let file = self.file(name, "froth");
+        fs::write(&file, &operation.source)?;
+        let source = Source::load(&file, self.platform.target.name)?;
+        let job = Job { name, source, n: TURNS, result: operation.result as u64 };
+        Ok(Timed { operation, time: self.froth(&job, Way::Native)?.0 })
+    }
+
+    fn froth(&self, job: &Job, way: Way) -> Result<(u64, Footprint)> {
         let target = self.platform.target;
-        let source = Source::load(&case.froth(), target.name)?;
+        let source = &job.source;
         let options = Options { native: way.settings(Settings::default()), ..Options::new(target) };
-        let build = frothc::compile(&source, &options).map_err(|errors| {
+        let build = frothc::compile(source, &options).map_err(|errors| {
             anyhow::Error::msg(
-                errors.iter().map(|error| error.render(&source, Style::Plain)).collect::<String>(),
+                errors.iter().map(|error| error.render(source, Style::Plain)).collect::<String>(),
             )
         })?;
         if way == Way::Native {
-            self.disassemble_froth(case, &build)?;
+            self.disassemble_froth(job.name, &build)?;
         }
 
         let expression: Expression =
-            format!("{} bench", case.n).parse().map_err(anyhow::Error::msg)?;
+            format!("{} bench", job.n).parse().map_err(anyhow::Error::msg)?;
         let device = (self.platform.boot_firmware)(&build.firmware, self.emulator)?;
         let timing = bench::time(device, target, &expression, PATIENCE)?;
-        let expected = format!("[{}]", target.layout.width.signed(case.result as usize));
+        let expected = format!("[{}]", target.layout.width.signed(job.result as usize));
         ensure!(timing.answer == expected, "gave {} in place of {expected}", timing.answer);
         Ok((timing.cycles, bench::footprint(&build, &expression)))
     }
 
-    fn disassemble_froth(&self, case: &Case, build: &Build) -> Result<()> {
-        let elf = self.file(case, "froth.elf");
+    fn disassemble_froth(&self, name: &str, build: &Build) -> Result<()> {
+        let elf = self.file(name, "froth.elf");
         fs::write(&elf, Format::Elf.encode(&build.firmware)?)?;
         let code = &build.native.code;
         let mut objdump = self.tool("objdump");
         objdump.arg(format!("--start-address={}", code.start.0));
         objdump.arg(format!("--stop-address={}", code.end.0.max(code.start.0 + 1)));
         Ok(fs::write(
-            self.file(case, "froth.s"),
+            self.file(name, "froth.s"),
             output(objdump.args(["-d", "--no-show-raw-insn"]).arg(elf))?,
         )?)
     }
@@ -103,24 +124,31 @@ impl Bench<'_> {
             gcc.args(self.platform.machine_flags).args(C_FLAGS);
             gcc
         };
-        let [all, alone, elf] = ["all.o", "gcc.o", "gcc.elf"].map(|suffix| self.file(case, suffix));
+        let [all, alone, elf] =
+            ["all.o", "gcc.o", "gcc.elf"].map(|suffix| self.file(&case.name, suffix));
         let entry = format!("bench_{}", case.name);
         output(gcc().arg("-c").arg(case.c()).arg("-o").arg(&all))?;
         let keep_entry = format!("-Wl,--gc-sections,--undefined={entry}");
         output(gcc().args(["-r", "-nostdlib", &keep_entry]).arg(&all).arg("-o").arg(&alone))?;
         let listing = output(self.tool("objdump").args(["-dr", "--no-show-raw-insn"]).arg(&alone))?;
-        fs::write(self.file(case, "gcc.s"), listing)?;
+        fs::write(self.file(&case.name, "gcc.s"), listing)?;
 
         let defines = [
             format!("-DBENCH={entry}"),
             format!("-DSETUP=setup_{}", case.name),
             format!("-DN={}", case.n),
+            format!("-DCELL={}", if case.set == "firmware" { "int32_t" } else { "int" }),
         ];
         let mut link = gcc();
         link.args(defines).args(["harness/main.c", "-Wl,--gc-sections"]).arg(&all);
         output(link.args(self.platform.link_flags).arg("-o").arg(&elf))?;
         let (time, result) = run_twin((self.platform.boot_twin)(&elf, self.emulator)?)?;
-        ensure!(result == case.result, "gave {result} in place of {}", case.result);
+        let width = self.platform.target.layout.width;
+        ensure!(
+            width.signed(result as usize) == width.signed(case.result as usize),
+            "gave {result} in place of {}",
+            case.result
+        );
         Ok((time, self.code_bytes(&alone)?))
     }
 
@@ -133,8 +161,8 @@ impl Bench<'_> {
         Ok(symbols.lines().filter_map(size).sum())
     }
 
-    fn file(&self, case: &Case, suffix: &str) -> PathBuf {
-        self.folder().join(format!("{}.{suffix}", case.name))
+    fn file(&self, name: &str, suffix: &str) -> PathBuf {
+        self.folder().join(format!("{name}.{suffix}"))
     }
 
     fn tool(&self, name: &str) -> Command {

@@ -20,8 +20,12 @@ pub const PLATFORM: Platform = Platform {
     ],
     link_flags: &["harness/atmega2560.c"],
     has_peers: false,
-    // The C twin of the one writes the Pico's registers. Unfused, the other outgrows the data stack.
-    skipped: &["shiftout", "tak"],
+    // The C twin of the first writes the Pico's registers. Unfused, the second outgrows the data
+    // stack. The rest have numbers that do not fit in 16 bits.
+    skipped: &[
+        "shiftout", "tak", "sha256", "crc32", "matmul", "pipeline", "format", "json", "guarded",
+        "ticker",
+    ],
     boot_firmware: |firmware, _| boot(&firmware.image().bytes),
     boot_twin,
 };
