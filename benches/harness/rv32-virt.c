@@ -20,19 +20,6 @@ void harness_put(char byte) {
   UART = byte;
 }
 
-/* Debian's compiler comes without a C library. This fills 16 bytes a round, as newlib's does. */
-__attribute__((optimize("no-tree-loop-distribute-patterns")))
-void *memset(void *start, int byte, __SIZE_TYPE__ count) {
-  typedef unsigned __attribute__((may_alias)) word;
-  unsigned char *to = start, *end = to + count;
-  word four = (unsigned char)byte * 0x01010101u;
-  while (to < end && (unsigned)to % 4) *to++ = byte;
-  for (unsigned char *last = to + ((end - to) & ~15); to < last; to += 16)
-    ((word *)to)[0] = ((word *)to)[1] = ((word *)to)[2] = ((word *)to)[3] = four;
-  while (to < end) *to++ = byte;
-  return start;
-}
-
 /* QEMU loads the data in place, and its RAM starts as zeros. */
 __asm__(
     ".section .reset, \"ax\"\n"

@@ -6,7 +6,7 @@ use frothc_tests::repository;
 use std::path::PathBuf;
 
 /// Each is a folder in `benches/` that holds `SET.tsv`, `SET.c` and the Froth files.
-pub const SETS: [&str; 3] = ["firmware", "kernels", "programs"];
+pub const SETS: [&str; 4] = ["firmware", "styles", "kernels", "programs"];
 
 pub struct Case {
     pub set: &'static str,

@@ -64,7 +64,7 @@ impl Bench<'_> {
         let froth = |way: Way| self.froth(&job, way).context(way.name());
         let (native, footprint) = froth(Way::Native)?;
         let slowly = |way| {
-            (self.emulator == Emulator::Reference && case.set != "firmware")
+            (self.emulator == Emulator::Reference && !["firmware", "styles"].contains(&case.set))
                 .then(|| Ok::<_, anyhow::Error>(froth(way)?.0))
                 .transpose()
         };

@@ -13,7 +13,13 @@ pub const PLATFORM: Platform = Platform {
     unit: "instructions",
     tool_prefix: "riscv64-unknown-elf-",
     machine_flags: &["-march=rv32imac", "-mabi=ilp32", "-Iharness/include"],
-    link_flags: &["harness/rv32-virt.c", "-Tharness/rv32-virt.x", "-nostdlib", "-lgcc"],
+    link_flags: &[
+        "harness/rv32-virt.c",
+        "harness/string.c",
+        "-Tharness/rv32-virt.x",
+        "-nostdlib",
+        "-lgcc",
+    ],
     has_peers: false,
     // The machine has no GPIO.
     skipped: &["shiftout"],
