@@ -12,3 +12,7 @@ pub const UNWIND: &str = "froth_unwind";
 pub const SERVICE: &str = "froth_service";
 /// `(dividend, nonzero divisor) -> (remainder, quotient)`. On Arm it changes only r0-r2 and flags.
 pub const DIVMOD: &str = "froth_divmod";
+/// The `Vm`, which begins with the registers that native code reads and writes.
+pub const MACHINE: &str = "froth_machine";
+/// `(code)`: jumps to the byte address `code`.
+pub const JUMP: &str = "froth_jump";

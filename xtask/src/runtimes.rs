@@ -33,12 +33,8 @@ const WITH_PROMPT: &[Runtime] = &[
         folder: "targets/pico",
         binary: "froth-pico",
         triple: "thumbv6m-none-eabi",
-        // This runtime has to fit in 48 KB.
-        options: &["--features=rp2040", "--config=profile.release.opt-level='z'"],
-        rustflags: &[
-            "-Cllvm-args=-inline-threshold=15 -enable-pre=false -enable-load-pre=false -min-jump-table-entries=6",
-            "-Clink-arg=--icf=all",
-        ],
+        options: &["--features=rp2040"],
+        rustflags: &["-Clink-arg=--icf=all"],
         sources: &[
             "targets/glue",
             "targets/arm",

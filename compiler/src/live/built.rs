@@ -197,8 +197,20 @@ impl Flash<'_> {
         });
         let enter = self.0.address(symbols::ENTER).ok()?;
         let service = self.0.address(symbols::SERVICE).ok()?;
+        let jump = self.0.address(symbols::JUMP).ok()?;
+        let machine = self.0.address(symbols::MACHINE).ok()?;
         is_whole.then(|| Built {
-            resident: Resident { target, settings, program, units, enter, service, divmod },
+            resident: Resident {
+                target,
+                settings,
+                program,
+                units,
+                enter,
+                service,
+                jump,
+                machine,
+                divmod,
+            },
             id: header(Header::BuildId),
             code: Addr(header(Header::Code))..Addr(header(Header::CodeEnd)),
             unit_flags: Addr(header(Header::UnitFlags)),

@@ -56,7 +56,7 @@ impl<B: Board> Vm<B> {
         self.set_attention(false);
         if self.state.events.held || self.state.events.paused {
             self.state.events.put_off = true;
-            return Ok(());
+            return self.poll();
         }
         self.state.events.attended = true;
         let detail = self.state.detail;

@@ -1,4 +1,4 @@
-//! Entering, leaving and interrupting native code.
+//! Entering and leaving native code.
 //!
 //! Native code takes and leaves its first four values in `r0` to `r3`, and the rest in the argument
 //! cells. It finds its stack limit in `r11`.
@@ -14,7 +14,13 @@ pub use froth_glue::native::{image, register};
 core::arch::global_asm!(
     r#"
     .section .text.froth_enter, "ax", %progbits
-    .global froth_enter, froth_unwind
+    .global froth_enter, froth_unwind, froth_jump
+
+    .thumb_func
+froth_jump:
+    adds r0, #1
+    bx r0
+    .size froth_jump, . - froth_jump
 
     .thumb_func
 froth_enter:
@@ -102,10 +108,4 @@ pub(crate) fn throw_into(frame: &mut Frame, error: Error) -> bool {
         frame.resume_at(froth_unwind as *const () as usize);
     }
     native
-}
-
-/// Delivers a pending interrupt if the exception stopped native code, which has no polls. The
-/// firmware calls this again and again until the machine has cleared the interrupt.
-pub fn interrupt(frame: &mut Frame) {
-    throw_into(frame, Error::INTERRUPT);
 }

@@ -1,7 +1,7 @@
 //! The console, on USART 0.
 
 use crate::register::{Register, atomically};
-use crate::{CHIP, IS_2560, chips, time};
+use crate::{CHIP, IS_2560, chips};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use froth_runtime::board::Input;
 use froth_runtime::console::queue::InputQueue;
@@ -61,7 +61,13 @@ pub fn interrupt_pending() -> bool {
 #[inline(always)]
 fn set_interrupt(pending: bool) {
     INTERRUPTED.store(pending, Relaxed);
-    time::chase_native_code(pending);
+    #[cfg(feature = "events")]
+    if pending {
+        crate::events::ATTENTION.write(1);
+    }
+    // Without safe points, native code has to be caught in the act.
+    #[cfg(not(feature = "events"))]
+    crate::time::chase_native_code(pending);
 }
 
 pub fn clear_interrupt() {

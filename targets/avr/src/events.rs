@@ -10,7 +10,7 @@ const EIFR: Register = Register::at(0x3C);
 const EIMSK: Register = Register::at(0x3D);
 /// Two bits for each of INT0 to INT3. EICRB follows, for the rest.
 const EICRA: usize = 0x69;
-const ATTENTION: Register = Register(CHIP.layout.attention());
+pub const ATTENTION: Register = Register(CHIP.layout.attention());
 
 static mut EDGES: EdgeQueue<16> = EdgeQueue::new();
 

@@ -26,6 +26,7 @@ const CHIP: chips::Chip = if IS_2560 { chips::ATMEGA2560 } else { chips::ATMEGA3
 /// The longest expression that can be typed, and any history behind it.
 const LINE_BYTES: usize = if IS_2560 { 640 } else { 128 };
 
+#[unsafe(export_name = "froth_machine")]
 static mut VM: MaybeUninit<Vm<Avr>> = MaybeUninit::uninit();
 static mut LINE: [u8; LINE_BYTES] = [0; LINE_BYTES];
 

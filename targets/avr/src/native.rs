@@ -61,8 +61,11 @@ pub unsafe fn enter(vm: &mut Vm<Avr>, code: Addr) -> Result {
 unsafe extern "C" fn froth_service(a: usize, b: usize, c: usize, request: u8) -> usize {
     // SAFETY: only native code calls this, and `enter` lent out the machine until that returns.
     let vm = unsafe { &mut *(&raw mut VM).cast::<Vm<Avr>>() };
+    let outcome = vm.service(request as usize, [a, b, c]);
     // A loop that spends its time here is seldom where the handler can stop it.
-    match vm.service(request as usize, [a, b, c]).and_then(|result| vm.poll().map(|()| result)) {
+    #[cfg(not(feature = "events"))]
+    let outcome = outcome.and_then(|result| vm.poll().map(|()| result));
+    match outcome {
         Ok(result) => result,
         // SAFETY: `enter` made a handler, and no frame above it has a destructor.
         Err(error) => unsafe { froth_unwind(error.code()) },

@@ -53,8 +53,10 @@ routine __vectors
     jmp on_watchdog
     .elseif vector == TIMER0_MATCH_A
     jmp on_millisecond
+#ifndef EVENTS
     .elseif vector == TIMER0_MATCH_A + 1
     jmp on_chase
+#endif
     .elseif vector == USART0_INPUT
     jmp on_input
     .else
@@ -200,7 +202,8 @@ routine on_input
     reti
 end on_input
 
-; Runs every 60 us while an interrupt is pending. Native code has no polls, so this makes it throw.
+#ifndef EVENTS
+; Runs every 60 us while an interrupt is pending. Native code has no safe points, so this makes it throw.
 ; It spares a store, which may be the second half of a cell or of a value.
 routine on_chase
     push r24
@@ -250,6 +253,14 @@ throw_interrupt:
     pop r24
     reti
 end on_chase
+#endif
+
+routine froth_jump
+    movw r30, r24
+    lsr r31
+    ror r30
+    ijmp
+end froth_jump
 
 ; Leaves a handler on the stack: the saved registers, and a link to the handler before it.
 routine froth_enter
@@ -282,9 +293,11 @@ end froth_unwind
 
 ; r25:r24 over r23:r22 gives the remainder in r25:r24, and the quotient in r23:r22.
 routine froth_divmod
+#ifndef EVENTS
     lds r0, froth_interrupted
     sbrc r0, 0
     rjmp throw_interrupt
+#endif
     jmp __divmodhi4         ; It changes r0, r21 and X besides.
 end froth_divmod
 

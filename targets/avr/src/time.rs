@@ -14,7 +14,6 @@ const CLEAR_ON_MATCH: u8 = 1 << 1;
 const CLOCK_OVER_64: u8 = 3;
 const SLEEP_ENABLE: u8 = 1;
 const MATCH_A: u8 = 1 << 1;
-const MATCH_B: u8 = 1 << 2;
 
 const COUNTS_PER_MILLISECOND: u8 = (CHIP.clock_hz / 64_000) as u8;
 const MICROS_PER_COUNT: u16 = 1000 / COUNTS_PER_MILLISECOND as u16;
@@ -41,8 +40,10 @@ pub fn sleep(micros: u32) {
 }
 
 /// Starts or stops the handler of match B, which looks for native code to interrupt.
+#[cfg(not(feature = "events"))]
 #[inline(always)]
 pub fn chase_native_code(on: bool) {
+    const MATCH_B: u8 = 1 << 2;
     TIMSK0.write(if on { MATCH_A | MATCH_B } else { MATCH_A });
 }
 

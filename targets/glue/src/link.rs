@@ -1,6 +1,6 @@
 //! The symbols that frothc links a program against.
 
-/// Defines `froth_service`, and the symbols that tell the assembly, the linker script and frothc
+/// Defines `install`, `froth_service`, and the symbols that tell the assembly, the linker script and frothc
 /// about memory. The machine stack grows down from the second address of `stack` to the first.
 #[macro_export]
 macro_rules! link {
@@ -29,6 +29,20 @@ macro_rules! link {
             const froth_runtime::foreign::abi::of_target(<$board as froth_runtime::board::Board>::NAME),
             const froth_runtime::foreign::abi::of_layout(&<$board as froth_runtime::board::Memory>::LAYOUT),
         );
+
+        #[unsafe(export_name = "froth_machine")]
+        static mut MACHINE: core::mem::MaybeUninit<$crate::Vm<$board>> =
+            core::mem::MaybeUninit::uninit();
+
+        /// Puts the machine where native code finds its registers.
+        ///
+        /// # Safety
+        /// It is called only once.
+        #[inline(always)]
+        unsafe fn install(vm: $crate::Vm<$board>) -> &'static mut $crate::Vm<$board> {
+            // SAFETY: nothing else refers to it yet.
+            unsafe { (&raw mut MACHINE).as_mut_unchecked().write(vm) }
+        }
 
         #[unsafe(no_mangle)]
         unsafe extern "C" fn froth_service(a: usize, b: usize, c: usize, request: usize) -> usize {

@@ -1,8 +1,7 @@
 //! One console on two ports: input from either shares a queue, and output goes to both.
 
-use crate::arch::{Frame, Shared, native};
-use crate::time::{self, Alarm};
-use crate::{LINE_BYTES, events, uart, usb};
+use crate::arch::Shared;
+use crate::{LINE_BYTES, events, time, uart, usb};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use froth_runtime::board::Input;
 use froth_runtime::console::queue::InputQueue;
@@ -43,8 +42,8 @@ pub fn arrive(byte: u8) {
     QUEUE.with(|queue| {
         if queue.arrive(byte) {
             INTERRUPT.store(true, Relaxed);
-            Alarm::Interrupt.set(Alarm::AT_ONCE);
-        } else if queue.wants_attention() {
+        }
+        if interrupt_pending() || queue.wants_attention() {
             events::ask_for_attention();
         }
     });
@@ -74,15 +73,4 @@ pub fn interrupt_pending() -> bool {
 
 pub fn clear_interrupt() {
     INTERRUPT.store(false, Relaxed);
-}
-
-/// Runs until the interrupt has been delivered, here or by the interpreter.
-pub extern "C" fn pursue_interrupt(frame: &mut Frame) {
-    Alarm::Interrupt.clear();
-    if interrupt_pending() {
-        events::ask_for_attention();
-        native::interrupt(frame);
-        // A varying period cannot keep step with a loop that is mostly outside native code.
-        Alarm::Interrupt.set(11 + (time::micros().wrapping_mul(0x9E37_79B9) >> 28));
-    }
 }

@@ -56,7 +56,8 @@ fn main() -> ! {
     let (line, aside) = unsafe { (&mut *line, &mut *aside) };
 
     start_peripherals();
-    let mut vm = Vm::blank(Pico::new(aside));
+    // SAFETY: this runs once.
+    let vm = unsafe { install(Vm::blank(Pico::new(aside))) };
     if vm.board.load(native::image()) != MAGIC {
         // Only frothc adds a base layer. The UF2 drive is ready for what it builds.
         restart::into_boot_loader();
@@ -64,7 +65,7 @@ fn main() -> ! {
     vm.start_from(native::image());
     native::register(vm.native_code());
     loop {
-        froth_runtime::repl::run(&mut vm, line);
+        froth_runtime::repl::run(vm, line);
     }
 }
 

@@ -8,8 +8,6 @@ use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 /// The timer's alarms.
 #[derive(Clone, Copy)]
 pub enum Alarm {
-    /// Tries again to interrupt native code.
-    Interrupt = 0,
     /// Ends a sleep.
     Wake = 1,
     /// Ends the wait for room in the input queue.
@@ -59,8 +57,8 @@ impl Alarm {
 static WOKEN: AtomicBool = AtomicBool::new(false);
 
 pub fn start() {
-    // SAFETY: each bit enables one of the four alarms.
-    timer().inte().write(|w| unsafe { w.bits(0b1111) });
+    // SAFETY: each bit enables one alarm.
+    timer().inte().write(|w| unsafe { w.bits(0b1110) });
     ALARMS.into_iter().for_each(enable_interrupt);
 }
 

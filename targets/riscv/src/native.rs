@@ -1,4 +1,4 @@
-//! Entering, leaving and interrupting native code.
+//! Entering and leaving native code.
 //!
 //! Native code takes and leaves its first eight values in `a0` to `a7`, and the rest in the
 //! argument cells. It preserves `s0` to `s11`, finds its stack limit in `tp`, and reaches
@@ -29,9 +29,12 @@ core::arch::global_asm!(
     .endm
 
     .section .text.froth_enter, "ax", @progbits
-    .global froth_enter, froth_unwind
+    .global froth_enter, froth_unwind, froth_jump
     .type froth_enter, @function
     .type froth_unwind, @function
+
+froth_jump:
+    jr a0
 
 froth_enter:
     addi sp, sp, -64
@@ -102,10 +105,4 @@ pub(crate) fn throw_into(frame: &mut Frame, error: Error) -> bool {
         frame.pc = froth_unwind as *const () as usize;
     }
     native
-}
-
-/// Delivers a pending interrupt if the trap stopped native code, which has no polls. The firmware
-/// calls this again and again until the machine has cleared the interrupt.
-pub fn interrupt(frame: &mut Frame) {
-    throw_into(frame, Error::INTERRUPT);
 }

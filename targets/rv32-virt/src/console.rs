@@ -100,7 +100,7 @@ pub fn serve() {
         if queue.room() == 0 {
             INTERRUPT_ON_INPUT.write(false);
         }
-        if queue.wants_attention() {
+        if queue.wants_attention() || interrupt_pending() {
             time::ask_for_attention();
         }
     });

@@ -41,11 +41,13 @@ extern "C" fn froth_main() -> ! {
     protect_flash();
     time::start();
     console::start();
-    let Some(mut vm) = Vm::boot(Virt::new(aside), native::image()) else {
+    let Some(vm) = Vm::boot(Virt::new(aside), native::image()) else {
         power::fail("No base layer: build firmware with frothc.\r\n");
     };
+    // SAFETY: this runs once.
+    let vm = unsafe { install(vm) };
     native::register(vm.native_code());
-    froth_runtime::repl::run(&mut vm, line);
+    froth_runtime::repl::run(vm, line);
     power::off()
 }
 
@@ -71,12 +73,6 @@ extern "C" fn froth_trap(frame: &mut Frame) {
         Some(Source::Timer) => time::serve(),
         None if fault::recover(frame) => {}
         None => power::fail("\r\nThe runtime crashed.\r\n"),
-    }
-    // Comes back until the interrupt has been delivered, here or by the interpreter. A varying
-    // period cannot keep step with a loop that is mostly outside native code.
-    if console::interrupt_pending() {
-        native::interrupt(frame);
-        time::set_alarm(30 + (time::micros().wrapping_mul(0x9E37_79B9) >> 27));
     }
 }
 

@@ -55,7 +55,7 @@ fn ticks_in(micros: u32) -> u64 {
     ticks() + u64::from(micros) * TICKS_PER_MICRO
 }
 
-pub fn set_alarm(micros: u32) {
+fn set_alarm(micros: u32) {
     arm(ticks_in(micros));
 }
 

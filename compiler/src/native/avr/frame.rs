@@ -77,7 +77,7 @@ pub fn finish(
                 inst,
                 Inst::Transfer(
                     Transfer::Call | Transfer::Rcall,
-                    Link::Function(_) | Link::Routine(Routine::Enter)
+                    Link::Function(_) | Link::Routine(Routine::Enter | Routine::Jump)
                 )
             )
         };

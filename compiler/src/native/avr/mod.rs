@@ -90,6 +90,7 @@ impl Backend for Avr {
 
     fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
         let function = &mut function;
+        run(function, |f| legalize::poll_in_memory(f, &job.layout));
         run(function, |f| legalize::pass_in_cells(f, &job.layout, ARGUMENTS.len()));
         run(function, |f| legalize::expand_selects(f, |_| false));
         // Any offset is added on the way into Z.

@@ -228,6 +228,9 @@ impl Selector<'_> {
             (Op::Call(callee), args, _) => {
                 self.call(Link::Function(callee), None, args, &inst.results)
             }
+            (Op::Indirect, code, _) => {
+                self.call(Link::Routine(Routine::Jump), None, code, &inst.results)
+            }
             (Op::Guarded(callee), ..) => {
                 let code = self.temporary(Selected::Linked(Link::Function(callee)), &[]);
                 self.call_with(Link::Routine(Routine::Enter), None, &[code], &inst.results);

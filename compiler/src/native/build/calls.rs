@@ -2,10 +2,9 @@
 
 use super::classes::Item;
 use super::{Attempt, Builder, DEAD, Path};
-use crate::native::ir::{Condition, Edge, End, Link, Op, Operand, Operands, Place, Region};
+use crate::native::ir::{Condition, Edge, End, Link, Op, Operand, Operands};
 use crate::native::summary::{Convention, Effect, Obstacle, Stop, Summary, Treatment};
 use crate::native::tree::{Frames, Site};
-use froth_runtime::board::Access;
 use froth_runtime::native::Service;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Addr, Class, Tag};
@@ -101,9 +100,7 @@ impl Builder<'_> {
     }
 
     pub(super) fn safe_point(&mut self, path: &mut Path, frames: &Frames) -> Attempt {
-        let cell = Operand::Const(self.cx.program.layout.attention().0);
-        let first_byte = Place { region: Region::Machine, access: Access::Byte, offset: 0 };
-        let wanted = self.compute(path, Op::Load(first_byte), &[cell]);
+        let wanted = self.compute(path, Op::Poll, &[]);
         let Some(mut attending) = self.fork(path, Condition::NotEqual, wanted, Operand::ZERO)
         else {
             return Ok(());

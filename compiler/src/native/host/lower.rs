@@ -145,6 +145,16 @@ impl Lowering<'_> {
             Op::Linked(Link::Table(table)) => vec![self.out.constant(self.routine.tables[table].0)],
             Op::Linked(Link::Unit) => vec![self.out.constant(self.routine.unit.0.into())],
             Op::Linked(link) => unreachable!("only other back ends make {link:?}"),
+            Op::Indirect => unreachable!("nothing makes an indirect call yet"),
+            Op::Poll => {
+                let cell = self.out.constant(self.layout.attention().0);
+                vec![
+                    self.load(
+                        Place { region: Region::Machine, access: Access::Byte, offset: 0 },
+                        cell,
+                    ),
+                ]
+            }
             Op::Foreign(_) => unreachable!("the host's runtime adds no primitives"),
             Op::Load(place) => vec![self.load(place, args[0])],
             Op::Store(place) => return self.store(place, args[0], args[1]),

@@ -28,6 +28,8 @@ impl Display for Op {
             Self::Load(at) => write!(f, "load {:?} {:?}+{:#x}", at.access, at.region, at.offset),
             Self::Store(at) => write!(f, "store {:?} {:?}+{:#x}", at.access, at.region, at.offset),
             Self::Call(callee) => write!(f, "call {callee}"),
+            Self::Indirect => f.write_str("call"),
+            Self::Poll => f.write_str("poll"),
             Self::Foreign(word) => write!(f, "foreign slot {}", word.0),
             Self::Guarded(callee) => write!(f, "guarded {callee}"),
             Self::Service(Request::Leaf(word)) => write!(f, "runtime {}", word.name()),

@@ -26,6 +26,11 @@ pub enum Op {
     Store(Place),
     /// `arguments -> results`.
     Call(FunctionId),
+    /// `code -> results`: calls a function that takes no arguments.
+    Indirect,
+    /// `-> flag`: not zero while something waits for a safe point. Only the branch that ends its
+    /// block uses it, and the way that it takes then is cold.
+    Poll,
     /// `-> error code or 0`: runs a function on the argument cells, through [`Routine::Enter`].
     Guarded(FunctionId),
     /// Up to three operands and one result, through [`Routine::Service`].
@@ -80,10 +85,15 @@ pub enum Region {
     Length,
     /// The record of a variable, in RAM at a constant address.
     Variable,
+    /// The record of a slot that is chosen at run time, which may be any variable's. It is read
+    /// only where flash and RAM are read alike.
+    Slots,
     /// The contents of buffers and arrays, in RAM.
     Elements,
     /// The stacks, the argument cells and the attention cell, in RAM.
     Machine,
+    /// One of the runtime's own registers, at an offset from [`Routine::Machine`].
+    Registers,
     /// Volatile, at an address that the program chose or a pin's register.
     Device,
 }
@@ -96,7 +106,7 @@ pub enum Link {
     Trap(Trap),
     Routine(Routine),
     Table(TableId),
-    /// The number of the unit that this function belongs to.
+    /// The address of the flag of the unit that this function belongs to.
     Unit,
 }
 
@@ -106,6 +116,10 @@ pub enum Routine {
     Enter,
     Service,
     DivMod,
+    /// Jumps to the code whose address is its first argument.
+    Jump,
+    /// Not code: the cell that holds the first of the machine's registers.
+    Machine,
     /// The entry of the firmware's own primitive that has this slot.
     Foreign(SlotId),
 }
@@ -140,7 +154,8 @@ impl Op {
 
     /// Whether it runs other code, which may change any memory and the caller-saved registers.
     pub fn is_call(self) -> bool {
-        matches!(self, Self::Call(_) | Self::Guarded(_) | Self::Service(_) | Self::Foreign(_))
+        use Op::*;
+        matches!(self, Call(_) | Indirect | Guarded(_) | Service(_) | Foreign(_))
     }
 
     /// The firmware's own primitive that it calls.

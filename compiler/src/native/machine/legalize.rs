@@ -9,6 +9,7 @@ use crate::native::ir::{
     Place, Region, Var,
 };
 use crate::native::opt;
+use froth_runtime::board::Access;
 use froth_runtime::layout::Layout;
 
 /// Passes the arguments and results after the first `registers` in the argument cells.
@@ -46,6 +47,16 @@ pub fn pass_in_cells(function: &mut Function, layout: &Layout, registers: usize)
             store_extra(&mut insts, args);
         }
         block.insts = insts;
+    }
+}
+
+/// Makes each poll a load of the attention cell.
+pub fn poll_in_memory(function: &mut Function, layout: &Layout) {
+    let first_byte = Place { region: Region::Machine, access: Access::Byte, offset: 0 };
+    let insts = function.blocks.values_mut().flat_map(|block| &mut block.insts);
+    for inst in insts.filter(|inst| inst.op == Op::Poll) {
+        *inst =
+            Inst::new(Op::Load(first_byte), &[Operand::Const(layout.attention().0)], &inst.results);
     }
 }
 

@@ -87,6 +87,7 @@ fn step(known: &mut Contents, inst: &Inst) -> Option<Operand> {
         Op::Load(place) | Op::Store(place) if place.region == Region::Device => {
             known.retain(is_variable)
         }
+        Op::Store(place) if place.region == Region::Slots => known.retain(|it| !is_variable(it)),
         op if op.is_call() => known.clear(),
         _ => {}
     }

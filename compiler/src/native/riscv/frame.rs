@@ -136,8 +136,10 @@ impl Frame {
                 if let Selected::Call(link) = op {
                     // Even a call that never returns has to deepen the stack, or it could recurse
                     // for ever.
-                    let recurses =
-                        matches!(link, Link::Function(_) | Link::Routine(Routine::Enter));
+                    let recurses = matches!(
+                        link,
+                        Link::Function(_) | Link::Routine(Routine::Enter | Routine::Jump)
+                    );
                     self.recurses |= recurses;
                     self.saved.extend((recurses || !throws).then_some(RA));
                 }

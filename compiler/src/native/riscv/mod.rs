@@ -54,6 +54,7 @@ impl Backend for Rv32 {
 
     fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
         let (function, globals) = (&mut function, job.layout.globals());
+        run(function, |f| legalize::poll_in_memory(f, &job.layout));
         run(function, |f| legalize::pass_in_cells(f, &job.layout, registers::ARGUMENTS));
         run(function, divert_misaligned);
         run(function, |f| legalize::expand_selects(f, select::is_flag));

@@ -154,6 +154,11 @@ impl Selector {
                 let operands = self.arguments(args);
                 self.call(Link::Function(callee), operands, results);
             }
+            Op::Indirect => {
+                let operands = self.arguments(args);
+                self.call(Link::Routine(Routine::Jump), operands, results);
+            }
+            Op::Poll => unreachable!("polls have become loads"),
             Op::Foreign(word) => {
                 let operands = self.arguments(args);
                 self.call(Link::Routine(Routine::Foreign(word)), operands, results);

@@ -125,7 +125,8 @@ fn assign_homes(
             |op| matches!(*op, Selected::Plain(Op::Call(link)) if test(link)),
         )
     };
-    let across_native = across(|link| matches!(link, Link::Function(_)));
+    let across_native =
+        across(|link| matches!(link, Link::Function(_) | Link::Routine(Routine::Jump)));
     let across_runtime = across(|link| link != Link::Routine(Routine::DivMod));
 
     let (mut kept, mut scratch, mut cells) = (KEPT_BY_RUNTIME.into_iter(), Some(SCRATCH), 0);
@@ -180,8 +181,10 @@ impl Frame {
                 registers.iter().for_each(|&register| self.save(reg(register)));
                 match op {
                     Selected::Plain(Op::Call(link)) => {
-                        let recurses =
-                            matches!(link, Link::Function(_) | Link::Routine(Routine::Enter));
+                        let recurses = matches!(
+                            link,
+                            Link::Function(_) | Link::Routine(Routine::Enter | Routine::Jump)
+                        );
                         self.checks_stack |= recurses;
                         self.needs_alignment |= *link != Link::Routine(Routine::DivMod);
                         // Even a call that never returns has to deepen the stack, or it could

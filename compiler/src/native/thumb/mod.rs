@@ -45,6 +45,7 @@ impl Backend for Thumb {
 
     fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
         let function = &mut function;
+        run(function, |f| legalize::poll_in_memory(f, &job.layout));
         run(function, |f| legalize::pass_in_cells(f, &job.layout, ARGUMENT_REGISTERS));
         run(function, |f| legalize::expand_selects(f, |_| false));
         run(function, |f| legalize::test_bits_by_shifting(f, |_| false));

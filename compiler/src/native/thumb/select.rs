@@ -204,6 +204,11 @@ impl Selector<'_> {
                 let operands = self.arguments(args);
                 self.call(Link::Function(callee), operands, results, ARGUMENT_REGISTERS);
             }
+            Op::Indirect => {
+                let operands = self.arguments(args);
+                self.call(Link::Routine(Routine::Jump), operands, results, ARGUMENT_REGISTERS);
+            }
+            Op::Poll => unreachable!("polls have become loads"),
             Op::Foreign(word) => {
                 let (link, operands) =
                     (Link::Routine(Routine::Foreign(word)), self.arguments(args));

@@ -3,7 +3,7 @@
 use crate::pac::Interrupt;
 use crate::time::Alarm;
 use crate::uart::{self, Stash};
-use crate::{console, family, restart, usb};
+use crate::{family, restart, usb};
 use cortex_m::peripheral::{NVIC, SCB};
 
 pub use froth_arm as arch;
@@ -31,10 +31,6 @@ pub fn enable_interrupt(interrupt: Interrupt) {
 }
 
 arch::handler_with_frame!(HardFault => restart::on_fault);
-#[cfg(feature = "rp2040")]
-arch::handler_with_frame!(TIMER_IRQ_0 => console::pursue_interrupt);
-#[cfg(feature = "rp2350")]
-arch::handler_with_frame!(TIMER0_IRQ_0 => console::pursue_interrupt);
 
 #[cfg_attr(feature = "rp2040", unsafe(export_name = "TIMER_IRQ_1"))]
 #[cfg_attr(feature = "rp2350", unsafe(export_name = "TIMER0_IRQ_1"))]

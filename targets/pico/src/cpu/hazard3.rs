@@ -3,7 +3,7 @@
 use crate::pac::Interrupt;
 use crate::time::Alarm;
 use crate::uart::{self, Stash};
-use crate::{console, events, family, restart, usb};
+use crate::{events, family, restart, usb};
 use arch::Frame;
 use arch::interrupt::{self, Source};
 use core::arch::asm;
@@ -57,7 +57,6 @@ extern "C" fn froth_trap(frame: &mut Frame) {
         return restart::on_fault(frame);
     }
     match next_interrupt() {
-        Some(Interrupt::TIMER0_IRQ_0) => console::pursue_interrupt(frame),
         Some(Interrupt::TIMER0_IRQ_1) => Alarm::Wake.clear(),
         Some(Interrupt::TIMER0_IRQ_2 | Interrupt::USBCTRL_IRQ) => usb::serve(),
         Some(Interrupt::TIMER0_IRQ_3) => events::serve_alarm(),

@@ -9,8 +9,7 @@ use hal::pac::{self, Interrupt};
 pub use clocks::start as start_clocks;
 pub use rp2040_hal as hal;
 
-pub const ALARMS: [Interrupt; 3] =
-    [Interrupt::TIMER_IRQ_0, Interrupt::TIMER_IRQ_1, Interrupt::TIMER_IRQ_2];
+pub const ALARMS: [Interrupt; 2] = [Interrupt::TIMER_IRQ_1, Interrupt::TIMER_IRQ_2];
 pub const UART0: usize = 0x4003_4000;
 /// IO_BANK0, PADS_BANK0, TIMER and UART0, as bits of `RESETS`.
 pub const RESET_AT_BOOT: u32 = 1 << 5 | 1 << 8 | 1 << 21 | 1 << 22;

@@ -6,8 +6,7 @@ use hal::pac::{self, Interrupt};
 
 pub use rp235x_hal as hal;
 
-pub const ALARMS: [Interrupt; 3] =
-    [Interrupt::TIMER0_IRQ_0, Interrupt::TIMER0_IRQ_1, Interrupt::TIMER0_IRQ_2];
+pub const ALARMS: [Interrupt; 2] = [Interrupt::TIMER0_IRQ_1, Interrupt::TIMER0_IRQ_2];
 pub const UART0: usize = 0x4007_0000;
 /// IO_BANK0, PADS_BANK0, TIMER0 and UART0, as bits of `RESETS`.
 pub const RESET_AT_BOOT: u32 = 1 << 6 | 1 << 9 | 1 << 23 | 1 << 26;
