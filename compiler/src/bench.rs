@@ -1,7 +1,12 @@
 //! Measures an expression: the cycles that it takes on a device, and the code that it reaches.
 
+mod profile;
+
+pub use profile::{Place, Profile};
+
 use crate::Build;
 use crate::device::{Device, Dialogue, Status};
+use crate::firmware::Firmware;
 use crate::lexer::{self, Token as Lexical};
 use crate::native::{Settings, Unit};
 use froth_runtime::object::{self, Token};
@@ -108,26 +113,62 @@ pub fn time(
     expression: &Expression,
     patience: Duration,
 ) -> Result<Timing, TimingError> {
-    let mut dialogue = Dialogue::new(device);
-    if dialogue.wait(BOOT_PATIENCE, &mut io::sink())? != Status::AtPrompt {
-        dialogue.interrupt()?;
-    }
-    let mut stopwatch = Stopwatch { dialogue, clock_hz: target.clock_hz, patience };
-    // The first run of the timing code makes its slots, and fills a real chip's cache.
-    stopwatch.time("")?;
-    let overhead = stopwatch.time("")?.cycles;
-    let timing = stopwatch.time(expression.as_str())?;
-    Ok(Timing { cycles: timing.cycles.saturating_sub(overhead), ..timing })
+    Stopwatch::start(device, target, patience)?.time(expression)
 }
 
-struct Stopwatch {
+/// The prompt of a device, at which expressions are timed.
+pub struct Stopwatch {
     dialogue: Dialogue,
     clock_hz: u32,
     patience: Duration,
+    /// The cycles of an empty expression.
+    overhead: u64,
 }
 
 impl Stopwatch {
-    fn time(&mut self, code: &str) -> Result<Timing, TimingError> {
+    /// Waits for the prompt of a device that has just booted.
+    pub fn start(
+        device: Box<dyn Device>,
+        target: &Target,
+        patience: Duration,
+    ) -> Result<Self, TimingError> {
+        let mut dialogue = Dialogue::new(device);
+        if dialogue.wait(BOOT_PATIENCE, &mut io::sink())? != Status::AtPrompt {
+            dialogue.interrupt()?;
+        }
+        let mut this = Self { dialogue, clock_hz: target.clock_hz, patience, overhead: 0 };
+        // The first run of the timing code makes its slots, and fills a real chip's cache.
+        this.gross_time("")?;
+        this.overhead = this.gross_time("")?.cycles;
+        Ok(this)
+    }
+
+    pub fn time(&mut self, expression: &Expression) -> Result<Timing, TimingError> {
+        let timing = self.gross_time(expression.as_str())?;
+        Ok(self.net(timing))
+    }
+
+    /// Times an expression, and finds where in `firmware`, which the device runs, the time went.
+    pub fn profile(
+        &mut self,
+        expression: &Expression,
+        firmware: &Firmware,
+    ) -> Result<(Timing, Profile), TimingError> {
+        self.dialogue.device().take_profile()?;
+        let mut run = |code| {
+            let timing = self.gross_time(code)?;
+            let counts = self.dialogue.device().take_profile()?;
+            Ok::<_, TimingError>((Profile::new(firmware, &counts, timing.cycles), timing))
+        };
+        let ((overhead, _), (profile, timing)) = (run("")?, run(expression.as_str())?);
+        Ok((self.net(timing), profile.without(&overhead)))
+    }
+
+    fn net(&self, gross: Timing) -> Timing {
+        Timing { cycles: gross.cycles.saturating_sub(self.overhead), ..gross }
+    }
+
+    fn gross_time(&mut self, code: &str) -> Result<Timing, TimingError> {
         let Some(lap) = self.dialogue.device().lap_code() else {
             return self.time_on_device(code);
         };
@@ -152,7 +193,8 @@ impl Stopwatch {
         Ok(Timing { cycles, answer })
     }
 
-    fn ask(&mut self, line: &str) -> Result<String, TimingError> {
+    /// Types a line without timing it.
+    pub fn ask(&mut self, line: &str) -> Result<String, TimingError> {
         let answer =
             self.dialogue.ask(line, self.patience)?.ok_or(TimingError::TooSlow(self.patience))?;
         match answer.lines().next_back() {

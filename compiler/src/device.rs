@@ -25,6 +25,7 @@ pub use shared::Shared;
 pub use stream::Stream;
 
 use crate::firmware::Firmware;
+use froth_runtime::value::Addr;
 use frothc_targets::Architecture;
 use std::io;
 use std::path::PathBuf;
@@ -52,6 +53,13 @@ pub trait Device {
     /// The cycles at which the lap code ran since the last call.
     fn take_laps(&mut self) -> Vec<u64> {
         Vec::new()
+    }
+
+    /// The cycles spent at each address between two laps, since the last call. The first call
+    /// starts the count.
+    fn take_profile(&mut self) -> io::Result<Vec<(Addr, u64)>> {
+        let advice = "a profile needs the emulator of a Pico, a Pico 2 or an AVR";
+        Err(unsupported(format!("this device does not count cycles by address: {advice}")))
     }
 
     /// Froth code that pushes the low 32 bits of a count of cycles. It stands in for `ticks.us`.

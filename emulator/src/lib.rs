@@ -11,6 +11,7 @@ mod edges;
 mod flash;
 mod gpio;
 pub mod pico2;
+mod profile;
 mod rom;
 mod timer;
 mod uart;
@@ -18,8 +19,10 @@ mod uart;
 pub use gpio::PinChange;
 
 use bus::Bus;
+use profile::Profile;
 use rp2040_emu::CortexM0Plus;
 use rp2040_emu::core::CoreBus;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 /// A number of processor cycles, or the time that many cycles after power-on.
@@ -66,13 +69,18 @@ pub struct Pico {
     core: CortexM0Plus,
     bus: Bus,
     rom: rom::Rom,
+    profile: Profile,
 }
 
 impl Pico {
     /// Powers on with `image` at the start of flash, and the rest erased.
     pub fn new(image: &[u8]) -> Self {
-        let mut pico =
-            Self { core: CortexM0Plus::new(), bus: Bus::new(image), rom: rom::Rom::default() };
+        let mut pico = Self {
+            core: CortexM0Plus::new(),
+            bus: Bus::new(image),
+            rom: rom::Rom::default(),
+            profile: Profile::default(),
+        };
         pico.reset();
         pico
     }
@@ -137,6 +145,12 @@ impl Pico {
         std::mem::take(&mut self.bus.watched_reads)
     }
 
+    /// The cycles spent at each address between two watched reads, since the last call. The first
+    /// call starts the count.
+    pub fn take_profile(&mut self) -> BTreeMap<u32, Cycles> {
+        self.profile.take()
+    }
+
     /// Lets `cycles` pass.
     pub fn run(&mut self, cycles: Cycles) -> Result<(), Halt> {
         let end = self.bus.now.saturating_add(cycles);
@@ -157,7 +171,11 @@ impl Pico {
                 }
             }
             if !self.core.is_halted() {
+                let (pc, start) = (self.pc(), self.bus.now);
                 self.step(end)?;
+                if let Some(counts) = self.profile.during(&self.bus.watched_reads) {
+                    *counts.entry(pc).or_default() += self.bus.now - start;
+                }
             } else if self.core.is_in_hardfault() {
                 return Err(Halt::LockedUp(self.core.regs.pc()));
             } else if self.bus.nvic(0).pending_and_enabled() != 0 {

@@ -11,8 +11,10 @@ mod rom;
 mod wiring;
 
 use crate::flash::ERASED;
+use crate::profile::Profile;
 use crate::{Cycles, Halt, NEVER, PinChange, State};
 use rp2350_emu::{Config, Cores, Emulator, EmulatorBuilder};
+use std::collections::BTreeMap;
 use wiring::Wiring;
 
 pub const CLOCK_HZ: Cycles = 150_000_000;
@@ -33,6 +35,7 @@ pub struct Pico2 {
     flash: Vec<u8>,
     /// The time that the peripherals have reached.
     micros: u64,
+    profile: Profile,
 }
 
 impl Pico2 {
@@ -44,8 +47,14 @@ impl Pico2 {
         let mut chip = builder.build().map_err(|_| Halt::NoImage)?;
         chip.load_bootrom(&rom::image(&chip.cores));
         chip.load_flash(&flash);
-        let mut pico =
-            Self { chip, wiring: Wiring::new(), rom: rom::Rom::default(), flash, micros: 0 };
+        let mut pico = Self {
+            chip,
+            wiring: Wiring::new(),
+            rom: rom::Rom::default(),
+            flash,
+            micros: 0,
+            profile: Profile::default(),
+        };
         pico.reset();
         Ok(pico)
     }
@@ -98,6 +107,12 @@ impl Pico2 {
         std::mem::take(&mut self.wiring.laps)
     }
 
+    /// The cycles spent at each address between two laps, since the last call. The first call
+    /// starts the count.
+    pub fn take_profile(&mut self) -> BTreeMap<u32, Cycles> {
+        self.profile.take()
+    }
+
     /// Lets `cycles` pass, or fewer if the firmware comes to wait for input.
     pub fn run_until_idle(&mut self, cycles: Cycles) -> Result<State, Halt> {
         let end = self.wiring.now.saturating_add(cycles);
@@ -122,7 +137,7 @@ impl Pico2 {
     /// Runs until `end`, or until the core has nothing to do.
     fn run_core(&mut self, end: Cycles) -> Result<State, Halt> {
         while self.wiring.now < end {
-            let Self { chip: Emulator { cores, bus, .. }, wiring, rom, flash, .. } = self;
+            let Self { chip: Emulator { cores, bus, .. }, wiring, rom, flash, profile, .. } = self;
             let core = first_of(cores);
             if core.is_asleep()? {
                 return Ok(State::Idle);
@@ -132,7 +147,13 @@ impl Pico2 {
             {
                 return Ok(State::Idle);
             }
-            wiring.now += core.execute(bus, wiring);
+            let counted =
+                profile.during(&wiring.laps).map(|counts| (counts, core.program_counter()));
+            let cycles = core.execute(bus, wiring);
+            wiring.now += cycles;
+            if let Some((counts, pc)) = counted {
+                *counts.entry(pc).or_default() += cycles;
+            }
         }
         Ok(State::Busy)
     }

@@ -3,8 +3,9 @@
 use super::options::{Opt, ProgramArgs, RouteArgs, RuntimeArgs, parse_seconds};
 use super::report::{MessageFormat, Reporter};
 use crate::Options;
-use crate::bench::{self, Expression, Footprint, Timing, Way};
+use crate::bench::{self, Expression, Footprint, Profile, Stopwatch, Timing, Way};
 use crate::device::{self, Device};
+use crate::diagnostic::printable;
 use crate::firmware::Firmware;
 use crate::native::Settings;
 use crate::source::Source;
@@ -25,6 +26,9 @@ pub struct Args {
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
+    /// Show where the cycles of the native run went: by word, interpreter and runtime routine
+    #[arg(long, conflicts_with = "port")]
+    profile: bool,
     /// What native code is optimised for
     #[arg(long, value_name = "GOAL", default_value = "speed")]
     opt: Opt,
@@ -41,6 +45,7 @@ struct Measurement {
     way: Way,
     timing: Timing,
     footprint: Footprint,
+    profile: Option<Profile>,
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
@@ -70,9 +75,17 @@ impl Args {
         if way == Way::ALL[0] {
             reporter.diagnostics(source, &build.warnings);
         }
-        let timing = bench::time(self.boot(&build.firmware)?, target, &self.run, self.timeout)
-            .with_context(|| format!("in the {} run", way.name()))?;
-        Ok(Measurement { way, timing, footprint: bench::footprint(&build, &self.run) })
+        let device = self.boot(&build.firmware)?;
+        let timed = Stopwatch::start(device, target, self.timeout).and_then(|mut stopwatch| {
+            if self.profile && way == Way::Native {
+                let (timing, profile) = stopwatch.profile(&self.run, &build.firmware)?;
+                Ok((timing, Some(profile)))
+            } else {
+                Ok((stopwatch.time(&self.run)?, None))
+            }
+        });
+        let (timing, profile) = timed.with_context(|| format!("in the {} run", way.name()))?;
+        Ok(Measurement { way, timing, footprint: bench::footprint(&build, &self.run), profile })
     }
 
     fn boot(&self, firmware: &Firmware) -> io::Result<Box<dyn Device>> {
@@ -104,7 +117,7 @@ impl Args {
             ),
         ];
         lines.extend(all.iter().map(
-            |Measurement { way, timing: Timing { cycles, .. }, footprint }| {
+            |Measurement { way, timing: Timing { cycles, .. }, footprint, .. }| {
                 let speed_up = interpreted.timing.cycles.max(1) as f64 / (*cycles).max(1) as f64;
                 let (code, tables) =
                     (footprint.code_bytes + footprint.quotation_bytes, footprint.table_bytes);
@@ -119,6 +132,7 @@ impl Args {
                 format!("result of {label}: {}", one.timing.answer).lines().map(str::to_owned),
             );
         }
+        lines.extend(native.profile.iter().flat_map(profile_table));
         lines
     }
 
@@ -132,7 +146,7 @@ impl Args {
             "perms": { "written": perms_written, "fused": perms_fused },
             "same_result": agree,
         });
-        for Measurement { way, timing, footprint } in all {
+        for Measurement { way, timing, footprint, .. } in all {
             json[way.name()] = json!({
                 "cycles": timing.cycles,
                 "code_bytes": footprint.code_bytes + footprint.quotation_bytes,
@@ -140,6 +154,24 @@ impl Args {
                 "result": timing.answer,
             });
         }
+        if let Some(profile) = &all[2].profile {
+            let places = profile.ranked().into_iter();
+            json["profile"] = places
+                .map(|(place, cycles)| json!({ "kind": place.kind(), "name": place.name(), "cycles": cycles }))
+                .collect();
+        }
         json
     }
+}
+
+fn profile_table(profile: &Profile) -> Vec<String> {
+    let ranked = profile.ranked();
+    let total: u64 = ranked.iter().map(|(_, cycles)| cycles).sum();
+    let rows = ranked.iter().map(|&(place, cycles)| {
+        let share = 100.0 * cycles as f64 / total as f64;
+        let name = printable(place.name().unwrap_or_default());
+        format!("{cycles:>12} {share:>5.1}%  {:11} {name}", place.kind()).trim_end().to_owned()
+    });
+    let heading = format!("{:>12} {:>6}  spent in", "cycles", "share");
+    [String::new(), heading].into_iter().chain(rows).collect()
 }

@@ -41,6 +41,10 @@ class Board {
   /** @type {number[]} */ output = [];
   /** @type {number[]} */ laps = [];
   /** @type {[pin: number, high: boolean, cycle: number][]} */ edges = [];
+  /** Whether a lap awaits its partner. */
+  timing = false;
+  /** The cycles at each word of flash while `timing`. @type {Map<number, number> | undefined} */
+  profile;
   paused = false;
   /** Whether input has come since the last sleep. It may have come just too late to prevent this one. */
   heard = false;
@@ -58,7 +62,10 @@ class Board {
     const cpu = (this.cpu = new avr.CPU(new Uint16Array(program.buffer), chip.ramEnd - 0x100));
     // RAM comes up holding anything.
     cpu.data.fill(0xa5, chip.isMega ? 0x200 : 0x60);
-    cpu.writeHooks[LAP_REGISTER] = () => void this.laps.push(cpu.cycles);
+    cpu.writeHooks[LAP_REGISTER] = () => {
+      this.laps.push(cpu.cycles);
+      this.timing = !this.timing;
+    };
     this.eeprom = Uint8Array.from(eeprom ?? Array(chip.eepromBytes).fill(0xff));
     this.addPorts(chip.pins);
     this.addWatchdog(chip);
@@ -182,8 +189,10 @@ class Board {
         if ((!cpu.interruptsEnabled && !this.watchdog.enabled) || (idle && !this.input.length)) return true;
         if (cpu.nextInterrupt < 0) cpu.cycles = Math.max(cpu.cycles, cpu.nextClockEvent?.cycles ?? end);
       }
+      const { pc, cycles: before } = cpu;
       avr.avrInstruction(cpu);
       cpu.tick();
+      if (this.timing) this.profile?.set(pc, (this.profile.get(pc) ?? 0) + cpu.cycles - before);
       // While interrupts are off, half of the stack pointer may be new.
       const stack = cpu.data[93] | (cpu.data[94] << 8);
       if (stack < this.lowestStack && (cpu.progMem[cpu.pc] & 0xfe0f) !== 0xbe0d && (cpu.progMem[cpu.pc] & 0xfe0f) !== 0xbe0f) {
@@ -209,6 +218,11 @@ const operations = {
     if (board.watchdogFired) board = board.restarted();
     const { output, laps, edges, powered, lowestStack } = board;
     return { output: output.splice(0), laps: laps.splice(0), edges: edges.splice(0), cycles: board.cpu.cycles, waiting, powered, lowestStack };
+  },
+  profile() {
+    const counts = [...board.profile ?? []];
+    board.profile = new Map();
+    return counts;
   },
   eeprom: () => [...board.eeprom],
   cutPowerAfter: ({ steps }) => void (board.stepsLeft = steps),

@@ -1,6 +1,7 @@
 //! The AVR boards, in avr8js under Node.js.
 
 use super::{Activity, Device};
+use froth_runtime::value::Addr;
 use frothc_targets::chips::avr::Chip;
 use serde_json::{Value, json};
 use std::io::{self, BufRead, BufReader, Write};
@@ -105,6 +106,12 @@ impl Device for Avr8js {
 
     fn take_laps(&mut self) -> Vec<u64> {
         std::mem::take(&mut self.laps)
+    }
+
+    fn take_profile(&mut self) -> io::Result<Vec<(Addr, u64)>> {
+        let counts: Vec<(usize, u64)> =
+            serde_json::from_value(self.call(&json!({ "op": "profile" }))?)?;
+        Ok(counts.into_iter().map(|(word, cycles)| (Addr(2 * word), cycles)).collect())
     }
 }
 

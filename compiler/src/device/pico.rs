@@ -1,6 +1,7 @@
 //! The in-process Raspberry Pi Pico.
 
 use super::{Activity, Device};
+use froth_runtime::value::Addr;
 use frothc_emulator::{CLOCK_HZ, Cycles, Halt, State};
 use std::io;
 use std::time::Duration;
@@ -36,6 +37,10 @@ pub fn activity(
     }
 }
 
+pub fn by_address(counts: impl IntoIterator<Item = (u32, Cycles)>) -> Vec<(Addr, Cycles)> {
+    counts.into_iter().map(|(pc, cycles)| (Addr(pc as usize), cycles)).collect()
+}
+
 impl Device for Pico {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.0.send(bytes);
@@ -57,5 +62,9 @@ impl Device for Pico {
 
     fn take_laps(&mut self) -> Vec<u64> {
         self.0.take_watched_reads()
+    }
+
+    fn take_profile(&mut self) -> io::Result<Vec<(Addr, u64)>> {
+        Ok(by_address(self.0.take_profile()))
     }
 }

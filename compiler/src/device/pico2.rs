@@ -1,6 +1,7 @@
 //! The in-process Raspberry Pi Pico 2.
 
 use super::{Activity, Device, pico};
+use froth_runtime::value::Addr;
 use frothc_emulator::Cycles;
 use frothc_emulator::pico2::{CLOCK_HZ, LAP_CODE, Pico2};
 use std::io;
@@ -32,5 +33,9 @@ impl Device for Pico2 {
 
     fn take_laps(&mut self) -> Vec<u64> {
         Pico2::take_laps(self)
+    }
+
+    fn take_profile(&mut self) -> io::Result<Vec<(Addr, u64)>> {
+        Ok(pico::by_address(Pico2::take_profile(self)))
     }
 }

@@ -1,6 +1,7 @@
 //! One device behind several handles, for tools that take turns on its console.
 
 use super::{Activity, Device};
+use froth_runtime::value::Addr;
 use std::cell::RefCell;
 use std::io;
 use std::rc::Rc;
@@ -38,6 +39,10 @@ impl Device for Shared {
 
     fn take_laps(&mut self) -> Vec<u64> {
         self.0.borrow_mut().take_laps()
+    }
+
+    fn take_profile(&mut self) -> io::Result<Vec<(Addr, u64)>> {
+        self.0.borrow_mut().take_profile()
     }
 
     fn cycle_counter(&self) -> Option<&'static str> {
