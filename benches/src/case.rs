@@ -5,11 +5,50 @@ use anyhow::Result;
 use frothc_tests::repository;
 use std::path::PathBuf;
 
-/// Each is a folder in `benches/` that holds `SET.tsv`, `SET.c` and the Froth files.
-pub const SETS: [&str; 4] = ["firmware", "styles", "kernels", "programs"];
+/// A folder in `benches/` that holds `SET.tsv`, `SET.c` and the Froth files.
+pub struct Set {
+    pub name: &'static str,
+    pub shape: Shape,
+    /// The C type that its twins take and give.
+    pub cell: &'static str,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    /// Whole programs, which are also timed beside a timer.
+    Firmware,
+    /// Small loops, which are also timed unfused and interpreted.
+    Loops,
+}
+
+pub static KERNELS: Set = Set { name: "kernels", shape: Shape::Loops, cell: "int" };
+pub static SETS: [&Set; 4] = [
+    &Set { name: "firmware", shape: Shape::Firmware, cell: "int32_t" },
+    &Set { name: "styles", shape: Shape::Firmware, cell: "int" },
+    &KERNELS,
+    &Set { name: "programs", shape: Shape::Loops, cell: "int" },
+];
+
+impl Set {
+    pub fn c(&self) -> PathBuf {
+        self.file(self.name, "c")
+    }
+
+    fn file(&self, name: &str, extension: &str) -> PathBuf {
+        repository("benches").join(self.name).join(name).with_extension(extension)
+    }
+
+    pub fn cases(&'static self) -> Result<Vec<Case>> {
+        let case = |row: Row| {
+            let (name, n, result) = (row.name.clone(), row.get("n")?, row.get("result")?);
+            Ok(Case { set: self, name, n, result, row })
+        };
+        tsv::read(&self.file(self.name, "tsv"))?.into_iter().map(case).collect()
+    }
+}
 
 pub struct Case {
-    pub set: &'static str,
+    pub set: &'static Set,
     pub name: String,
     /// The argument of `bench`.
     pub n: u64,
@@ -20,22 +59,7 @@ pub struct Case {
 }
 
 impl Case {
-    pub fn all() -> Result<Vec<Self>> {
-        let mut cases = Vec::new();
-        for set in SETS {
-            for row in tsv::read(&repository(&format!("benches/{set}/{set}.tsv")))? {
-                let (name, n, result) = (row.name.clone(), row.get("n")?, row.get("result")?);
-                cases.push(Self { set, name, n, result, row });
-            }
-        }
-        Ok(cases)
-    }
-
     pub fn froth(&self) -> PathBuf {
-        repository(&format!("benches/{}/{}.froth", self.set, self.name))
-    }
-
-    pub fn c(&self) -> PathBuf {
-        repository(&format!("benches/{0}/{0}.c", self.set))
+        self.set.file(&self.name, "froth")
     }
 }

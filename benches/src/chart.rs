@@ -23,8 +23,8 @@ struct Bar {
 
 fn bars(platform: &Platform, results: &[Measured]) -> Vec<Bar> {
     let bar = |name, colour, time: &dyn Fn(&Measured) -> Option<u64>| {
-        let kernels = results.iter().filter(|one| one.case.set == "kernels");
-        let ratios = kernels.filter_map(|one| Some(time(one)? as f64 / one.gcc as f64)).collect();
+        let ratios =
+            results.iter().filter_map(|one| Some(time(one)? as f64 / one.gcc as f64)).collect();
         Bar { name, colour, ratios }
     };
     let mut bars = vec![
@@ -33,7 +33,7 @@ fn bars(platform: &Platform, results: &[Measured]) -> Vec<Bar> {
         bar("frothc --no-fuse", OURS, &|one| one.unfused),
         bar("frothc, interpreted", OURS, &|one| one.interpreted),
     ];
-    let peers = PEERS.iter().filter(|_| platform.has_peers);
+    let peers = PEERS.iter().filter(|_| platform.is_reference);
     bars.extend(peers.map(|&(peer, name)| bar(name, THEIRS, &|one| one.case.row.get(peer).ok())));
     bars.sort_by(|a, b| geometric_mean(&a.ratios).total_cmp(&geometric_mean(&b.ratios)));
     bars

@@ -8,11 +8,12 @@ mod operation;
 mod patching;
 mod platform;
 mod record;
+mod runtimes;
 mod table;
 mod tsv;
 
 use anyhow::{Context, Result, ensure};
-use case::Case;
+use case::{Case, KERNELS, SETS, Set};
 use clap::Parser;
 use frothc_tests::repository;
 use measure::{Bench, output};
@@ -20,13 +21,15 @@ use operation::Operation;
 use platform::{Emulator, Platform};
 use std::path::PathBuf;
 use std::process::Command;
+use tsv::Row;
 
 /// Measures frothc's code against gcc's. A run with no names, --target, --quick or --check also
 /// times the compiler.
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask bench")]
 struct Args {
-    /// Run only these benchmarks or sets: firmware, operations, kernels, programs, build-time, patches, patch-delay
+    /// Run only these benchmarks or sets: firmware, styles, operations, kernels, programs,
+    /// runtimes, patches, patch-delay, build-time
     names: Vec<String>,
     /// Run only on this target
     #[arg(short, long)]
@@ -34,7 +37,7 @@ struct Args {
     /// Time only native code, on the fastest emulator [default target: the first]
     #[arg(short, long)]
     quick: bool,
-    /// Write the figures to benches/recorded and docs/performance.md
+    /// Write the figures of these sets to benches/recorded and docs/performance.md
     #[arg(long, conflicts_with = "quick")]
     record: bool,
     /// Fail if a figure is more than 3% above the recorded one
@@ -45,79 +48,56 @@ struct Args {
     frothc: Option<PathBuf>,
 }
 
-const BUILD_TIME: &str = "build-time";
+const RUNTIMES: &str = "runtimes";
 const PATCHES: &str = "patches";
 const PATCH_DELAY: &str = "patch-delay";
+const BUILD_TIME: &str = "build-time";
 
 fn main() -> Result<()> {
     let args = Args::parse();
-    let all = Case::all()?;
-    let is_named = |case: &Case, name: &str| name == case.name || name == case.set;
-    let all_operations = Operation::all()?;
-    let names_operation =
-        |operation: &Operation, name: &str| name == operation::SET || name == operation.slug();
-    for name in args
-        .names
-        .iter()
-        .filter(|name| ![BUILD_TIME, PATCHES, PATCH_DELAY].contains(&name.as_str()))
-    {
-        ensure!(
-            all.iter().any(|case| is_named(case, name))
-                || all_operations.iter().any(|it| names_operation(it, name)),
-            "there is no benchmark `{name}`"
-        );
-        ensure!(!args.record, "--record needs all the benchmarks of a target");
-    }
-    let wanted =
-        |case: &&Case| args.names.is_empty() || args.names.iter().any(|name| is_named(case, name));
-    let cases: Vec<_> = all.iter().filter(wanted).collect();
+    let sets = SETS.iter().map(|&set| Ok((set, set.cases()?))).collect::<Result<Vec<_>>>()?;
+    let operations = Operation::all()?;
+    args.check_names(sets.iter().flat_map(|(_, cases)| cases), &operations)?;
 
-    let operations: Vec<_> = all_operations
-        .iter()
-        .filter(|it| {
-            args.names.is_empty() || args.names.iter().any(|name| names_operation(it, name))
-        })
-        .collect();
-
-    let mut failures = Vec::new();
-    let mut regressions = Vec::new();
-    for platform in args.platforms()?.iter().filter(|_| !cases.is_empty() || !operations.is_empty())
-    {
-        regressions.extend(run(platform, &cases, &operations, &args, &mut failures)?);
+    let mut suite = Suite { args: &args, failures: Vec::new() };
+    let emulator = if args.quick { Emulator::Quick } else { Emulator::Reference };
+    for platform in args.platforms()? {
+        let bench = Bench { platform, emulator };
+        for (set, cases) in &sets {
+            suite.run_set(&bench, set, cases)?;
+        }
+        suite.run_operations(&bench, &operations)?;
     }
-    let is_whole = args.names.is_empty() && args.target.is_none() && !args.quick && !args.check;
-    let is_due = |section: &str| is_whole || args.names.iter().any(|name| name == section);
-    let show = |section: &str, text: &str| {
-        println!("## {section}\n\n{text}");
-        if args.record { record::publish(section, text) } else { Ok(()) }
-    };
-    let frothc = || args.frothc.clone().map_or_else(release_build, Ok);
-    let mut misses = Vec::new();
-    if is_due(PATCHES) || args.check && args.names.is_empty() {
-        let (table, slow) = patching::speed(&all)?;
-        show(PATCHES, &table)?;
-        misses.extend(slow);
-    }
-    if is_due(BUILD_TIME) {
-        show(BUILD_TIME, &build_time::table(&frothc()?)?)?;
-    }
-    if is_due(PATCH_DELAY) {
-        let (sentence, late) = patching::delay(&frothc()?)?;
-        show(PATCH_DELAY, &sentence)?;
-        misses.extend(late);
-    }
-    ensure!(failures.is_empty(), "these failed:\n{}", failures.join("\n"));
-    ensure!(misses.is_empty(), "patches are too slow:\n{}", misses.join("\n"));
-    ensure!(
-        regressions.is_empty(),
-        "these grew by more than {}%. If that is meant, run `cargo xtask bench --record`.\n{}",
-        record::TOLERANCE_PERCENT,
-        regressions.join("\n")
-    );
+    suite.run_rest()?;
+    ensure!(suite.failures.is_empty(), "the suite failed:\n{}", suite.failures.join("\n"));
     Ok(())
 }
 
 impl Args {
+    fn check_names<'a>(
+        &self,
+        cases: impl Iterator<Item = &'a Case>,
+        operations: &[Operation],
+    ) -> Result<()> {
+        let members = cases.map(|case| case.name.clone());
+        let members: Vec<_> = members.chain(operations.iter().map(Operation::slug)).collect();
+        let others = [operation::SET, RUNTIMES, PATCHES, PATCH_DELAY, BUILD_TIME];
+        let sets: Vec<_> = SETS.iter().map(|set| set.name).chain(others).collect();
+        for name in self.names.iter().filter(|name| !sets.contains(&name.as_str())) {
+            ensure!(members.contains(name), "there is no benchmark `{name}`");
+            ensure!(!self.record, "--record needs whole sets, and `{name}` is one benchmark");
+        }
+        Ok(())
+    }
+
+    fn names(&self, name: &str) -> bool {
+        self.names.iter().any(|given| given == name)
+    }
+
+    fn wants(&self, set: &str, member: &str) -> bool {
+        self.names.is_empty() || self.names(set) || self.names(member)
+    }
+
     fn platforms(&self) -> Result<&'static [Platform]> {
         let Some(name) = &self.target else {
             return Ok(if self.quick { &platform::ALL[..1] } else { platform::ALL });
@@ -127,51 +107,104 @@ impl Args {
     }
 }
 
-/// Returns the regressions, if they are to be checked.
-fn run(
-    platform: &Platform,
-    cases: &[&Case],
-    operations: &[&Operation],
-    args: &Args,
-    failures: &mut Vec<String>,
-) -> Result<Vec<String>> {
-    let bench = Bench {
-        platform,
-        emulator: if args.quick { Emulator::Quick } else { Emulator::Reference },
-    };
-    let name = platform.target.name;
-    let cases = cases.iter().filter(|case| !platform.skipped.contains(&case.name.as_str()));
-    let results =
-        cases.map(|case| bench.measure(case).with_context(|| format!("{} on {name}", case.name)));
-    let results = successes(results, failures);
-    let timed = operations
-        .iter()
-        .map(|it| bench.operation(it).with_context(|| format!("{} on {name}", it.name)));
-    let timed = successes(timed, failures);
-    if !args.quick {
-        failures.extend(timed.iter().filter_map(|one| one.excess(platform)));
-    }
-    let turns =
-        if timed.is_empty() { String::new() } else { operation::table(platform, &timed) + "\n" };
-
-    let tables = format!(
-        "{}{turns}The C compiler is {}.",
-        table::tables(platform, &results),
-        bench.gcc_version()?
-    );
-    println!("## {name}\n\n{tables} Both disassemblies are in {}.\n", bench.folder().display());
-    if args.record && failures.is_empty() {
-        let chart = format!("performance-{name}.svg");
-        record::publish(name, &format!("![Time against gcc on {name}]({chart})\n\n{tables}"))?;
-        std::fs::write(repository("docs").join(chart), chart::svg(platform, &results))?;
-        record::save(platform, &results)?;
-    }
-    if args.check { record::regressions(platform, &results) } else { Ok(Vec::new()) }
+/// A run. What fails is set aside until the end, so that it hides nothing else.
+struct Suite<'a> {
+    args: &'a Args,
+    failures: Vec<String>,
 }
 
-/// Sets the errors aside, so that one failure hides nothing else.
-fn successes<T>(results: impl Iterator<Item = Result<T>>, failures: &mut Vec<String>) -> Vec<T> {
-    results.filter_map(|it| it.map_err(|error| failures.push(format!("{error:#}"))).ok()).collect()
+impl Suite<'_> {
+    fn run_set(&mut self, bench: &Bench, set: &Set, cases: &[Case]) -> Result<()> {
+        let (platform, target) = (bench.platform, bench.platform.target.name);
+        let wanted = cases.iter().filter(|case| self.args.wants(set.name, &case.name));
+        let cases: Vec<_> =
+            wanted.filter(|case| !platform.skipped.contains(&&*case.name)).collect();
+        if cases.is_empty() {
+            return Ok(());
+        }
+        bench.prepare(set)?;
+        let results =
+            cases.iter().filter_map(|case| self.attempt(target, &case.name, bench.measure(case)));
+        let results: Vec<_> = results.collect();
+        if results.is_empty() {
+            return Ok(());
+        }
+
+        let is_whole = results.len() == cases.len();
+        let tables = table::tables(platform, set.name, &results);
+        let mut text = format!("{tables}The C compiler is {}.\n", bench.gcc_version()?);
+        if self.args.record && is_whole && set.name == KERNELS.name {
+            let chart = format!("performance-{target}.svg");
+            std::fs::write(repository("docs").join(&chart), chart::svg(platform, &results))?;
+            text = format!("![Time against gcc on {target}]({chart})\n\n{text}");
+        }
+        let rows: Vec<_> = results.iter().map(|one| one.row()).collect();
+        self.report(&format!("{target} {}", set.name), &text, is_whole)?;
+        println!("Both disassemblies are in {}.\n", bench.folder().display());
+        self.track(target, &rows)
+    }
+
+    fn run_operations(&mut self, bench: &Bench, all: &[Operation]) -> Result<()> {
+        let (platform, target) = (bench.platform, bench.platform.target.name);
+        let wanted: Vec<_> =
+            all.iter().filter(|it| self.args.wants(operation::SET, &it.slug())).collect();
+        let results =
+            wanted.iter().filter_map(|it| self.attempt(target, &it.name, bench.operation(it)));
+        let results: Vec<_> = results.collect();
+        if results.is_empty() {
+            return Ok(());
+        }
+        if !self.args.quick {
+            self.failures.extend(results.iter().filter_map(|one| one.excess(platform)));
+        }
+        let (text, is_whole) =
+            (operation::table(platform, &results), results.len() == wanted.len());
+        self.report(&format!("{target} {}", operation::SET), &text, is_whole)?;
+        self.track(target, &results.iter().map(|one| one.row()).collect::<Vec<_>>())
+    }
+
+    /// The sections that belong to no one target.
+    fn run_rest(&mut self) -> Result<()> {
+        let args = self.args;
+        let is_broad = args.names.is_empty() && args.target.is_none() && !args.quick;
+        let frothc = || args.frothc.clone().map_or_else(release_build, Ok);
+        if args.names(RUNTIMES) || is_broad {
+            let rows = runtimes::sizes()?;
+            self.report(RUNTIMES, &runtimes::table(&rows), true)?;
+            self.track(RUNTIMES, &rows)?;
+        }
+        if args.names(PATCHES) || is_broad {
+            let (table, slow) = patching::speed()?;
+            self.report(PATCHES, &table, true)?;
+            self.failures.extend(slow);
+        }
+        if args.names(BUILD_TIME) || is_broad && !args.check {
+            self.report(BUILD_TIME, &build_time::table(&frothc()?)?, true)?;
+        }
+        if args.names(PATCH_DELAY) || is_broad && !args.check {
+            let (sentence, late) = patching::delay(&frothc()?)?;
+            self.report(PATCH_DELAY, &sentence, true)?;
+            self.failures.extend(late);
+        }
+        Ok(())
+    }
+
+    fn attempt<T>(&mut self, target: &str, name: &str, result: Result<T>) -> Option<T> {
+        result.map_err(|error| self.failures.push(format!("{name} on {target}: {error:#}"))).ok()
+    }
+
+    /// Prints a section. One that lacks a row is not fit for the page.
+    fn report(&self, section: &str, text: &str, is_whole: bool) -> Result<()> {
+        println!("## {section}\n\n{text}");
+        if self.args.record && is_whole { record::publish(section, text) } else { Ok(()) }
+    }
+
+    fn track(&mut self, table: &str, rows: &[Row]) -> Result<()> {
+        if self.args.check {
+            self.failures.extend(record::regressions(table, rows)?);
+        }
+        if self.args.record { record::save(table, rows) } else { Ok(()) }
+    }
 }
 
 fn release_build() -> Result<PathBuf> {

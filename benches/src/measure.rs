@@ -1,10 +1,11 @@
 //! Runs one benchmark: its C twin, and the Froth program in each way.
 
-use crate::case::Case;
+use crate::case::{Case, Set, Shape};
 use crate::operation::{Operation, TURNS, Timed};
 use crate::platform::{Emulator, Platform};
+use crate::tsv::Row;
 use anyhow::{Context, Result, bail, ensure};
-use frothc::bench::{self, Expression, Footprint, Way};
+use frothc::bench::{self, Expression, Footprint, Stopwatch, Way};
 use frothc::device::{Activity, Device};
 use frothc::diagnostic::Style;
 use frothc::native::Settings;
@@ -20,6 +21,10 @@ use std::time::Duration;
 /// In the device's time.
 const PATIENCE: Duration = Duration::from_secs(60);
 const C_FLAGS: [&str; 4] = ["-O2", "-fwrapv", "-ffunction-sections", "-fdata-sections"];
+/// The rates of the timers that a program is also timed beside, in Hz.
+pub const TIMERS: [u64; 2] = [1, 1000];
+/// Beside a timer, a time is the mean of this many runs in a row, since one may miss every tick.
+const RUNS_BESIDE_TIMER: u64 = 8;
 
 pub struct Measured<'a> {
     pub case: &'a Case,
@@ -30,6 +35,23 @@ pub struct Measured<'a> {
     /// A quick run leaves these out.
     pub unfused: Option<u64>,
     pub interpreted: Option<u64>,
+    pub beside_timers: [Option<u64>; TIMERS.len()],
+}
+
+impl Measured<'_> {
+    /// What is recorded. gcc's figures are not: they depend on the version that is installed.
+    pub fn row(&self) -> Row {
+        let cells = [
+            ("native", Some(self.native)),
+            ("unfused", self.unfused),
+            ("interpreted", self.interpreted),
+            ("code_bytes", Some(self.footprint.code_bytes as u64)),
+            ("table_bytes", Some(self.footprint.table_bytes as u64)),
+        ];
+        let timers = TIMERS.map(|hz| format!("timer_{hz}_hz"));
+        let timers = timers.iter().map(String::as_str).zip(self.beside_timers);
+        Row::new(&self.case.name, cells.into_iter().chain(timers))
+    }
 }
 
 /// A Froth program, the argument of its `bench`, and what that gives.
@@ -38,6 +60,16 @@ struct Job<'a> {
     source: Source,
     n: u64,
     result: u64,
+}
+
+impl Job<'_> {
+    fn call(&self) -> String {
+        format!("{} bench", self.n)
+    }
+}
+
+fn expression(code: &str) -> Result<Expression> {
+    code.parse().map_err(anyhow::Error::msg)
 }
 
 pub struct Bench<'a> {
@@ -56,52 +88,95 @@ impl Bench<'_> {
         Ok(format!("{}gcc {}", self.platform.tool_prefix, version.trim()))
     }
 
-    pub fn measure<'a>(&self, case: &'a Case) -> Result<Measured<'a>> {
+    /// Compiles the C twins of a set, which `measure` needs.
+    pub fn prepare(&self, set: &Set) -> Result<()> {
         fs::create_dir_all(self.folder())?;
+        output(self.gcc().arg("-c").arg(set.c()).arg("-o").arg(self.file(set.name, "o"))).map(drop)
+    }
+
+    pub fn measure<'a>(&self, case: &'a Case) -> Result<Measured<'a>> {
         let (gcc, gcc_bytes) = self.twin(case).context("the C twin")?;
         let source = Source::load(&case.froth(), self.platform.target.name)?;
         let job = Job { name: &case.name, source, n: case.n, result: case.result };
-        let froth = |way: Way| self.froth(&job, way).context(way.name());
-        let (native, footprint) = froth(Way::Native)?;
-        let slowly = |way| {
-            (self.emulator == Emulator::Reference && !["firmware", "styles"].contains(&case.set))
-                .then(|| Ok::<_, anyhow::Error>(froth(way)?.0))
-                .transpose()
+        let build = self.build(&job, Way::Native)?;
+        let native = self.time(&job, &build)?;
+        let footprint = bench::footprint(&build, &expression(&job.call())?);
+
+        let has = |shape| self.emulator == Emulator::Reference && case.set.shape == shape;
+        let slowly = |way: Way| {
+            let time = || self.time(&job, &self.build(&job, way)?).context(way.name());
+            has(Shape::Loops).then(time).transpose()
         };
         let (unfused, interpreted) = (slowly(Way::Unfused)?, slowly(Way::Interpreted)?);
-        Ok(Measured { case, gcc, gcc_bytes, native, footprint, unfused, interpreted })
+        let mut beside_timers = [None; TIMERS.len()];
+        if has(Shape::Firmware) && self.platform.is_reference {
+            for (time, hz) in beside_timers.iter_mut().zip(TIMERS) {
+                let timed = self.time_beside_timer(&job, &build, hz);
+                *time = Some(timed.with_context(|| format!("with a {hz} Hz timer"))?);
+            }
+        }
+        Ok(Measured {
+            case,
+            gcc,
+            gcc_bytes,
+            native,
+            footprint,
+            unfused,
+            interpreted,
+            beside_timers,
+        })
     }
 
     pub fn operation<'a>(&self, operation: &'a Operation) -> Result<Timed<'a>> {
         fs::create_dir_all(self.folder())?;
         let name = &operation.slug();
-        let file = self.file(name, "froth");
-        fs::write(&file, &operation.source)?;
-        let source = Source::load(&file, self.platform.target.name)?;
+        let source = Source::new(name, &operation.source).with_libraries(self.platform.target.name);
         let job = Job { name, source, n: TURNS, result: operation.result as u64 };
-        Ok(Timed { operation, time: self.froth(&job, Way::Native)?.0 })
+        Ok(Timed { operation, time: self.time(&job, &self.build(&job, Way::Native)?)? })
     }
 
-    fn froth(&self, job: &Job, way: Way) -> Result<(u64, Footprint)> {
-        let target = self.platform.target;
-        let source = &job.source;
-        let options = Options { native: way.settings(Settings::default()), ..Options::new(target) };
-        let build = frothc::compile(source, &options).map_err(|errors| {
-            anyhow::Error::msg(
-                errors.iter().map(|error| error.render(source, Style::Plain)).collect::<String>(),
-            )
+    fn build(&self, job: &Job, way: Way) -> Result<Build> {
+        let native = way.settings(Settings::default());
+        let options = Options { native, ..Options::new(self.platform.target) };
+        let build = frothc::compile(&job.source, &options).map_err(|errors| {
+            let rendered = errors.iter().map(|error| error.render(&job.source, Style::Plain));
+            anyhow::Error::msg(rendered.collect::<String>())
         })?;
         if way == Way::Native {
             self.disassemble_froth(job.name, &build)?;
         }
+        Ok(build)
+    }
 
-        let expression: Expression =
-            format!("{} bench", job.n).parse().map_err(anyhow::Error::msg)?;
+    fn boot(&self, build: &Build) -> Result<Stopwatch> {
         let device = (self.platform.boot_firmware)(&build.firmware, self.emulator)?;
-        let timing = bench::time(device, target, &expression, PATIENCE)?;
-        let expected = format!("[{}]", target.layout.width.signed(job.result as usize));
+        Ok(Stopwatch::start(device, self.platform.target, PATIENCE)?)
+    }
+
+    fn time(&self, job: &Job, build: &Build) -> Result<u64> {
+        self.checked_time(job, &mut self.boot(build)?, &job.call())
+    }
+
+    fn checked_time(&self, job: &Job, stopwatch: &mut Stopwatch, code: &str) -> Result<u64> {
+        let timing = stopwatch.time(&expression(code)?)?;
+        let expected =
+            format!("[{}]", self.platform.target.layout.width.signed(job.result as usize));
         ensure!(timing.answer == expected, "gave {} in place of {expected}", timing.answer);
-        Ok((timing.cycles, bench::footprint(&build, &expression)))
+        Ok(timing.cycles)
+    }
+
+    /// The handler is typed at the prompt, so the compiler cannot see it coming.
+    fn time_beside_timer(&self, job: &Job, build: &Build, hz: u64) -> Result<u64> {
+        let mut stopwatch = self.boot(build)?;
+        let handler = "[ timer.beats 1 + 'timer.beats set ]";
+        stopwatch.ask(&format!("'timer.beats 0 def {} {handler} every", 1000 / hz))?;
+        let runs = format!("{0} {1} [ {0} drop ] times", job.call(), RUNS_BESIDE_TIMER - 1);
+        let cycles = self.checked_time(job, &mut stopwatch, &runs)?;
+        let served = stopwatch.ask("drop timer.beats")?;
+        let lost = stopwatch.ask("drop events.lost")?;
+        ensure!(hz == 1 || served != "[0]", "the handler never ran");
+        ensure!(lost == "[0]", "the handler missed its time: `events.lost` gave {lost}");
+        Ok(cycles / RUNS_BESIDE_TIMER)
     }
 
     fn disassemble_froth(&self, name: &str, build: &Build) -> Result<()> {
@@ -119,17 +194,11 @@ impl Bench<'_> {
 
     /// The time of the twin, and the size of its code without the C library's and libgcc's.
     fn twin(&self, case: &Case) -> Result<(u64, usize)> {
-        let gcc = || {
-            let mut gcc = self.tool("gcc");
-            gcc.args(self.platform.machine_flags).args(C_FLAGS);
-            gcc
-        };
-        let [all, alone, elf] =
-            ["all.o", "gcc.o", "gcc.elf"].map(|suffix| self.file(&case.name, suffix));
+        let all = self.file(case.set.name, "o");
+        let [alone, elf] = ["gcc.o", "gcc.elf"].map(|suffix| self.file(&case.name, suffix));
         let entry = format!("bench_{}", case.name);
-        output(gcc().arg("-c").arg(case.c()).arg("-o").arg(&all))?;
         let keep_entry = format!("-Wl,--gc-sections,--undefined={entry}");
-        output(gcc().args(["-r", "-nostdlib", &keep_entry]).arg(&all).arg("-o").arg(&alone))?;
+        output(self.gcc().args(["-r", "-nostdlib", &keep_entry]).arg(&all).arg("-o").arg(&alone))?;
         let listing = output(self.tool("objdump").args(["-dr", "--no-show-raw-insn"]).arg(&alone))?;
         fs::write(self.file(&case.name, "gcc.s"), listing)?;
 
@@ -137,9 +206,9 @@ impl Bench<'_> {
             format!("-DBENCH={entry}"),
             format!("-DSETUP=setup_{}", case.name),
             format!("-DN={}", case.n),
-            format!("-DCELL={}", if case.set == "firmware" { "int32_t" } else { "int" }),
+            format!("-DCELL={}", case.set.cell),
         ];
-        let mut link = gcc();
+        let mut link = self.gcc();
         link.args(defines).args(["harness/main.c", "-Wl,--gc-sections"]).arg(&all);
         output(link.args(self.platform.link_flags).arg("-o").arg(&elf))?;
         let (time, result) = run_twin((self.platform.boot_twin)(&elf, self.emulator)?)?;
@@ -163,6 +232,12 @@ impl Bench<'_> {
 
     fn file(&self, name: &str, suffix: &str) -> PathBuf {
         self.folder().join(format!("{name}.{suffix}"))
+    }
+
+    fn gcc(&self) -> Command {
+        let mut gcc = self.tool("gcc");
+        gcc.args(self.platform.machine_flags).args(C_FLAGS);
+        gcc
     }
 
     fn tool(&self, name: &str) -> Command {

@@ -2,6 +2,7 @@
 
 use crate::platform::Platform;
 use crate::table::markdown;
+use crate::tsv::Row;
 use anyhow::{Context, Result, bail};
 use frothc_tests::repository;
 use std::fs;
@@ -13,7 +14,7 @@ const FILE: &str = "benches/operations/operations.tsv";
 
 pub struct Operation {
     pub name: String,
-    /// In cycles a turn, on the platform that has peers.
+    /// In cycles a turn, on the reference platform.
     ceiling: u64,
     pub result: i64,
     pub source: String,
@@ -46,12 +47,16 @@ pub struct Timed<'a> {
 }
 
 impl Timed<'_> {
+    pub fn row(&self) -> Row {
+        Row::new(&self.operation.slug(), [("native", Some(self.time))])
+    }
+
     fn per_turn(&self) -> String {
         format!("{:.1}", self.time as f64 / TURNS as f64)
     }
 
     fn is_over(&self, platform: &Platform) -> bool {
-        platform.has_peers && self.time > self.operation.ceiling * TURNS
+        platform.is_reference && self.time > self.operation.ceiling * TURNS
     }
 
     /// A line if it is over its ceiling.
@@ -70,7 +75,7 @@ pub fn table(platform: &Platform, results: &[Timed]) -> String {
         column(SET, &|one| one.operation.name.clone()),
         column(&format!("{} a turn", platform.unit), &|one| one.per_turn()),
     ];
-    if platform.has_peers {
+    if platform.is_reference {
         columns.push(column("ceiling", &|one| {
             let warning = if one.is_over(platform) { "OVER " } else { "" };
             format!("{warning}{}", one.operation.ceiling)

@@ -1,6 +1,6 @@
 //! Native patches: how their code compares with a fresh build's, and how soon they take effect.
 
-use crate::case::Case;
+use crate::case::{Case, KERNELS};
 use crate::measure::output;
 use crate::table::{markdown, show_ratio};
 use anyhow::{Context, Result, ensure};
@@ -48,11 +48,10 @@ fn ratio(target: &'static Target, case: &Case) -> Result<f64> {
 }
 
 /// The table, and a line for each kernel that is over the limit.
-pub fn speed(cases: &[Case]) -> Result<(String, Vec<String>)> {
-    let kernels: Vec<_> = cases.iter().filter(|case| case.set == "kernels").collect();
+pub fn speed() -> Result<(String, Vec<String>)> {
     let heading = ["kernel"].into_iter().chain(TARGETS.map(|target| target.name));
     let (mut rows, mut misses) = (vec![heading.map(str::to_owned).collect()], Vec::new());
-    for case in kernels {
+    for case in &KERNELS.cases()? {
         let mut row = vec![case.name.clone()];
         for target in TARGETS {
             let what = format!("{} patched on {}", case.name, target.name);

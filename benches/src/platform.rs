@@ -32,8 +32,9 @@ pub struct Platform {
     pub machine_flags: &'static [&'static str],
     /// The start-up code and how to link it, with paths from `benches/`.
     pub link_flags: &'static [&'static str],
-    /// Whether the peers' figures in `kernels.tsv` were taken on this chip.
-    pub has_peers: bool,
+    /// Whether the figures of peers and the ceilings of operations are for this chip. Programs are
+    /// timed beside a timer only here.
+    pub is_reference: bool,
     /// The benchmarks that cannot run on it.
     pub skipped: &'static [&'static str],
     pub boot_firmware: Boot<Firmware>,

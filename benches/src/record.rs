@@ -1,7 +1,5 @@
-//! The recorded figures: `benches/recorded/TARGET.tsv`, and the sections of the manual's page.
+//! The recorded figures: the tables in `benches/recorded`, and the sections of the manual's page.
 
-use crate::measure::Measured;
-use crate::platform::Platform;
 use crate::tsv::{self, Row};
 use anyhow::{Context, Result};
 use frothc_tests::repository;
@@ -9,43 +7,43 @@ use std::fs;
 use std::path::PathBuf;
 
 /// How much a figure may grow before the check fails.
-pub const TOLERANCE_PERCENT: u64 = 3;
+const TOLERANCE_PERCENT: u64 = 3;
 const PAGE: &str = "docs/performance.md";
 
-fn path(platform: &Platform) -> PathBuf {
-    repository("benches/recorded").join(platform.target.name).with_extension("tsv")
+fn path(table: &str) -> PathBuf {
+    repository("benches/recorded").join(table).with_extension("tsv")
 }
 
-/// gcc's figures are left out: they depend on the version that is installed.
-fn row(one: &Measured) -> Row {
-    let cells = [
-        ("native", Some(one.native)),
-        ("unfused", one.unfused),
-        ("interpreted", one.interpreted),
-        ("code_bytes", Some(one.footprint.code_bytes as u64)),
-        ("table_bytes", Some(one.footprint.table_bytes as u64)),
-    ];
-    let cells = cells.into_iter().filter_map(|(column, cell)| Some((column.to_owned(), cell?)));
-    Row { name: one.case.name.clone(), cells: cells.collect() }
+fn recorded(table: &str) -> Result<Vec<Row>> {
+    if path(table).exists() { tsv::read(&path(table)) } else { Ok(Vec::new()) }
 }
 
-pub fn save(platform: &Platform, results: &[Measured]) -> Result<()> {
-    fs::create_dir_all(repository("benches/recorded"))?;
-    tsv::write(&path(platform), &results.iter().map(row).collect::<Vec<_>>())
+/// Replaces these rows of a table, and keeps its others.
+pub fn save(table: &str, rows: &[Row]) -> Result<()> {
+    let mut all = recorded(table)?;
+    for row in rows {
+        match all.iter_mut().find(|old| old.name == row.name) {
+            Some(old) => *old = row.clone(),
+            None => all.push(row.clone()),
+        }
+    }
+    tsv::write(&path(table), &all)
 }
 
-/// A line for each figure that has grown past the tolerance.
-pub fn regressions(platform: &Platform, results: &[Measured]) -> Result<Vec<String>> {
-    let recorded = tsv::read(&path(platform))?;
-    let mut lines = Vec::new();
-    for Row { name, cells } in results.iter().map(row) {
-        let old = recorded.iter().find(|row| row.name == name);
-        let old = old.with_context(|| format!("{name} has no recorded figures"))?;
+/// A line for each figure that has grown past the tolerance, or was never recorded.
+pub fn regressions(table: &str, rows: &[Row]) -> Result<Vec<String>> {
+    let (recorded, mut lines) = (recorded(table)?, Vec::new());
+    for Row { name, cells } in rows {
+        let old = recorded.iter().find(|row| row.name == *name);
         for (column, now) in cells {
-            let before = old.get(&column)?;
-            if now * 100 > before * (100 + TOLERANCE_PERCENT) {
-                lines.push(format!("{} {name} {column}: {before} -> {now}", platform.target.name));
-            }
+            let change = match old.and_then(|old| old.cells.get(column)) {
+                Some(before) if now * 100 <= before * (100 + TOLERANCE_PERCENT) => continue,
+                Some(before) => {
+                    format!("grew by more than {TOLERANCE_PERCENT}%, from {before} to {now}")
+                }
+                None => "has no recorded figure".to_owned(),
+            };
+            lines.push(format!("{table} {name} {column} {change}"));
         }
     }
     Ok(lines)

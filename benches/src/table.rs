@@ -1,7 +1,6 @@
 //! The results as Markdown tables, aligned so that they also read well in a terminal.
 
-use crate::case::SETS;
-use crate::measure::Measured;
+use crate::measure::{Measured, TIMERS};
 use crate::platform::Platform;
 
 /// The columns of `kernels.tsv` that were measured elsewhere, and their headings.
@@ -34,14 +33,22 @@ fn ratio(above: Option<u64>, below: u64) -> Cell {
 }
 
 fn speed(platform: &Platform, one: &Measured) -> Columns {
+    let best = one.case.row.get("best_c").ok().filter(|_| platform.is_reference);
     let mut columns = vec![
         (format!("gcc {}", platform.unit), Cell::Count(one.gcc)),
         (format!("frothc {}", platform.unit), Cell::Count(one.native)),
         ("frothc".to_owned(), ratio(Some(one.native), one.gcc)),
+        (
+            "against the best C".to_owned(),
+            best.map_or(Cell::Absent, |best| ratio(Some(one.native), best)),
+        ),
         ("unfused".to_owned(), ratio(one.unfused, one.gcc)),
         ("interpreted".to_owned(), ratio(one.interpreted, one.gcc)),
     ];
-    let peers = PEERS.iter().filter(|_| platform.has_peers);
+    let timers = TIMERS.iter().zip(one.beside_timers);
+    columns
+        .extend(timers.map(|(hz, time)| (format!("with a {hz} Hz timer"), ratio(time, one.gcc))));
+    let peers = PEERS.iter().filter(|_| platform.is_reference);
     columns.extend(
         peers.map(|&(peer, name)| (name.to_owned(), ratio(one.case.row.get(peer).ok(), one.gcc))),
     );
@@ -60,21 +67,15 @@ fn size(_: &Platform, one: &Measured) -> Columns {
     ]
 }
 
-/// The tables of time and then of size, for each set that has results.
-pub fn tables(platform: &Platform, results: &[Measured]) -> String {
-    let mut text = String::new();
-    for (caption, columns) in [("Time", speed as fn(&_, &Measured) -> _), ("Code size", size)] {
-        text += &format!("{caption}, with ratios to gcc -O2 (lower is better):\n\n");
-        for set in SETS {
-            let members = results.iter().filter(|one| one.case.set == set);
-            let rows: Vec<_> =
-                members.map(|one| (&*one.case.name, columns(platform, one))).collect();
-            if !rows.is_empty() {
-                text += &(table(set, &rows) + "\n");
-            }
-        }
-    }
-    text
+/// The tables of time and of size, for the results of one set.
+pub fn tables(platform: &Platform, set: &str, results: &[Measured]) -> String {
+    let kinds = [("Time", speed as fn(&_, &Measured) -> _), ("Code size", size)];
+    let tables = kinds.map(|(caption, columns)| {
+        let rows: Vec<_> =
+            results.iter().map(|one| (&*one.case.name, columns(platform, one))).collect();
+        format!("{caption}, with ratios to gcc -O2 (lower is better):\n\n{}\n", table(set, &rows))
+    });
+    tables.concat()
 }
 
 fn table(set: &str, rows: &[(&str, Columns)]) -> String {

@@ -1,7 +1,7 @@
-//! Tables of numbers, with a name for each row and each column.
+//! Tables of numbers, with a name for each row and each column. A cell may be blank.
 
 use anyhow::{Context, Result};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
@@ -12,6 +12,11 @@ pub struct Row {
 }
 
 impl Row {
+    pub fn new<'a>(name: &str, cells: impl IntoIterator<Item = (&'a str, Option<u64>)>) -> Self {
+        let cells = cells.into_iter().filter_map(|(column, cell)| Some((column.to_owned(), cell?)));
+        Self { name: name.to_owned(), cells: cells.collect() }
+    }
+
     pub fn get(&self, column: &str) -> Result<u64> {
         self.cells.get(column).copied().with_context(|| format!("{} has no {column}", self.name))
     }
@@ -23,18 +28,21 @@ pub fn read(path: &Path) -> Result<Vec<Row>> {
     let mut lines = text.lines().filter_map(|line| line.split_once('\t'));
     let (_, columns) = lines.next().unwrap_or_default();
     let row = |(name, cells): (&str, &str)| {
-        let cells = columns.split('\t').zip(cells.split('\t'));
+        let cells = columns.split('\t').zip(cells.split('\t')).filter(|(_, cell)| !cell.is_empty());
         let cells = cells.map(|(column, cell)| Ok((column.to_owned(), cell.parse()?)));
         Ok(Row { name: name.to_owned(), cells: cells.collect::<Result<_>>()? })
     };
     lines.map(row).collect::<Result<_>>().with_context(|| format!("in {}", path.display()))
 }
 
-/// The rows must have the same columns.
 pub fn write(path: &Path, rows: &[Row]) -> Result<()> {
-    let line = |name: &str, cells: Vec<String>| format!("{name}\t{}\n", cells.join("\t"));
-    let heading = rows.first().map(|row| line("benchmark", row.cells.keys().cloned().collect()));
-    let lines =
-        rows.iter().map(|row| line(&row.name, row.cells.values().map(u64::to_string).collect()));
-    Ok(fs::write(path, heading.into_iter().chain(lines).collect::<String>())?)
+    let columns: BTreeSet<_> = rows.iter().flat_map(|row| row.cells.keys()).collect();
+    let line = |name: &str, cell: &dyn Fn(&String) -> String| {
+        let cells: Vec<_> = columns.iter().map(|column| cell(column)).collect();
+        format!("{name}\t{}\n", cells.join("\t"))
+    };
+    let lines = rows.iter().map(|row| {
+        line(&row.name, &|column| row.cells.get(column).map(u64::to_string).unwrap_or_default())
+    });
+    Ok(fs::write(path, line("benchmark", &String::clone) + &lines.collect::<String>())?)
 }

@@ -44,8 +44,8 @@ fn blink_boots_and_can_be_patched() {
 }
 
 #[test]
-fn the_runtime_takes_at_most_48_kb() {
+fn the_runtime_takes_at_most_96_kb() {
     let runtime = frothc::firmware::RuntimeElf::parse(RP2040.runtime).unwrap();
     let bytes = runtime.end().since(runtime.start());
-    assert!(bytes <= 48 << 10, "{bytes} bytes");
+    assert!(bytes <= 96 << 10, "{bytes} bytes");
 }

@@ -19,7 +19,7 @@ pub const PLATFORM: Platform = Platform {
         r#"-Dnoipa=noinline,noclone,optimize("no-ipa-pure-const")"#,
     ],
     link_flags: &["harness/atmega2560.c"],
-    has_peers: false,
+    is_reference: false,
     // The C twin of the first writes the Pico's registers. Unfused, the second outgrows the data
     // stack. The rest have numbers that do not fit in 16 bits.
     skipped: &[

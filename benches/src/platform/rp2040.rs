@@ -18,7 +18,7 @@ pub const PLATFORM: Platform = Platform {
     tool_prefix: "arm-none-eabi-",
     machine_flags: &["-mcpu=cortex-m0plus", "-mthumb"],
     link_flags: &["harness/rp2040.c", "-Tharness/rp2040.x", "-nostartfiles", "-Wl,--nmagic"],
-    has_peers: true,
+    is_reference: true,
     skipped: &[],
     boot_firmware: |firmware, emulator| boot(&firmware.image(), emulator),
     boot_twin,

@@ -20,7 +20,7 @@ pub const PLATFORM: Platform = Platform {
         "-nostdlib",
         "-lgcc",
     ],
-    has_peers: false,
+    is_reference: false,
     // The machine has no GPIO.
     skipped: &["shiftout"],
     boot_firmware: |firmware, _| device::emulate(firmware),
