@@ -1,6 +1,6 @@
 /* What the AVR chips share. The __froth_* symbols that it reads come from targets/src/chips/avr.rs. */
 ENTRY(__vectors)
-EXTERN(froth_enter froth_unwind froth_jump froth_service froth_machine)
+EXTERN(froth_enter froth_unwind froth_service froth_machine)
 
 SECTIONS {
     .vectors : { KEEP(*(.vectors)) *(.trampolines*) *(.progmem*) . = ALIGN(2); } > CONSTANTS

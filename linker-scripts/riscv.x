@@ -1,6 +1,6 @@
 /* The sections of every RISC-V firmware. A chip's script gives the regions FLASH and RAM first. */
 ENTRY(froth_reset)
-EXTERN(froth_enter froth_unwind froth_jump froth_service froth_machine __froth_image_end)
+EXTERN(froth_enter froth_unwind froth_attend froth_service froth_machine __froth_image_end)
 EXTERN(__froth_abi __froth_target __froth_layout)
 
 SECTIONS {

@@ -13,7 +13,7 @@ _stack_start = ORIGIN(RAM);
 /* A program that is linked in defines this itself. */
 PROVIDE(__froth_image = ALIGN(__veneer_limit, 8));
 
-EXTERN(BOOT2 froth_enter froth_unwind froth_jump froth_service froth_machine froth_divmod __froth_image_end)
+EXTERN(BOOT2 froth_enter froth_unwind froth_attend froth_service froth_machine froth_divmod __froth_image_end)
 EXTERN(__froth_abi __froth_target __froth_layout)
 
 SECTIONS {

@@ -14,5 +14,7 @@ pub const SERVICE: &str = "froth_service";
 pub const DIVMOD: &str = "froth_divmod";
 /// The `Vm`, which begins with the registers that native code reads and writes.
 pub const MACHINE: &str = "froth_machine";
-/// `(code)`: jumps to the byte address `code`.
-pub const JUMP: &str = "froth_jump";
+/// `Service::Attend`, keeping the caller's registers, and clearing the one that safe points test.
+/// On Arm the caller pushes r0 and lr, which it pops, and passes the operand in r0. On RISC-V the
+/// operand is in t1 and the return address in t0. An AVR has none.
+pub const ATTEND: &str = "froth_attend";

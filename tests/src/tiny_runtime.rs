@@ -36,7 +36,7 @@ impl TinyRuntime {
         let Self { abi, target, layout, table } = self;
         let mut text = format!(
             ".thumb
-            .irp name, froth_enter, froth_service, froth_divmod, entry
+            .irp name, froth_enter, froth_service, froth_attend, froth_divmod, entry
             .thumb_func
             \\name: bx lr
             .endr

@@ -21,6 +21,7 @@ mod no_repl;
 mod peripherals;
 mod pico;
 mod pico2;
+mod polled_register;
 mod portability;
 mod rv32_code;
 mod rv32_virt;

@@ -197,7 +197,7 @@ impl Flash<'_> {
         });
         let enter = self.0.address(symbols::ENTER).ok()?;
         let service = self.0.address(symbols::SERVICE).ok()?;
-        let jump = self.0.address(symbols::JUMP).ok()?;
+        let attend = self.0.address(symbols::ATTEND).ok()?;
         let machine = self.0.address(symbols::MACHINE).ok()?;
         is_whole.then(|| Built {
             resident: Resident {
@@ -207,7 +207,7 @@ impl Flash<'_> {
                 units,
                 enter,
                 service,
-                jump,
+                attend,
                 machine,
                 divmod,
             },

@@ -60,7 +60,7 @@ pub fn explain(
         .for_each(|function| opt::optimise(function, program, &traits, settings.goal));
     let job = Job { layout: program.layout, goal: settings.goal, list: true };
     let listing = |function: &Function| {
-        Some(text.listing(&Backend::compile(&*backend, function.clone(), job)?))
+        Some(text.listing(&Backend::compile(&*backend, function.clone(), job).ok()?))
     };
 
     let is_inlined = |&slot: &SlotId| {

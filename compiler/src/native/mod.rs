@@ -154,7 +154,7 @@ pub fn symbol_of(routine: ir::Routine, program: &Program) -> &str {
         ir::Routine::Enter => symbols::ENTER,
         ir::Routine::Service => symbols::SERVICE,
         ir::Routine::DivMod => symbols::DIVMOD,
-        ir::Routine::Jump => symbols::JUMP,
+        ir::Routine::Attend => symbols::ATTEND,
         ir::Routine::Machine => symbols::MACHINE,
         ir::Routine::Foreign(slot) => program.foreign_word(slot).map_or("", |word| &word.symbol),
     }

@@ -46,7 +46,7 @@ pub fn place(
     origin: Addr,
     routine: Routines,
 ) -> Result<NativeCode, RuntimeElfError> {
-    let compile = |function: &Option<Function>| backend.compile(function.clone()?, job);
+    let compile = |function: &Option<Function>| backend.compile(function.clone()?, job).ok();
     let codes: Vec<_> = module.functions.values().map(compile).collect();
     let mut codes: PrimaryMap<FunctionId, Option<Code>> = codes.into();
     let entries = module.entries_with_code(|function| codes[function].is_some());

@@ -3,7 +3,7 @@
 @ r4 token     r5 top of stack    r6 floor          r7 handler of each token code
 @ r8 limit     r9 attention cell  r10 control top   r11 control limit, and slot directory
 @ r12 the machine. A null token is the end of a quotation.
-@ It runs under froth_enter, which saves the registers.
+@ It runs under froth_start, which saves the registers.
 @
 @ A handler changes nothing until it can no longer go to `stop`. A value is its bits, then its tag.
 
@@ -635,14 +635,10 @@ froth_fast:
 5:  pop {{r0, r4, r5}}
     movs r6, r2                 @ the tags of its results
     bl .Lsave
-    ldr r0, =__froth_stack_limit
-    mov r11, r0
     ldr r7, [r4]
     adds r7, #1
     ldr r5, =__froth_arguments
-    movs r0, r5
-    ldm r0, {{r0-r3}}
-    blx r7
+    bl froth_launch
     stm r5!, {{r0-r3}}
     movs r2, r6
     ldrh r3, [r4, #UNIT_OUTPUTS]

@@ -1,6 +1,7 @@
 //! What every Cortex-M firmware needs to run Froth's native code. All of it is ARMv6-M.
 //!
-//! The firmware invokes [`link!`], defines `froth_divmod`, and runs on the main stack alone.
+//! The firmware invokes [`link!`], defines `froth_divmod` and `froth_divmod_end`, leaves PendSV to
+//! this crate, and runs on the main stack alone.
 #![no_std]
 
 mod divide;

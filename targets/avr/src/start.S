@@ -255,13 +255,6 @@ throw_interrupt:
 end on_chase
 #endif
 
-routine froth_jump
-    movw r30, r24
-    lsr r31
-    ror r30
-    ijmp
-end froth_jump
-
 ; Leaves a handler on the stack: the saved registers, and a link to the handler before it.
 routine froth_enter
     each push, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 28, 29

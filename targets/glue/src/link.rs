@@ -44,7 +44,8 @@ macro_rules! link {
             unsafe { (&raw mut MACHINE).as_mut_unchecked().write(vm) }
         }
 
-        #[unsafe(no_mangle)]
+        #[cfg_attr(target_arch = "arm", unsafe(export_name = "froth_serve"))]
+        #[cfg_attr(not(target_arch = "arm"), unsafe(no_mangle))]
         unsafe extern "C" fn froth_service(a: usize, b: usize, c: usize, request: usize) -> usize {
             // SAFETY: only native code calls this, and the board's `enter_native` started it.
             unsafe { $crate::native::service::<$board>(request, [a, b, c]) }

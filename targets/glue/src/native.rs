@@ -28,6 +28,7 @@ static ARENA_END: AtomicUsize = AtomicUsize::new(0);
 
 unsafe extern "C" {
     static __froth_image: u8;
+    #[cfg_attr(target_arch = "arm", link_name = "froth_start")]
     fn froth_enter(code: usize) -> isize;
     pub fn froth_unwind(code: isize) -> !;
 }
@@ -65,10 +66,23 @@ pub unsafe fn enter<B: Board>(vm: &mut Vm<B>, code: Addr) -> Result {
     const THUMB_BIT: usize = cfg!(target_arch = "arm") as usize;
     let outer = VM.load(Relaxed);
     VM.store(core::ptr::from_mut(vm).cast(), Relaxed);
+    mirror_attention(vm);
     // SAFETY: compiled code keeps to the convention of `froth_enter`.
     let thrown = unsafe { froth_enter(code.0 | THUMB_BIT) };
     VM.store(outer, Relaxed);
     Error::check(thrown)
+}
+
+/// The runtime may have set the attention cell itself, and native code polls a register. On Arm
+/// the way back to native code sees to this, since Rust uses that register too.
+#[inline(always)]
+fn mirror_attention<B: Board>(_vm: &Vm<B>) {
+    // SAFETY: Rust does not use `tp`, and one instruction cannot lose a handler's write to it.
+    #[cfg(target_arch = "riscv32")]
+    unsafe {
+        let wanted = usize::from(_vm.board.load_byte(B::LAYOUT.attention()));
+        core::arch::asm!("or tp, tp, {}", in(reg) wanted, options(nostack));
+    }
 }
 
 /// The body of `froth_service`.
@@ -79,7 +93,9 @@ pub unsafe fn enter<B: Board>(vm: &mut Vm<B>, code: Addr) -> Result {
 pub unsafe fn service<B: Board>(request: usize, operands: [usize; 3]) -> usize {
     // SAFETY: `enter` lent out its machine until the native code returns.
     let vm = unsafe { &mut *VM.load(Relaxed).cast::<Vm<B>>() };
-    match vm.service(request, operands) {
+    let outcome = vm.service(request, operands);
+    mirror_attention(vm);
+    match outcome {
         Ok(result) => result,
         // SAFETY: `enter` made a handler, and no frame above it has a destructor.
         Err(error) => unsafe { froth_unwind(error.code()) },

@@ -1,6 +1,6 @@
 //! The interrupts behind `gpio.on` and `every`.
 
-use crate::arch::{Shared, interrupt};
+use crate::arch::{Shared, interrupt, native};
 use crate::cpu::enable_interrupt;
 use crate::pac::Interrupt;
 use crate::time::{self, Alarm};
@@ -24,6 +24,7 @@ pub static EDGES: Shared<EdgeQueue<32>> = Shared::new(EdgeQueue::new());
 pub fn ask_for_attention() {
     // SAFETY: the layout keeps this byte for interrupt handlers to set.
     unsafe { (chip::LAYOUT.attention().0 as *mut u8).write_volatile(1) };
+    native::alert();
     time::wake();
 }
 

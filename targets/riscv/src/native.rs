@@ -1,13 +1,14 @@
 //! Entering and leaving native code.
 //!
 //! Native code takes and leaves its first eight values in `a0` to `a7`, and the rest in the
-//! argument cells. It preserves `s0` to `s11`, finds its stack limit in `tp`, and reaches
-//! variables from `gp`.
+//! argument cells. It preserves `s0` to `s11`, finds its stack limit in `s11`, and reaches
+//! variables from `gp`. Its safe points test `tp`, which mirrors the attention cell.
 
 use crate::Frame;
 use froth_glue::native::{HANDLER, froth_unwind, is_native};
 use froth_runtime::board::SavedRegisters;
 use froth_runtime::error::Error;
+use froth_runtime::native::Service;
 use froth_runtime::value::Addr;
 
 pub use froth_glue::native::{image, register};
@@ -29,12 +30,31 @@ core::arch::global_asm!(
     .endm
 
     .section .text.froth_enter, "ax", @progbits
-    .global froth_enter, froth_unwind, froth_jump
+    .global froth_enter, froth_unwind, froth_attend
     .type froth_enter, @function
     .type froth_unwind, @function
+    .type froth_attend, @function
 
-froth_jump:
-    jr a0
+    # It takes its operand in t1 and returns through t0, and keeps every other register.
+    .macro kept_by_attend access
+    .set .Loffset, 0
+    .irp register, ra, t0, t2, t3, t4, t5, t6, a0, a1, a2, a3, a4, a5, a6, a7
+    \access \register, .Loffset(sp)
+    .set .Loffset, .Loffset + 4
+    .endr
+    .endm
+
+froth_attend:
+    addi sp, sp, -64
+    kept_by_attend sw
+    li tp, 0
+    mv a0, t1
+    li a3, {attend}
+    call froth_service
+    kept_by_attend lw
+    addi sp, sp, 64
+    jr t0
+    .size froth_attend, . - froth_attend
 
 froth_enter:
     addi sp, sp, -64
@@ -43,10 +63,12 @@ froth_enter:
     lw a2, %lo({handler})(a1)
     sw a2, 0(sp)
     sw sp, %lo({handler})(a1)
+    la s11, __froth_stack_limit
     mv t1, a0
     arguments lw
     jalr t1
     arguments sw
+    lw s11, 8 + 4 * 11(sp)
     li a0, 0
     lui a1, %hi({handler})
 1:  lw a2, 0(sp)
@@ -64,7 +86,15 @@ froth_unwind:
     .size froth_unwind, . - froth_unwind
     "#,
     handler = sym HANDLER,
+    attend = const Service::Attend as u8,
 );
+
+/// Tells native code that the attention cell has just been set.
+#[inline(always)]
+pub fn alert() {
+    // SAFETY: Rust does not use `tp`, and no trap restores it.
+    unsafe { core::arch::asm!("li tp, 1", options(nostack)) };
+}
 
 #[inline(always)]
 pub fn stack_pointer() -> Addr {

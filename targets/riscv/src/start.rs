@@ -15,7 +15,7 @@ froth_reset:
     csrw mtvec, t0
     # Rust uses neither gp nor tp, so native code can rely on them.
     la gp, __froth_globals
-    la tp, __froth_stack_limit
+    li tp, 0
     la sp, __froth_stack_top
 
     la a0, __data_start

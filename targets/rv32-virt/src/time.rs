@@ -80,6 +80,7 @@ pub fn serve() {
 /// Has the machine attend at its next safe point.
 pub fn ask_for_attention() {
     Register::at(chip::LAYOUT.attention().0).write(1_u8);
+    froth_riscv::native::alert();
     wake();
 }
 

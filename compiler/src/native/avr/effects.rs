@@ -5,9 +5,11 @@
 use super::inst::{
     Alu, Flags, Immediate, Inst, Memory, PRODUCT, Pair, Reg, Test, Transfer, Unary, Word, Z, ZERO,
 };
-use crate::native::ir::BlockId;
+use super::{PAIRS, frame::REQUEST};
+use crate::native::ir::{BlockId, Link, Routine};
 use crate::native::machine::{Chunks, Flow};
 use cranelift_entity::SecondaryMap;
+use froth_runtime::native::Service;
 
 /// Registers in bits 0 to 31, then the flags.
 pub type Set = u64;
@@ -18,6 +20,8 @@ const FLAGS: Set = CARRY | RESULT;
 /// r18 to r25.
 const ARGUMENTS: Set = 0xFF << 18;
 const CALLER_SAVED: Set = 0xCFFC_0001 | FLAGS;
+/// r18 to r27.
+const KEPT_BY_ATTEND: Set = 0x3FF << 18;
 
 fn one(register: Reg) -> Set {
     1 << register.0
@@ -76,6 +80,8 @@ pub fn of(inst: &Inst) -> Effects {
         Inst::RegisterBit(_, register, _) => impure(one(register), 0),
         Inst::Branch(flags, _) => impure(tested(Test::Flags(flags)), 0),
         Inst::Transfer(Transfer::Call | Transfer::Rcall, _) => impure(ARGUMENTS, CALLER_SAVED),
+        Inst::Icall => impure(pair(Z), CALLER_SAVED),
+        Inst::Attend(operand, _) => impure(pair(operand), CALLER_SAVED & !KEPT_BY_ATTEND),
         Inst::Transfer(..) | Inst::Ret => impure(ARGUMENTS, 0),
         Inst::PortBit(..) | Inst::Rjmp(_) | Inst::Cli => impure(0, 0),
         Inst::Together(ref insts) => {
@@ -117,6 +123,18 @@ fn needed(inst: &Inst, live: Set) -> Option<Inst> {
     })
 }
 
+/// Pushes those of the `live` registers that the runtime may change.
+fn attend(operand: Pair, call: Transfer, live: Set) -> impl DoubleEndedIterator<Item = Inst> {
+    let kept = (0..32).map(Reg).filter(move |&register| live & KEPT_BY_ATTEND & one(register) != 0);
+    let request = [
+        Inst::Movw(Pair(PAIRS[0]), operand),
+        Inst::Immediate(Immediate::Ldi, REQUEST, Service::Attend as u8),
+        Inst::Transfer(call, Link::Routine(Routine::Service)),
+    ];
+    let pops = kept.clone().rev().map(|register| Inst::Unary(Unary::Pop, register));
+    kept.map(|register| Inst::Unary(Unary::Push, register)).chain(request).chain(pops)
+}
+
 /// Comes before the frame is added, so that saved registers count as dead at a return.
 pub fn remove_unneeded(chunks: &mut Chunks<Inst>) {
     let mut live_in: SecondaryMap<BlockId, Set> = SecondaryMap::new();
@@ -129,8 +147,12 @@ pub fn remove_unneeded(chunks: &mut Chunks<Inst>) {
         let mut kept = Vec::new();
         for inst in chunks[id].insts.iter().rev() {
             if let Some(inst) = needed(inst, live) {
-                live = live & !of(&inst).writes | of(&inst).reads | one(ZERO);
-                kept.push(inst);
+                let before = live & !of(&inst).writes | of(&inst).reads | one(ZERO);
+                match inst {
+                    Inst::Attend(operand, call) => kept.extend(attend(operand, call, live).rev()),
+                    _ => kept.push(inst),
+                }
+                live = before;
             }
         }
         kept.reverse();

@@ -226,6 +226,11 @@ impl Emitter<'_> {
         let is_unsigned = |flags| !matches!(flags, Flags::Brlt | Flags::Brge);
         Test::Flags(match (comparison, cells) {
             (Comparison::Ready(test), _) => return test,
+            (Comparison::Poll, _) => {
+                self.push(Inst::Load(Reg(0), absolute(self.chip.layout.attention().0 as u16)));
+                self.alu(Alu::And, Reg(0), Reg(0));
+                Flags::Brne
+            }
             (Comparison::Bit(bit, set), &[a]) => {
                 return Test::Register(if bit < 8 { a.low } else { a.high }, bit % 8, set);
             }

@@ -7,8 +7,8 @@ use super::inst::{
 };
 use super::pair_of;
 use super::select::{Address, Narrowed, Selected};
-use crate::native::ir::{BlockId, Cfg, ENTRY, Frequencies, Function, Link, Routine, Trap};
-use crate::native::machine::{Allocated, Chunk, Chunks, Flow, Location, Step};
+use crate::native::ir::{Binary, BlockId, Cfg, ENTRY, Frequencies, Function, Link, Routine, Trap};
+use crate::native::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, Step};
 use cranelift_entity::SecondaryMap;
 use frothc_targets::chips::avr::Chip;
 use regalloc2::SpillSlot;
@@ -35,9 +35,9 @@ pub fn finish(
     allocated: &Allocated<Narrowed>,
     framed: Option<BlockId>,
     chip: &Chip,
-) -> Option<Chunks<Inst>> {
+) -> Result<Chunks<Inst>, Declined> {
     if allocated.slots > MAX_SLOTS {
-        return None;
+        return Err(Declined::Frame { needed: allocated.slots, most: MAX_SLOTS });
     }
     let frequencies = Frequencies::new(function, cfg);
     let mut chunks: Chunks<Inst> =
@@ -77,8 +77,8 @@ pub fn finish(
                 inst,
                 Inst::Transfer(
                     Transfer::Call | Transfer::Rcall,
-                    Link::Function(_) | Link::Routine(Routine::Enter | Routine::Jump)
-                )
+                    Link::Function(_) | Link::Routine(Routine::Enter)
+                ) | Inst::Icall
             )
         };
         let checks_stack = saved.len() + bytes > UNCHECKED_BYTES || insts().any(recurses);
@@ -101,7 +101,7 @@ pub fn finish(
         }
     }
     frame.enter(&mut chunks, start, chip);
-    Some(chunks)
+    Ok(chunks)
 }
 
 fn slot_bytes(slot: SpillSlot) -> [Memory; 2] {
@@ -109,11 +109,8 @@ fn slot_bytes(slot: SpillSlot) -> [Memory; 2] {
 }
 
 impl Emitter<'_> {
-    fn call(&mut self, callee: Link) {
-        self.push(Inst::Transfer(
-            if self.chip.is_mega { Transfer::Call } else { Transfer::Rcall },
-            callee,
-        ));
+    fn calling(&self) -> Transfer {
+        if self.chip.is_mega { Transfer::Call } else { Transfer::Rcall }
     }
 
     fn jump(&mut self, to: Link) {
@@ -169,8 +166,14 @@ impl Emitter<'_> {
                 request
                     .into_iter()
                     .for_each(|number| self.immediate(Immediate::Ldi, REQUEST, number));
-                self.call(callee);
+                self.push(Inst::Transfer(self.calling(), callee));
             }
+            Selected::CallRegister => {
+                self.copy(Z, to);
+                self.with_constant(Binary::ShiftRight, Z, 1);
+                self.push(Inst::Icall);
+            }
+            Selected::Attend => self.push(Inst::Attend(to, self.calling())),
             Selected::Branch(comparison) => return Some(self.compare(comparison, &cells)),
             Selected::Return => self.push(Inst::Ret),
             Selected::TailCall(callee) => self.jump(Link::Function(callee)),

@@ -122,6 +122,10 @@ pub enum Inst {
     Linked(Pair, Link),
     Cli,
     Ret,
+    /// Of the code at Z.
+    Icall,
+    /// A call of the runtime with this operand, which keeps every register that matters after it.
+    Attend(Pair, Transfer),
     /// Instructions that skip or branch among themselves, and so must stay as they are.
     Together(Vec<Inst>),
 }
@@ -271,6 +275,8 @@ impl Instruction for Inst {
             }
             Self::Cli => one(0x94F8),
             Self::Ret => one(0x9508),
+            Self::Icall => one(0x9509),
+            Self::Attend(..) => unreachable!("it is expanded once liveness is known"),
             Self::Together(ref insts) => return insts.iter().for_each(|inst| inst.encode(0, code)),
         };
         code.bytes.extend(words.iter().flat_map(|word| word.to_le_bytes()).take(self.size()));
@@ -329,6 +335,8 @@ impl Display for Inst {
             }
             Self::Cli => f.write_str("cli"),
             Self::Ret => f.write_str("ret"),
+            Self::Icall => f.write_str("icall"),
+            Self::Attend(operand, _) => write!(f, "attend {}", operand.low()),
             Self::Together(insts) => {
                 f.write_str(&insts.iter().map(Self::to_string).collect::<Vec<_>>().join("; "))
             }

@@ -18,11 +18,11 @@ mod select;
 #[cfg(test)]
 mod tests;
 
-use super::Traits;
 use super::ir::{Binary, Function, Op, Operand, Request};
 use super::machine::legalize::{self, Use};
-use super::machine::{self, Backend, Code, Instruction, Job};
+use super::machine::{self, Backend, Code, Declined, Instruction, Job, Unrolling};
 use super::opt::{Ranges, run};
+use super::{Goal, Traits};
 use froth_runtime::part::Part;
 use froth_runtime::primitive::Primitive;
 use frothc_targets::Target;
@@ -39,6 +39,10 @@ const CALLER_SAVED: Range<usize> = 0..5;
 const FRAME_POINTER: PReg = numbered(6);
 /// How many cells a loop may keep in registers, with some to spare for its arithmetic.
 const KEPT: usize = PAIRS.len() - 4;
+/// A poll takes four cycles, and each copy saves at least one.
+const UNROLLING: Unrolling = Unrolling { length: 56, poll: 2 };
+/// A chip with less flash has better uses for it.
+const FLASH_TO_UNROLL: u32 = 128 << 10;
 
 pub(super) struct Avr(pub &'static Target, pub &'static Chip);
 
@@ -88,9 +92,8 @@ impl Backend for Avr {
         Traits { cranelift: false, safe_points, ..Traits::of(self.0, KEPT) }
     }
 
-    fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
+    fn compile(&self, mut function: Function, job: Job) -> Result<Code, Declined> {
         let function = &mut function;
-        run(function, |f| legalize::poll_in_memory(f, &job.layout));
         run(function, |f| legalize::pass_in_cells(f, &job.layout, ARGUMENTS.len()));
         run(function, |f| legalize::expand_selects(f, |_| false));
         // Any offset is added on the way into Z.
@@ -99,6 +102,9 @@ impl Backend for Avr {
         let framed = run(function, legalize::separate_early_return);
         run(function, legalize::schedule);
         run(function, |f| legalize::hoist_constants(f, KEPT, 0, saving));
+        run(function, legalize::separate_attention);
+        run(function, legalize::link_where_cold);
+        run(function, |f| legalize::place_polls(f, &job.layout));
         let ranges = run(function, Ranges::new);
 
         let selection = select::select(function, &ranges, self.1);
@@ -114,7 +120,12 @@ impl Backend for Avr {
             })
         };
         let allocated = allocate(&[]).filter(|allocated| allocated.slots == 0);
-        let allocated = allocated.or_else(|| allocate(&[FRAME_POINTER]))?;
-        machine::assemble(frame::finish(function, &ranges.cfg, &allocated, framed, self.1)?, job)
+        let allocated =
+            allocated.or_else(|| allocate(&[FRAME_POINTER])).ok_or(Declined::Registers)?;
+        let mut chunks = frame::finish(function, &ranges.cfg, &allocated, framed, self.1)?;
+        if job.goal == Goal::Speed && self.1.flash_bytes >= FLASH_TO_UNROLL {
+            machine::unroll(&mut chunks, function, &ranges.cfg, UNROLLING);
+        }
+        machine::assemble(chunks, job)
     }
 }

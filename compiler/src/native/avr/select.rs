@@ -11,6 +11,7 @@ use crate::native::ir::{
     Region, Request, Routine, Var,
 };
 use crate::native::machine::Selection;
+use crate::native::machine::legalize::{ATTEND, ends_in_poll};
 use crate::native::opt::Ranges;
 use cranelift_entity::SecondaryMap;
 use froth_runtime::board::Access;
@@ -42,6 +43,10 @@ pub enum Selected {
     Pin(PinOp),
     /// With the number of a request, if it is to the runtime.
     Call(Link, Option<u8>),
+    /// Of the code at the byte address in its first operand.
+    CallRegister,
+    /// `Service::Attend`, which changes no register.
+    Attend,
     /// Defines the arguments.
     Entry,
     Jump,
@@ -84,6 +89,8 @@ pub enum Comparison {
     Bit(u8, bool),
     /// Needs no operand.
     Ready(Test),
+    /// Whether the attention cell is set.
+    Poll,
 }
 
 struct Selector<'a> {
@@ -149,6 +156,7 @@ pub fn select(function: &Function, ranges: &Ranges, chip: &Chip) -> Selection<Na
         }
         match on_pin {
             Some(test) => this.finish(Selected::Branch(Comparison::Ready(test)), &[]),
+            None if ends_in_poll(block) => this.finish(Selected::Branch(Comparison::Poll), &[]),
             None => this.end(&block.end),
         }
     }
@@ -228,12 +236,16 @@ impl Selector<'_> {
             (Op::Call(callee), args, _) => {
                 self.call(Link::Function(callee), None, args, &inst.results)
             }
-            (Op::Indirect, code, _) => {
-                self.call(Link::Routine(Routine::Jump), None, code, &inst.results)
+            (Op::Indirect, &[code], _) => {
+                let code = self.in_register(code);
+                self.call_with(Selected::CallRegister, &[code], &inst.results)
             }
+            (Op::Poll, ..) => {}
+            (ATTEND, args, None) => self.push(Selected::Attend, &[], args),
             (Op::Guarded(callee), ..) => {
                 let code = self.temporary(Selected::Linked(Link::Function(callee)), &[]);
-                self.call_with(Link::Routine(Routine::Enter), None, &[code], &inst.results);
+                let call = Selected::Call(Link::Routine(Routine::Enter), None);
+                self.call_with(call, &[code], &inst.results);
             }
             (Op::Service(Request::Leaf(word)), args, _)
                 if let Some((op, level)) = pins::direct(self.chip, word, args) =>
@@ -352,21 +364,17 @@ impl Selector<'_> {
 
     fn call(&mut self, callee: Link, request: Option<u8>, args: &[Operand], results: &[Var]) {
         let args: SmallVec<[_; 4]> = args.iter().map(|&arg| self.in_register(arg)).collect();
-        self.call_with(callee, request, &args, results);
+        self.call_with(Selected::Call(callee, request), &args, results);
     }
 
-    fn call_with(&mut self, callee: Link, request: Option<u8>, args: &[VReg], results: &[Var]) {
+    fn call_with(&mut self, call: Selected, args: &[VReg], results: &[Var]) {
         let args = args.iter().zip(ARGUMENTS).map(|(&arg, at)| Register::reg_fixed_use(arg, at));
         let results = results
             .iter()
             .zip(ARGUMENTS)
             .map(|(&var, at)| Register::reg_fixed_def(register(var), at));
         let operands: Vec<_> = args.chain(results).collect();
-        self.out.push_call(
-            (Selected::Call(callee, request), 0),
-            &operands,
-            registers(CALLER_SAVED),
-        );
+        self.out.push_call((call, 0), &operands, registers(CALLER_SAVED));
     }
 
     fn finish(&mut self, op: Selected, sources: &[Operand]) {

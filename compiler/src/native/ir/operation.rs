@@ -116,8 +116,8 @@ pub enum Routine {
     Enter,
     Service,
     DivMod,
-    /// Jumps to the code whose address is its first argument.
-    Jump,
+    /// The way to `Service::Attend` that keeps every register.
+    Attend,
     /// Not code: the cell that holds the first of the machine's registers.
     Machine,
     /// The entry of the firmware's own primitive that has this slot.

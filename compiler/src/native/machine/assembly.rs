@@ -4,7 +4,7 @@
 //! put a literal out of reach. Then branches grow until all reach. They never shrink, so that ends.
 
 use super::layout::{Chunks, Flow, lay_out};
-use super::{Code, Job, Patch};
+use super::{Code, Declined, Job, Patch};
 use crate::native::ir::{BlockId, Link};
 use cranelift_entity::SecondaryMap;
 use std::fmt::Display;
@@ -61,8 +61,7 @@ enum Item<I: Instruction> {
     Pool(Vec<Literal>),
 }
 
-/// `None` if a branch cannot reach.
-pub fn assemble<I: Instruction>(mut chunks: Chunks<I>, job: Job) -> Option<Code> {
+pub fn assemble<I: Instruction>(mut chunks: Chunks<I>, job: Job) -> Result<Code, Declined> {
     let order = lay_out(&mut chunks, job.goal);
     let mut items = linearise(&mut chunks, &order);
     loop {
@@ -70,13 +69,13 @@ pub fn assemble<I: Instruction>(mut chunks: Chunks<I>, job: Job) -> Option<Code>
         let mut grew = false;
         for (item, &offset) in items.iter_mut().zip(&offsets) {
             if let Item::Branch { test, to, size } = item {
-                let form = I::branch(*test, labels[*to].wrapping_sub(offset) as isize, *size)?;
-                let needed = form.iter().map(I::size).sum();
+                let form = I::branch(*test, labels[*to].wrapping_sub(offset) as isize, *size);
+                let needed = form.ok_or(Declined::FarBranch)?.iter().map(I::size).sum();
                 grew |= std::mem::replace(size, needed) != needed;
             }
         }
         if !grew {
-            return encode(&items, job);
+            return encode(&items, job).ok_or(Declined::FarBranch);
         }
     }
 }

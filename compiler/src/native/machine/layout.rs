@@ -44,7 +44,7 @@ impl<Test> Flow<Test> {
         }
     }
 
-    fn targets_mut(&mut self) -> &mut [BlockId] {
+    pub fn targets_mut(&mut self) -> &mut [BlockId] {
         match self {
             Self::Jump(to) => std::slice::from_mut(to),
             Self::Branch(_, targets, _) => targets,

@@ -2,6 +2,7 @@
 
 pub use super::addresses::fold_addresses;
 pub use super::constants::{Use, hoist_constants};
+pub use super::polls::{ATTEND, ends_in_poll, link_where_cold, place_polls, separate_attention};
 pub use super::schedule::schedule;
 
 use crate::native::ir::{
@@ -9,7 +10,6 @@ use crate::native::ir::{
     Place, Region, Var,
 };
 use crate::native::opt;
-use froth_runtime::board::Access;
 use froth_runtime::layout::Layout;
 
 /// Passes the arguments and results after the first `registers` in the argument cells.
@@ -47,16 +47,6 @@ pub fn pass_in_cells(function: &mut Function, layout: &Layout, registers: usize)
             store_extra(&mut insts, args);
         }
         block.insts = insts;
-    }
-}
-
-/// Makes each poll a load of the attention cell.
-pub fn poll_in_memory(function: &mut Function, layout: &Layout) {
-    let first_byte = Place { region: Region::Machine, access: Access::Byte, offset: 0 };
-    let insts = function.blocks.values_mut().flat_map(|block| &mut block.insts);
-    for inst in insts.filter(|inst| inst.op == Op::Poll) {
-        *inst =
-            Inst::new(Op::Load(first_byte), &[Operand::Const(layout.attention().0)], &inst.results);
     }
 }
 

@@ -10,11 +10,14 @@ mod assembly;
 mod constants;
 mod layout;
 pub mod legalize;
+mod polls;
 mod schedule;
+mod unroll;
 
 pub use allocate::{Allocated, Location, Selection, Step};
 pub use assembly::{Instruction, Literal, assemble};
 pub use layout::{Chunk, Chunks, Flow};
+pub use unroll::{Unrolling, unroll};
 
 use super::ir::{Function, Link};
 use super::{Goal, Traits};
@@ -25,13 +28,23 @@ use std::ops::Range;
 pub trait Backend: Sync {
     fn traits(&self) -> Traits;
 
-    /// `None` if the function is past a limit of the architecture. It then stays interpreted.
-    fn compile(&self, function: Function, job: Job) -> Option<Code>;
+    fn compile(&self, function: Function, job: Job) -> Result<Code, Declined>;
 
     /// A back end to use in place of this one, if its calls do not reach across so much code.
     fn reaching_further(&self, _code_bytes: usize) -> Option<Box<dyn Backend>> {
         None
     }
+}
+
+/// The limit of the architecture that a function is past. It then stays interpreted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Declined {
+    #[error("it holds {needed} values on the machine stack at once, and there is room for {most}")]
+    Frame { needed: usize, most: usize },
+    #[error("its code is too long for this processor's jumps")]
+    FarBranch,
+    #[error("its values could not be given registers")]
+    Registers,
 }
 
 #[derive(Clone, Copy)]

@@ -30,7 +30,7 @@ pub struct Resident {
     pub units: Vec<Unit>,
     pub enter: Addr,
     pub service: Addr,
-    pub jump: Addr,
+    pub attend: Addr,
     pub machine: Addr,
     /// The runtime's division, if native code calls it.
     pub divmod: Option<Segment>,
@@ -183,8 +183,8 @@ impl<'a> Plan<'a> {
         }
 
         let mut veneers = Veneers::new(resident.target.architecture, origin);
-        let [enter, service, jump] =
-            [resident.enter, resident.service, resident.jump].map(|at| veneers.reach_routine(at));
+        let [enter, service, attend] =
+            [resident.enter, resident.service, resident.attend].map(|at| veneers.reach_routine(at));
         let divmod = resident.divmod.as_ref().map_or(Addr::NULL, |code| veneers.copy(code));
         let insts = self.module.functions.values().flatten().flat_map(Function::insts);
         let called: BTreeSet<_> = insts.filter_map(|inst| inst.op.foreign_word()).collect();
@@ -208,7 +208,7 @@ impl<'a> Plan<'a> {
                 Routine::Enter => enter,
                 Routine::Service => service,
                 Routine::DivMod => divmod,
-                Routine::Jump => jump,
+                Routine::Attend => attend,
                 Routine::Machine => resident.machine,
                 Routine::Foreign(slot) => foreign[&slot],
             })

@@ -94,6 +94,7 @@ impl Inst {
             }
             Op::Jump(distance) => jump_distance(distance) | JAL,
             Op::Return => i_type(JALR, 0, ZERO, RA, 0),
+            Op::CallRegister => i_type(JALR, 0, RA, a, 0),
             Op::Call(Reach::Near, _) => u_type(JAL, a, 0),
             Op::Call(Reach::Far, _) => {
                 let base = if a == ZERO { T1 } else { a };
@@ -126,6 +127,7 @@ impl Inst {
                 0xA001 | gather(distance, &runs) << 2
             }
             Op::Return => 0x8082,
+            Op::CallRegister if a != ZERO => 0x9002 | rd,
             Op::Store(Access::Cell, offset) if b == SP && is_word_offset(offset, 256) => {
                 0xC002 | gather(offset, &[(5, 2), (7, 6)]) << 7 | a.field() << 2
             }

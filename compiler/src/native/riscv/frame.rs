@@ -3,16 +3,16 @@
 //! A frame holds the spill slots from `sp` upwards, and then the saved registers.
 
 use super::encode::Test;
-use super::inst::{Alu, Compare, Inst, MOVE, Op, RA, Reach, Reg, SP, TP, ZERO};
+use super::inst::{Alu, Compare, Inst, MOVE, Op, RA, Reach, Reg, S11, SP, T0, ZERO};
 use super::registers::{CALLEE_SAVED, named};
 use super::select::Selected;
 use crate::native::ir::{BlockId, Cfg, ENTRY, End, Frequencies, Function, Link, Routine, Trap};
-use crate::native::machine::{Allocated, Chunk, Chunks, Flow, Location, Step};
+use crate::native::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, Step};
 use froth_runtime::board::Access;
 use regalloc2::SpillSlot;
 use std::collections::BTreeSet;
 
-const STACK_LIMIT: Reg = TP;
+const STACK_LIMIT: Reg = S11;
 const CELL: usize = 4;
 /// The runtime, which services call into, expects this of `sp`.
 const ALIGNMENT: usize = 16;
@@ -35,7 +35,7 @@ pub fn finish(
     allocated: &Allocated<Selected>,
     framed: Option<BlockId>,
     reach: Reach,
-) -> Option<Chunks<Inst>> {
+) -> Result<Chunks<Inst>, Declined> {
     let frame_of = |include: &dyn Fn(BlockId) -> bool| {
         let mut frame = Frame::default();
         for (id, steps) in allocated.blocks.iter().filter(|(id, _)| include(*id)) {
@@ -48,15 +48,23 @@ pub fn finish(
         .unwrap_or(ENTRY);
     let (frame, no_frame) = (frame_of(&|_| true), Frame::default());
     if frame.bytes() > MAX_BYTES {
-        return None;
+        return Err(Declined::Frame { needed: frame.bytes() / CELL, most: MAX_BYTES / CELL });
     }
+    // A side exit can save `ra` for itself, if nothing else needs a frame.
+    let is_exit =
+        |id: BlockId| function.blocks[id].cold && matches!(function.blocks[id].end, End::Return(_));
+    let only_exits = !frame.checks_stack() && frame_of(&|id| !is_exit(id)).bytes() == 0;
 
     let frequencies = Frequencies::new(function, cfg);
     let mut chunks: Chunks<Inst> =
         function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
     for &(id, ref steps) in &allocated.blocks {
-        let frame = if cfg.dominates(start, id) { &frame } else { &no_frame };
+        let is_framed = if only_exits { is_exit(id) } else { cfg.dominates(start, id) };
+        let frame = if is_framed { &frame } else { &no_frame };
         let Chunk { insts, flow, runs } = &mut chunks[id];
+        if only_exits {
+            *insts = frame.prologue();
+        }
         *runs = frequencies.blocks[id];
         for step in steps {
             let (op, registers) = match step {
@@ -71,6 +79,11 @@ pub fn finish(
             match (op, &function.blocks[id].end) {
                 (Selected::Plain(op), _) => insts.push(Inst::new(op, &registers)),
                 (Selected::Call(link), _) => insts.push(call(link, reach)),
+                (Selected::CallRegister, _) => {
+                    insts.push(Inst::new(Op::CallRegister, &registers[..1]))
+                }
+                (Selected::Attend, _) => insts
+                    .push(Inst::new(Op::Call(Reach::Far, Link::Routine(Routine::Attend)), &[T0])),
                 (Selected::Jump, End::Jump(edge)) => *flow = Flow::Jump(edge.to),
                 (Selected::Branch(compare), End::Branch(_, _, [yes, no])) => {
                     let test = Test(compare, [registers[0], registers[1]]);
@@ -85,8 +98,10 @@ pub fn finish(
         }
         insts.retain(|inst| inst.op != MOVE || inst.regs[0] != inst.regs[1]);
     }
-    frame.enter(&mut chunks, start, reach);
-    Some(chunks)
+    if !only_exits {
+        frame.enter(&mut chunks, start, reach);
+    }
+    Ok(chunks)
 }
 
 /// The base layer lies between native code and the runtime, and may be of any size.
@@ -133,12 +148,13 @@ impl Frame {
             }
             Step::Op(op, registers) => {
                 registers.iter().for_each(|&register| self.hold(Location::Register(register)));
-                if let Selected::Call(link) = op {
+                if let Selected::Call(_) | Selected::CallRegister = op {
                     // Even a call that never returns has to deepen the stack, or it could recurse
                     // for ever.
                     let recurses = matches!(
-                        link,
-                        Link::Function(_) | Link::Routine(Routine::Enter | Routine::Jump)
+                        op,
+                        Selected::Call(Link::Function(_) | Link::Routine(Routine::Enter))
+                            | Selected::CallRegister
                     );
                     self.recurses |= recurses;
                     self.saved.extend((recurses || !throws).then_some(RA));
@@ -159,10 +175,17 @@ impl Frame {
         })
     }
 
+    fn checks_stack(&self) -> bool {
+        self.recurses || self.bytes() > UNCHECKED_BYTES
+    }
+
+    fn prologue(&self) -> Vec<Inst> {
+        self.move_stack(-1).into_iter().chain(self.transfer_saved(Op::Store)).collect()
+    }
+
     fn enter(&self, chunks: &mut Chunks<Inst>, start: BlockId, reach: Reach) {
-        let insts: Vec<_> =
-            self.move_stack(-1).into_iter().chain(self.transfer_saved(Op::Store)).collect();
-        if !self.recurses && self.bytes() <= UNCHECKED_BYTES {
+        let insts = self.prologue();
+        if !self.checks_stack() {
             chunks[start].insts.splice(..0, insts);
             return;
         }

@@ -12,7 +12,9 @@ pub const RA: Reg = Reg(1);
 pub const SP: Reg = Reg(2);
 pub const GP: Reg = Reg(3);
 pub const TP: Reg = Reg(4);
+pub const T0: Reg = Reg(5);
 pub const T1: Reg = Reg(6);
+pub const S11: Reg = Reg(27);
 
 /// Those up to `And` also take an immediate, except `Sub`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -71,6 +73,8 @@ pub enum Op {
     Return,
     /// `rd`, which gets the return address.
     Call(Reach, Link),
+    /// `rs1`
+    CallRegister,
     /// `rd`, by `lui` and `addi`.
     LoadLinked(Link),
 }
@@ -149,6 +153,7 @@ impl Display for Inst {
             Op::Return => f.write_str("ret"),
             Op::Call(Reach::Near, _) => f.write_str(if a == ZERO { "j" } else { "jal" }),
             Op::Call(Reach::Far, _) => f.write_str(if a == ZERO { "tail" } else { "call" }),
+            Op::CallRegister => write!(f, "jalr {a}"),
             Op::LoadLinked(_) => write!(f, "la {a},"),
         }
     }

@@ -4,9 +4,10 @@
 //! |---|---|
 //! | a0-a7 | arguments and results; the rest go in the argument cells |
 //! | t0-t6 | changed by any call |
-//! | s0-s11 | saved by the callee |
+//! | s0-s10 | saved by the callee |
+//! | s11 | the limit of the machine stack |
 //! | gp | reaches the end of RAM, where variables are |
-//! | tp | the limit of the machine stack |
+//! | tp | not zero while something wants attention |
 
 mod encode;
 mod frame;
@@ -18,10 +19,10 @@ mod select;
 #[cfg(test)]
 mod tests;
 
-use super::Traits;
 use super::ir::{Binary, Cfg, Condition, Function, Liveness, Op, Operand, Place, Region};
-use super::machine::{self, Backend, Code, Job, legalize};
+use super::machine::{self, Backend, Code, Declined, Job, Unrolling, legalize};
 use super::opt::run;
+use super::{Goal, Traits};
 use frothc_targets::Target;
 use inst::Reach;
 
@@ -30,6 +31,9 @@ const OFFSETS: usize = 1 << 11;
 
 /// How far `jal` reaches, either way.
 const JUMP_REACH: usize = 1 << 20;
+
+/// A poll is one instruction, so this keeps it to about 3%.
+const UNROLLING: Unrolling = Unrolling { length: 40, poll: 0 };
 
 pub struct Rv32 {
     target: &'static Target,
@@ -52,9 +56,8 @@ impl Backend for Rv32 {
         falls_short.then(|| Box::new(Self { reach: Reach::Far, ..*self }) as _)
     }
 
-    fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
+    fn compile(&self, mut function: Function, job: Job) -> Result<Code, Declined> {
         let (function, globals) = (&mut function, job.layout.globals());
-        run(function, |f| legalize::poll_in_memory(f, &job.layout));
         run(function, |f| legalize::pass_in_cells(f, &job.layout, registers::ARGUMENTS));
         run(function, divert_misaligned);
         run(function, |f| legalize::expand_selects(f, select::is_flag));
@@ -74,15 +77,23 @@ impl Backend for Rv32 {
                 saving,
             )
         });
+        run(function, legalize::separate_attention);
+        run(function, legalize::link_where_cold);
+        run(function, |f| legalize::place_polls(f, &job.layout));
         run(function, Function::split_branch_edges);
 
         let cfg = Cfg::new(function);
         let liveness = Liveness::new(function, &cfg);
         let pressure = cfg.order.iter().map(|&id| liveness.pressure(function, id)).max();
         let mut allocated = select::select(function, &cfg, globals, job)
-            .allocate(&registers::for_pressure(pressure?))?;
+            .allocate(&registers::for_pressure(pressure.unwrap_or(0)))
+            .ok_or(Declined::Registers)?;
         moves::remove_moves(function, &mut allocated);
-        machine::assemble(frame::finish(function, &cfg, &allocated, framed, self.reach)?, job)
+        let mut chunks = frame::finish(function, &cfg, &allocated, framed, self.reach)?;
+        if job.goal == Goal::Speed {
+            machine::unroll(&mut chunks, function, &cfg, UNROLLING);
+        }
+        machine::assemble(chunks, job)
     }
 }
 

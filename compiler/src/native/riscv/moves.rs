@@ -3,7 +3,7 @@
 //! Any register will do as a source here, so an instruction can read the original in place of a
 //! copy. Most copies are then unused.
 
-use super::inst::{MOVE, Op};
+use super::inst::{MOVE, Op, T0, T1};
 use super::registers::{CALLER_SAVED, set_of};
 use super::select::Selected;
 use crate::native::ir::{BlockId, ENTRY, Function};
@@ -54,7 +54,10 @@ fn chosen(step: &mut Line) -> (Option<&mut PReg>, &mut [PReg]) {
 /// All the registers that `step` may write, and all that it may read.
 fn effects(step: &mut Line) -> (PRegSet, PRegSet) {
     match step {
-        Step::Op(Selected::Call(_), fixed) => {
+        Step::Op(Selected::Attend, fixed) => {
+            (set_of(&[T0.0, T1.0]), fixed.iter().copied().collect())
+        }
+        Step::Op(Selected::Call(_) | Selected::CallRegister, fixed) => {
             (set_of(CALLER_SAVED), fixed.iter().copied().collect())
         }
         Step::Op(Selected::Return | Selected::TailCall(_), fixed) => {

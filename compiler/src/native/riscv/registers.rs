@@ -6,7 +6,7 @@ use regalloc2::{MachineEnv, PReg, PRegSet, RegClass};
 pub const ARGUMENTS: usize = 8;
 /// The first [`COMPACT`] of these are those that compressed instructions can name.
 pub const CALLER_SAVED: &[u8] = &[10, 11, 12, 13, 14, 15, 16, 17, 5, 6, 7, 28, 29, 30, 31];
-pub const CALLEE_SAVED: &[u8] = &[8, 9, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27];
+pub const CALLEE_SAVED: &[u8] = &[8, 9, 18, 19, 20, 21, 22, 23, 24, 25, 26];
 pub const ALL: usize = CALLER_SAVED.len() + CALLEE_SAVED.len();
 const COMPACT: usize = 6;
 

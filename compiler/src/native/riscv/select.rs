@@ -3,7 +3,7 @@
 use super::immediates::{
     Reciprocal, against_zero, from_globals, is_immediate, mask_by_shifts, split,
 };
-use super::inst::{Alu, Compare, GP, MOVE, Op as Rv, Reg, ZERO};
+use super::inst::{Alu, Compare, GP, MOVE, Op as Rv, Reg, T0, T1, TP, ZERO};
 use super::registers::{CALLER_SAVED, argument, physical, set_of};
 use crate::native::Goal;
 use crate::native::ir::Operand::{self, Const};
@@ -11,6 +11,7 @@ use crate::native::ir::{
     Binary, BlockId, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Op, Place,
     Routine, Var,
 };
+use crate::native::machine::legalize::{ATTEND, ends_in_poll};
 use crate::native::machine::{Job, Selection};
 use cranelift_entity::SecondaryMap;
 use froth_runtime::value::Addr;
@@ -22,6 +23,10 @@ use smallvec::SmallVec;
 pub enum Selected {
     Plain(Rv),
     Call(Link),
+    /// Of the code at its first operand.
+    CallRegister,
+    /// `Service::Attend`, which takes t1 and changes only that and t0.
+    Attend,
     /// Defines the arguments.
     Entry,
     Jump,
@@ -77,7 +82,12 @@ pub fn select(function: &Function, cfg: &Cfg, globals: Addr, job: Job) -> Select
             this.out.push(Selected::Entry, &results(&block.params).collect::<Vec<_>>());
         }
         block.insts.iter().for_each(|inst| this.inst(inst));
-        this.end(&block.end);
+        if ends_in_poll(block) {
+            this.out.push(Selected::Branch(Compare::Ne), &[reserved(TP), reserved(ZERO)]);
+            this.out.finish_block(Vec::new());
+        } else {
+            this.end(&block.end);
+        }
     }
     this.out
 }
@@ -155,10 +165,15 @@ impl Selector {
                 self.call(Link::Function(callee), operands, results);
             }
             Op::Indirect => {
-                let operands = self.arguments(args);
-                self.call(Link::Routine(Routine::Jump), operands, results);
+                let code = Register::reg_use(self.in_register(args[0]));
+                let operands: Vec<_> = [code].into_iter().chain(self::results(results)).collect();
+                self.out.push_call(Selected::CallRegister, &operands, set_of(CALLER_SAVED));
             }
-            Op::Poll => unreachable!("polls have become loads"),
+            Op::Poll => {}
+            ATTEND if results.is_empty() => {
+                let operand = Register::reg_fixed_use(self.in_register(args[0]), physical(T1));
+                self.out.push_call(Selected::Attend, &[operand], set_of(&[T0.0, T1.0]));
+            }
             Op::Foreign(word) => {
                 let operands = self.arguments(args);
                 self.call(Link::Routine(Routine::Foreign(word)), operands, results);

@@ -1,13 +1,12 @@
 //! After allocation: gives spill slots their homes, and adds prologues and epilogues.
 
 use super::ARGUMENT_REGISTERS;
-use super::inst::{Direction, Flags, Inst, LR, Op, Reg, SP, Saved, Sign};
+use super::inst::{Direction, Flags, Inst, LR, Op, Reg, SP, STACK_LIMIT, Saved, Sign};
 use super::select::Selected;
 use crate::native::ir::{BlockId, Cfg, ENTRY, End, Frequencies, Function, Link, Routine, Trap};
-use crate::native::machine::{Allocated, Chunk, Chunks, Flow, Literal, Location, Step};
+use crate::native::machine::{Allocated, Chunk, Chunks, Declined, Flow, Literal, Location, Step};
 use regalloc2::{PReg, SpillSlot};
 
-const STACK_LIMIT: Reg = Reg(11);
 /// The runtime keeps r8-r10 for its callers, but not r12.
 const KEPT_BY_RUNTIME: [Reg; 3] = [Reg(8), Reg(9), Reg(10)];
 const SCRATCH: Reg = Reg(12);
@@ -16,8 +15,6 @@ const FIRST_SAVED: Reg = Reg(ARGUMENT_REGISTERS as u8);
 const MAX_CELLS: usize = 250;
 /// A frame up to this size fits in the margin below the stack limit without a check.
 const UNCHECKED_CELLS: usize = 16;
-/// With more steps than this, a jump may be out of the reach of `b` and need `bl`.
-const SHORT_STEPS: usize = 120;
 
 #[derive(Clone, Copy)]
 enum Home {
@@ -38,15 +35,20 @@ fn reg(register: PReg) -> Reg {
     Reg(register.hw_enc() as u8)
 }
 
-/// `framed` is a block that dominates all that may need the frame.
+/// `framed` is a block that dominates all that may need the frame. Code that `is_long` jumps by
+/// `bl`, so it has to save `lr`.
 pub fn finish(
     function: &Function,
     cfg: &Cfg,
     allocated: &Allocated<Selected>,
     framed: Option<BlockId>,
-) -> Option<Chunks<Inst>> {
+    is_long: bool,
+) -> Result<Chunks<Inst>, Declined> {
     let frequencies = Frequencies::new(function, cfg);
     let (homes, cells) = assign_homes(function, allocated, &frequencies)?;
+    // A side exit can save `lr` for itself, if nothing else needs a frame.
+    let is_exit =
+        |id: BlockId| function.blocks[id].cold && matches!(function.blocks[id].end, End::Return(_));
     let frame_of = |include: &dyn Fn(BlockId) -> bool| {
         let mut frame = Frame::default();
         for (id, steps) in allocated.blocks.iter().filter(|(id, _)| include(*id)) {
@@ -54,21 +56,24 @@ pub fn finish(
                 frame.allow_for(step, &homes, cells, function.blocks[*id].end.throws())
             });
         }
+        frame.saved.link |= is_long || frame.saved.low != 0;
+        frame.align();
         frame
     };
-    let is_long =
-        allocated.blocks.iter().map(|(_, steps)| steps.len()).sum::<usize>() > SHORT_STEPS;
-    let needs_none = |start| !is_long && frame_of(&|id| !cfg.dominates(start, id)).is_empty();
+    let needs_none = |start| frame_of(&|id| !cfg.dominates(start, id)).is_empty();
     let start = framed.filter(|&start| needs_none(start)).unwrap_or(ENTRY);
-    let (mut frame, no_frame) = (frame_of(&|_| true), Frame::default());
-    frame.saved.link |= is_long || frame.saved.low != 0;
-    frame.align();
+    let (frame, no_frame) = (frame_of(&|_| true), Frame::default());
+    let only_exits = !frame.checks_stack && frame_of(&|id| !is_exit(id)).is_empty();
 
     let mut chunks: Chunks<Inst> =
         function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
     for &(id, ref steps) in &allocated.blocks {
-        let frame = if cfg.dominates(start, id) { &frame } else { &no_frame };
+        let is_framed = if only_exits { is_exit(id) } else { cfg.dominates(start, id) };
+        let frame = if is_framed { &frame } else { &no_frame };
         let chunk = &mut chunks[id];
+        if only_exits {
+            chunk.insts = frame.prologue();
+        }
         chunk.runs = frequencies.blocks[id];
         for step in steps {
             match (step, &function.blocks[id].end) {
@@ -84,6 +89,22 @@ pub fn finish(
                 (&Step::Op(Selected::Branch(flags), _), End::Branch(_, _, [yes, no])) => {
                     chunk.flow = Flow::Branch(flags, [yes.to, no.to], frequencies.first_edge[id]);
                 }
+                (Step::Op(Selected::Poll, _), End::Branch(_, _, [yes, no])) => {
+                    chunk.insts.push(Inst::new(Op::Compare, &[SP, STACK_LIMIT]));
+                    chunk.flow = Flow::Branch(Flags::Cc, [yes.to, no.to], 0.0);
+                }
+                (Step::Op(Selected::Attend(link), registers), _) => chunk.insts.extend([
+                    Inst::new(Op::Push(Saved { low: 1, link: true }), &[]),
+                    match *link {
+                        Some(link) => Inst::new(Op::Literal(Literal::Linked(link)), &[Reg(0)]),
+                        None => Inst::new(Op::Mov, &[Reg(0), reg(registers[0])]),
+                    },
+                    Inst::new(Op::Call(Link::Routine(Routine::Attend)), &[]),
+                ]),
+                (Step::Op(Selected::Notice(cell), _), _) => chunk.insts.extend([
+                    Inst::new(Op::Literal(Literal::Cell(cell.0)), &[Reg(2)]),
+                    Inst::new(Op::Notice, &[]),
+                ]),
                 (Step::Op(Selected::Return, _), _) => frame.leave(&mut chunk.insts),
                 (&Step::Op(Selected::TailCall(callee), _), _) => {
                     frame.tail_call(Link::Function(callee), &mut chunk.insts)
@@ -92,8 +113,10 @@ pub fn finish(
             }
         }
     }
-    frame.enter(&mut chunks, start);
-    Some(chunks)
+    if !only_exits {
+        frame.enter(&mut chunks, start);
+    }
+    Ok(chunks)
 }
 
 fn slot_of(step: &Step<Selected>) -> Option<SpillSlot> {
@@ -109,7 +132,7 @@ fn assign_homes(
     function: &Function,
     allocated: &Allocated<Selected>,
     frequencies: &Frequencies,
-) -> Option<(Vec<Home>, usize)> {
+) -> Result<(Vec<Home>, usize), Declined> {
     let mut traffic: Vec<_> =
         (0..allocated.slots).map(|slot| (0.0, SpillSlot::new(slot))).collect();
     for (id, steps) in &allocated.blocks {
@@ -119,15 +142,8 @@ fn assign_homes(
             .for_each(|slot| traffic[slot.index()].0 += frequencies.blocks[*id]);
     }
     traffic.sort_by(|a: &(f32, _), b| b.0.total_cmp(&a.0));
-    let across = |test: fn(Link) -> bool| {
-        allocated.slots_live_across(
-            function,
-            |op| matches!(*op, Selected::Plain(Op::Call(link)) if test(link)),
-        )
-    };
-    let across_native =
-        across(|link| matches!(link, Link::Function(_) | Link::Routine(Routine::Jump)));
-    let across_runtime = across(|link| link != Link::Routine(Routine::DivMod));
+    let across_native = allocated.slots_live_across(function, runs_native_code);
+    let across_runtime = allocated.slots_live_across(function, runs_other_code);
 
     let (mut kept, mut scratch, mut cells) = (KEPT_BY_RUNTIME.into_iter(), Some(SCRATCH), 0);
     let mut homes = vec![Home::Cell(0); allocated.slots];
@@ -137,7 +153,23 @@ fn assign_homes(
         homes[slot.index()] = high.map_or(Home::Cell(cells as u8), Home::High);
         cells += usize::from(high.is_none());
     }
-    (cells <= MAX_CELLS).then_some((homes, cells))
+    if cells > MAX_CELLS {
+        return Err(Declined::Frame { needed: cells, most: MAX_CELLS });
+    }
+    Ok((homes, cells))
+}
+
+fn runs_native_code(op: &Selected) -> bool {
+    use {Link::*, Op::*};
+    matches!(op, Selected::Plain(Call(Function(_) | Routine(self::Routine::Enter)) | CallRegister))
+}
+
+/// Whether it calls anything that keeps to the C convention, or less.
+fn runs_other_code(op: &Selected) -> bool {
+    match *op {
+        Selected::Plain(Op::Call(link)) => link != Link::Routine(Routine::DivMod),
+        _ => runs_native_code(op),
+    }
 }
 
 fn copy(to: Location, from: Location, homes: &[Home]) -> Option<Inst> {
@@ -180,13 +212,10 @@ impl Frame {
             Step::Op(op, registers) => {
                 registers.iter().for_each(|&register| self.save(reg(register)));
                 match op {
-                    Selected::Plain(Op::Call(link)) => {
-                        let recurses = matches!(
-                            link,
-                            Link::Function(_) | Link::Routine(Routine::Enter | Routine::Jump)
-                        );
+                    Selected::Plain(Op::Call(_) | Op::CallRegister) => {
+                        let recurses = runs_native_code(op);
                         self.checks_stack |= recurses;
-                        self.needs_alignment |= *link != Link::Routine(Routine::DivMod);
+                        self.needs_alignment |= runs_other_code(op);
                         // Even a call that never returns has to deepen the stack, or it could
                         // recurse for ever.
                         self.saved.link |= recurses || !throws;
@@ -216,9 +245,13 @@ impl Frame {
         steps.map(move |cells| Inst::new(Op::MoveStack(sign, cells as u8), &[]))
     }
 
-    fn enter(&self, chunks: &mut Chunks<Inst>, start: BlockId) {
+    fn prologue(&self) -> Vec<Inst> {
         let push = self.saved.link.then(|| Inst::new(Op::Push(self.saved), &[]));
-        let mut insts: Vec<_> = push.into_iter().chain(self.move_stack(Sign::Subs)).collect();
+        push.into_iter().chain(self.move_stack(Sign::Subs)).collect()
+    }
+
+    fn enter(&self, chunks: &mut Chunks<Inst>, start: BlockId) {
+        let mut insts = self.prologue();
         if !self.checks_stack {
             chunks[start].insts.splice(..0, insts);
             return;
@@ -227,8 +260,11 @@ impl Frame {
         let overflow =
             chunks.push(Chunk::leaving(vec![Inst::new(Op::Call(Link::Trap(Trap::DEPTH)), &[])]));
         let body = chunks.push(chunks[start].clone());
+        // The comparison overflows just when there is room, and only the flag made it fail.
+        let flow = Flow::Branch(Flags::Vs, [body, overflow], 0.5);
+        let failed = chunks.push(Chunk { insts: Vec::new(), flow, runs: 0.0 });
         (chunks[start].insts, chunks[start].flow) =
-            (insts, Flow::Branch(Flags::Cc, [overflow, body], 0.0));
+            (insts, Flow::Branch(Flags::Cc, [failed, body], 0.0));
     }
 
     fn leave(&self, insts: &mut Vec<Inst>) {

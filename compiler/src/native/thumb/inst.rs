@@ -9,6 +9,7 @@ use std::fmt::{self, Display, Formatter};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Reg(pub u8);
 
+pub const STACK_LIMIT: Reg = Reg(11);
 pub const SP: Reg = Reg(13);
 pub const LR: Reg = Reg(14);
 
@@ -21,7 +22,9 @@ pub enum Flags {
     Cc,
     Mi,
     Pl,
-    Hi = 8,
+    Vs,
+    Vc,
+    Hi,
     Ls,
     Ge,
     Lt,
@@ -105,6 +108,10 @@ pub enum Op {
     Call(Link),
     /// `m`
     Exchange,
+    /// `m`
+    CallRegister,
+    /// After C code: sets the top bit of r11 if the byte at r2 is not zero. It changes r2 and r3.
+    Notice,
     /// Distances are from the instruction's own address.
     Branch(Flags, i32),
     Jump(i32),
@@ -176,13 +183,29 @@ impl Inst {
             Op::Push(saved) => 0xB400 | u16::from(saved.link) << 8 | u16::from(saved.low),
             Op::Pop(saved) => 0xBC00 | u16::from(saved.link) << 8 | u16::from(saved.low),
             Op::Exchange => 0x4700 | a << 3,
+            Op::CallRegister => 0x4780 | a << 3,
             Op::Branch(flags, distance) => {
                 0xD000 | (flags as u16) << 8 | ((distance - PIPELINE) >> 1) as u16 & 0xFF
             }
             Op::Jump(distance) => 0xE000 | ((distance - PIPELINE) >> 1) as u16 & 0x7FF,
-            Op::Call(_) | Op::FarJump(_) => unreachable!("`bl` takes two halfwords"),
+            Op::Call(_) | Op::FarJump(_) | Op::Notice => unreachable!("{self} is longer"),
         }
     }
+}
+
+/// No pool may come between these.
+fn notice() -> [Inst; 8] {
+    let (flag, limit) = (Reg(2), Reg(3));
+    [
+        Inst::new(Op::Memory(Direction::Load, Access::Byte, 0), &[flag, flag]),
+        Inst::new(Op::CompareImmediate(0), &[flag]),
+        Inst::new(Op::Branch(Flags::Eq, 12), &[]),
+        Inst::new(Op::MovImmediate(1), &[flag]),
+        Inst::new(Op::Shift(Shift::Lsls, 31), &[flag, flag]),
+        Inst::new(Op::Mov, &[limit, STACK_LIMIT]),
+        Inst::new(Op::Alu(Alu::Orrs), &[limit, limit, flag]),
+        Inst::new(Op::Mov, &[STACK_LIMIT, limit]),
+    ]
 }
 
 fn branch_with_link(distance: i32) -> [u8; 4] {
@@ -206,7 +229,7 @@ impl Instruction for Inst {
 
     fn negate(flags: Flags) -> Flags {
         use Flags::*;
-        let pairs = [[Eq, Ne], [Cs, Cc], [Mi, Pl], [Hi, Ls], [Ge, Lt], [Gt, Le]];
+        let pairs = [[Eq, Ne], [Cs, Cc], [Mi, Pl], [Vs, Vc], [Hi, Ls], [Ge, Lt], [Gt, Le]];
         pairs.into_iter().flatten().find(|&other| other as u8 == flags as u8 ^ 1).unwrap_or(flags)
     }
 
@@ -225,7 +248,11 @@ impl Instruction for Inst {
     }
 
     fn size(&self) -> usize {
-        if matches!(self.op, Op::Call(_) | Op::FarJump(_)) { 4 } else { 2 }
+        match self.op {
+            Op::Call(_) | Op::FarJump(_) => 4,
+            Op::Notice => 2 * notice().len(),
+            _ => 2,
+        }
     }
 
     fn literal(&self) -> Option<Literal> {
@@ -242,6 +269,7 @@ impl Instruction for Inst {
                 code.bytes.extend(branch_with_link(0));
             }
             Op::FarJump(distance) => code.bytes.extend(branch_with_link(distance)),
+            Op::Notice => notice().iter().for_each(|inst| inst.encode(0, code)),
             _ => code.bytes.extend(self.halfword(code.bytes.len(), literal).to_le_bytes()),
         }
     }
@@ -315,6 +343,8 @@ impl Display for Inst {
             Op::Pop(saved) => write!(f, "pop {{{}}}", list(saved, "pc")),
             Op::Call(_) => f.write_str("bl"),
             Op::Exchange => write!(f, "bx {a}"),
+            Op::CallRegister => write!(f, "blx {a}"),
+            Op::Notice => f.write_str(&notice().map(|inst| inst.to_string()).join("; ")),
             Op::Branch(flags, distance) => write!(f, "b{} .{distance:+}", name(&flags)),
             Op::Jump(distance) => write!(f, "b .{distance:+}"),
             Op::FarJump(distance) => write!(f, "bl .{distance:+}"),

@@ -5,7 +5,7 @@
 //! | r0-r3 | arguments and results; the rest go in the argument cells |
 //! | r4-r7 | saved by the callee |
 //! | r8-r10, r12 | stand in for the busiest spill slots; a call of native code changes them |
-//! | r11 | the limit of the machine stack |
+//! | r11 | the limit of the machine stack, with its top bit set while something wants attention |
 
 mod frame;
 mod immediates;
@@ -14,10 +14,10 @@ mod select;
 #[cfg(test)]
 mod tests;
 
-use super::Traits;
 use super::ir::{Cfg, Function, Op};
-use super::machine::{self, Backend, Code, Job, legalize};
+use super::machine::{self, Backend, Code, Declined, Job, Unrolling, legalize};
 use super::opt::run;
+use super::{Goal, Traits};
 use frothc_targets::Target;
 use regalloc2::{MachineEnv, PReg, PRegSet, RegClass};
 
@@ -27,6 +27,10 @@ const DIVIDER_REGISTERS: usize = 3;
 const LOW_REGISTERS: usize = 8;
 /// A load or store has five bits for its offset, in units of its size.
 const OFFSETS: usize = 32;
+/// In longer code, a jump may be out of the reach of `b` and need `bl`.
+const JUMP_REACH: usize = 2040;
+/// Each copy saves a taken branch, so three pay for the poll.
+const UNROLLING: Unrolling = Unrolling { length: 48, poll: 1 };
 
 pub struct Thumb(pub &'static Target);
 
@@ -43,9 +47,8 @@ impl Backend for Thumb {
         Traits::of(self.0, LOW_REGISTERS)
     }
 
-    fn compile(&self, mut function: Function, job: Job) -> Option<Code> {
+    fn compile(&self, mut function: Function, job: Job) -> Result<Code, Declined> {
         let function = &mut function;
-        run(function, |f| legalize::poll_in_memory(f, &job.layout));
         run(function, |f| legalize::pass_in_cells(f, &job.layout, ARGUMENT_REGISTERS));
         run(function, |f| legalize::expand_selects(f, |_| false));
         run(function, |f| legalize::test_bits_by_shifting(f, |_| false));
@@ -57,16 +60,28 @@ impl Backend for Thumb {
         let divides = function.insts().any(|inst| inst.op == Op::DivMod);
         let usable = LOW_REGISTERS - if divides { DIVIDER_REGISTERS - 1 } else { 0 };
         run(function, |f| legalize::hoist_constants(f, usable, callee_saved, immediates::saving));
+        run(function, legalize::separate_attention);
+        run(function, legalize::link_where_cold);
+        run(function, |f| legalize::place_polls(f, &job.layout));
         run(function, Function::split_branch_edges);
 
         let cfg = Cfg::new(function);
         let none = PRegSet::empty();
-        let allocated = select::select(function, &cfg).allocate(&MachineEnv {
+        let allocated = select::select(function, &cfg, job).allocate(&MachineEnv {
             preferred_regs_by_class: [registers(0..ARGUMENT_REGISTERS), none, none],
             non_preferred_regs_by_class: [registers(ARGUMENT_REGISTERS..LOW_REGISTERS), none, none],
             scratch_by_class: [None; 3],
             fixed_stack_slots: Vec::new(),
-        })?;
-        machine::assemble(frame::finish(function, &cfg, &allocated, framed)?, job)
+        });
+        let allocated = allocated.ok_or(Declined::Registers)?;
+        let assemble = |is_long| {
+            let mut chunks = frame::finish(function, &cfg, &allocated, framed, is_long)?;
+            if job.goal == Goal::Speed {
+                machine::unroll(&mut chunks, function, &cfg, UNROLLING);
+            }
+            machine::assemble(chunks, job)
+        };
+        let code = assemble(false)?;
+        if code.bytes.len() <= JUMP_REACH { Ok(code) } else { assemble(true) }
     }
 }

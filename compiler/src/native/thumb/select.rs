@@ -11,9 +11,11 @@ use crate::native::ir::{
     Binary, BlockId, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Liveness, Op,
     Place, Routine, Var,
 };
-use crate::native::machine::{Literal, Selection};
+use crate::native::machine::legalize::{ATTEND, ends_in_poll};
+use crate::native::machine::{Job, Literal, Selection};
 use cranelift_entity::{EntitySet, SecondaryMap};
 use froth_runtime::board::Access;
+use froth_runtime::value::Addr;
 use regalloc2::{Operand as Register, VReg};
 use rustc_hash::FxHashMap;
 
@@ -23,10 +25,15 @@ const KEPT_CONSTANTS: usize = 2;
 #[derive(Clone, Copy, Debug)]
 pub enum Selected {
     Plain(Thumb),
+    /// `Service::Attend`, which changes no register. Without a link, its operand is in one.
+    Attend(Option<Link>),
+    /// Follows a call of C code, during which nothing could raise the flag in r11.
+    Notice(Addr),
     /// Defines the arguments.
     Entry,
     Jump,
     Branch(Flags),
+    Poll,
     Return,
     TailCall(FunctionId),
     /// Follows a call that does not return.
@@ -36,9 +43,10 @@ pub enum Selected {
 struct Selector<'a> {
     out: Selection<Selected>,
     function: &'a Function,
+    job: Job,
     definitions: SecondaryMap<Var, Option<&'a Inst>>,
     uses: SecondaryMap<Var, u32>,
-    /// Sums that are only ever the address of an access, which adds them itself.
+    /// What its users make themselves: sums that are only ever addresses, and the link of an `Attend`.
     folded: EntitySet<Var>,
     /// Whether each operand of the current instruction is needed after it.
     lives_on: [bool; 2],
@@ -50,11 +58,12 @@ fn register(var: Var) -> VReg {
     Selection::<Selected>::register(var)
 }
 
-pub fn select(function: &Function, cfg: &Cfg) -> Selection<Selected> {
+pub fn select(function: &Function, cfg: &Cfg, job: Job) -> Selection<Selected> {
     let (liveness, uses) = (Liveness::new(function, cfg), function.use_counts());
     let mut this = Selector {
         out: Selection::new(function, cfg),
         function,
+        job,
         definitions: function.definitions(),
         folded: folded_sums(function, uses.clone()),
         uses,
@@ -95,7 +104,12 @@ pub fn select(function: &Function, cfg: &Cfg) -> Selection<Selected> {
             this.lives_on = [0, 1].map(|index| inst.args.get(index).is_some_and(lives_on));
             this.inst(inst);
         }
-        this.end(&block.end, on_carry);
+        if ends_in_poll(block) {
+            this.out.push(Selected::Poll, &[]);
+            this.out.finish_block(Vec::new());
+        } else {
+            this.end(&block.end, on_carry);
+        }
         made_by_end[id] = this.made.take().unwrap_or_default();
     }
     this.out
@@ -117,6 +131,15 @@ fn folded_sums(function: &Function, mut other_uses: SecondaryMap<Var, u32>) -> E
         other_uses[sum.results[0]] == 0 && sum.args.iter().all(|arg| arg.var().is_some())
     };
     folded.extend(sums.filter(is_worth_it).map(|sum| sum.results[0]));
+    for pair in function.blocks.values().flat_map(|block| block.insts.windows(2)) {
+        if let [link @ Inst { op: Op::Linked(_), .. }, user @ Inst { op: ATTEND, .. }] = pair
+            && user.results.is_empty()
+            && user.args[..] == [link.results[0].into()]
+            && other_uses[link.results[0]] == 1
+        {
+            folded.insert(link.results[0]);
+        }
+    }
     folded
 }
 
@@ -175,7 +198,7 @@ impl Selector<'_> {
     fn inst(&mut self, inst: &Inst) {
         let (args, results) = (&inst.args[..], &inst.results[..]);
         match inst.op {
-            Op::Binary(_) if self.folded.contains(results[0]) => {}
+            Op::Binary(_) | Op::Linked(_) if self.folded.contains(results[0]) => {}
             Op::Binary(op) => self.binary(op, register(results[0]), args[0], args[1]),
             Op::Copy => match args[0] {
                 Const(bits) => self.constant(register(results[0]), bits as u32),
@@ -205,14 +228,28 @@ impl Selector<'_> {
                 self.call(Link::Function(callee), operands, results, ARGUMENT_REGISTERS);
             }
             Op::Indirect => {
-                let operands = self.arguments(args);
-                self.call(Link::Routine(Routine::Jump), operands, results, ARGUMENT_REGISTERS);
+                let code = self.out.temporary();
+                self.binary(Binary::Add, code, args[0], Const(1));
+                let operands = vec![Register::reg_use(code)];
+                self.transfer(Thumb::CallRegister, operands, results, ARGUMENT_REGISTERS);
             }
-            Op::Poll => unreachable!("polls have become loads"),
+            Op::Poll => {}
+            ATTEND if results.is_empty() => {
+                let folded = args[0].var().filter(|&var| self.folded.contains(var));
+                if let Some(Inst { op: Op::Linked(link), .. }) =
+                    folded.and_then(|var| self.definitions[var])
+                {
+                    return self.out.push(Selected::Attend(Some(*link)), &[]);
+                }
+                let operand = Register::reg_use(self.in_register(args[0]));
+                self.out.push(Selected::Attend(None), &[operand]);
+            }
             Op::Foreign(word) => {
                 let (link, operands) =
                     (Link::Routine(Routine::Foreign(word)), self.arguments(args));
                 self.call(link, operands, results, ARGUMENT_REGISTERS);
+                let notice = Selected::Notice(self.job.layout.attention());
+                self.out.push_call(notice, &[], registers(2..ARGUMENT_REGISTERS));
             }
             Op::Guarded(callee) => {
                 let code = self.out.temporary();
@@ -239,7 +276,17 @@ impl Selector<'_> {
             .collect()
     }
 
-    fn call(&mut self, link: Link, mut operands: Vec<Register>, results: &[Var], changed: usize) {
+    fn call(&mut self, link: Link, operands: Vec<Register>, results: &[Var], changed: usize) {
+        self.transfer(Thumb::Call(link), operands, results, changed);
+    }
+
+    fn transfer(
+        &mut self,
+        op: Thumb,
+        mut operands: Vec<Register>,
+        results: &[Var],
+        changed: usize,
+    ) {
         operands.extend(
             results
                 .iter()
@@ -247,7 +294,7 @@ impl Selector<'_> {
                 .map(|(&var, at)| Register::reg_fixed_def(register(var), low(at))),
         );
         self.made.iter_mut().for_each(Vec::clear);
-        self.out.push_call(Selected::Plain(Thumb::Call(link)), &operands, registers(0..changed));
+        self.out.push_call(Selected::Plain(op), &operands, registers(0..changed));
     }
 
     fn access(&mut self, direction: Direction, place: Place, value: Register, address: Operand) {

@@ -13,6 +13,7 @@ fn every_instruction() -> Vec<Inst> {
         Op::Mov,
         Op::Compare,
         Op::Exchange,
+        Op::CallRegister,
         Op::Extend(Access::Byte),
         Op::Extend(Access::Half),
     ];
@@ -49,7 +50,7 @@ fn every_instruction() -> Vec<Inst> {
         }
         insts.extend(choices.into_iter().map(|regs| Inst { op, regs: regs.map(Reg) }));
     }
-    let tests = [Eq, Ne, Cs, Cc, Mi, Pl, Hi, Ls, Ge, Lt, Gt, Le].map(Some);
+    let tests = [Eq, Ne, Cs, Cc, Mi, Pl, Vs, Vc, Hi, Ls, Ge, Lt, Gt, Le].map(Some);
     for limit in [256, 2048, 1 << 22, 1 << 23] {
         for distance in [-limit + 2, -limit + 4, -limit + 6, limit + 2, limit + 4, limit + 6] {
             insts.extend(

@@ -37,7 +37,7 @@ core::arch::global_asm!(
     r#"
     @ Nothing else uses the divider, so no handler has to save it.
     .section .text.froth_divmod, "ax", %progbits
-    .global froth_divmod
+    .global froth_divmod, froth_divmod_end
     .thumb_func
 froth_divmod:
     movs r2, #0xD0
@@ -51,6 +51,7 @@ froth_divmod:
 1:  ldr r0, [r2, #0x74]     @ DIV_REMAINDER
     ldr r1, [r2, #0x70]     @ DIV_QUOTIENT
     bx lr
+froth_divmod_end:
     .size froth_divmod, . - froth_divmod
     "#
 );

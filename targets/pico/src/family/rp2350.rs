@@ -56,13 +56,14 @@ pub fn into_boot_loader() -> ! {
 core::arch::global_asm!(
     r#"
     .section .text.froth_divmod, "ax", %progbits
-    .global froth_divmod
+    .global froth_divmod, froth_divmod_end
     .thumb_func
 froth_divmod:
     sdiv r2, r0, r1
     mls r0, r2, r1, r0
     mov r1, r2
     bx lr
+froth_divmod_end:
     .size froth_divmod, . - froth_divmod
     "#
 );
