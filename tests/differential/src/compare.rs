@@ -128,9 +128,19 @@ impl Trial {
             Verdict::Invalid(error) => format!("--- invalid\n{error}"),
             Verdict::Agree(_) | Verdict::SetAside => "--- no difference this time".into(),
         };
+        self.text() + &outcome
+    }
+
+    /// The programs, and what they should answer.
+    pub fn preview(&self) -> String {
+        let answers = self.interpreted().map_or_else(|error| error, |transcript| transcript.0);
+        format!("{}--- interpreter\n{answers}", self.text())
+    }
+
+    fn text(&self) -> String {
         let Script { source, input, .. } = self.script(self.calls);
         let how = format!("seeds {:?}, {:?}, {:?}", self.seeds(), self.settings, self.calls);
-        format!("{how}\n--- source\n{source}--- typed\n{input}{outcome}")
+        format!("{how}\n--- source\n{source}--- typed\n{input}")
     }
 
     fn of(&self, program: &Program) -> Self {
@@ -150,7 +160,8 @@ impl Trial {
     }
 
     /// A chip has less room than the host, so its own interpreter is asked too.
-    fn interpreter_runs_out(&self, host: Machine) -> bool {
+    fn interpreter_runs_out(&self) -> bool {
+        let host = Machine::Host(self.machine.width());
         let runs_out = |machine: Machine, script: Script| {
             machine.run(None, &script).is_ok_and(|transcript| transcript.ran_out_of_room())
         };
@@ -159,21 +170,25 @@ impl Trial {
             || self.calls != Calls::Typed && runs_out(self.machine, self.script(self.calls))
     }
 
-    fn verdict(&self) -> Verdict {
+    fn interpreted(&self) -> Result<Transcript, String> {
         let (host, script) = (Machine::Host(self.machine.width()), self.script(self.calls));
-        let interpreted = match self.calls {
+        match self.calls {
             Calls::Typed => host.run(None, &script),
             _ => host.run(None, &Script::typed(&script.source)),
-        };
-        let interpreted = match interpreted {
+        }
+    }
+
+    fn verdict(&self) -> Verdict {
+        let interpreted = match self.interpreted() {
             Ok(transcript) if transcript.is_endless() => return Verdict::SetAside,
             Ok(transcript) => transcript,
             Err(error) => return Verdict::Invalid(error),
         };
+        let script = self.script(self.calls);
         let native = self.machine.run(Some(self.settings), &script).unwrap_or_else(Transcript);
         if native.agrees_with(&interpreted) {
             Verdict::Agree(native)
-        } else if native.0.contains(TOO_LARGE) || self.interpreter_runs_out(host) {
+        } else if native.0.contains(TOO_LARGE) || self.interpreter_runs_out() {
             Verdict::SetAside
         } else {
             Verdict::Differ { interpreted, native }

@@ -109,7 +109,9 @@ impl Transcript {
         let lines =
             lines.filter(|line| !["", "ok", "[]"].contains(line) && !line.starts_with("Froth "));
         lines.map(|line| match line.split_once(':') {
-            Some((code, _)) if line.starts_with("error ") => code,
+            Some((code, _)) if line.starts_with("error ") || line.starts_with("handler error ") => {
+                code
+            }
             _ => line,
         })
     }

@@ -4,6 +4,7 @@ mod compare;
 mod generate;
 mod machine;
 mod program;
+mod shrink;
 
 use clap::Parser;
 use compare::{Tally, trials};
@@ -23,10 +24,17 @@ struct Args {
     /// Name the seeds that differ and go on, in place of shrinking the first
     #[arg(long)]
     list: bool,
+    /// Print the programs and the interpreter's answers, and build nothing
+    #[arg(long, conflicts_with = "list")]
+    show: bool,
 }
 
 fn main() -> ExitCode {
-    let Args { target, count, seed, list } = Args::parse();
+    let Args { target, count, seed, list, show } = Args::parse();
+    if show {
+        trials(target, seed..seed + count).for_each(|trial| println!("{}", trial.preview()));
+        return ExitCode::SUCCESS;
+    }
     let (mut tally, mut differences) = (Tally::default(), 0);
     for trial in trials(target, seed..seed + count).flat_map(|trial| trial.check(&mut tally)) {
         differences += 1;

@@ -41,31 +41,11 @@ impl Code {
             .map(|piece| format!("{piece}\n").replace('$', &format!("_{suffix}")))
             .collect()
     }
+}
 
-    /// Every way to make this smaller in one step, the boldest first.
-    fn simplifications(&self, is_top: bool) -> Vec<Code> {
-        let with = |at: std::ops::Range<usize>, pieces: Vec<Piece>| {
-            let mut smaller = self.clone();
-            smaller.0.splice(at, pieces);
-            smaller
-        };
-        let mut all = Vec::new();
-        for length in [8, 3, 2, 1].into_iter().filter(|&length| length <= self.0.len()) {
-            all.extend(
-                (0..=self.0.len() - length).rev().map(|at| with(at..at + length, Vec::new())),
-            );
-        }
-        for (at, piece) in self.0.iter().enumerate() {
-            for (index, hole) in piece.holes.iter().enumerate() {
-                all.extend((!is_top).then(|| with(at..at + 1, hole.0.clone())));
-                for smaller in hole.simplifications(false) {
-                    let mut piece = piece.clone();
-                    piece.holes[index] = smaller;
-                    all.push(with(at..at + 1, vec![piece]));
-                }
-            }
-        }
-        all
+impl Display for Code {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        f.write_str(&self.0.iter().map(Piece::to_string).collect::<Vec<_>>().join(" "))
     }
 }
 
@@ -74,35 +54,7 @@ impl Display for Piece {
         let mut holes = self.holes.iter();
         self.template.split('%').try_for_each(|text| {
             f.write_str(text)?;
-            let pieces = holes.next().into_iter().flat_map(|hole| &hole.0);
-            f.write_str(&pieces.map(Piece::to_string).collect::<Vec<_>>().join(" "))
+            holes.next().map_or(Ok(()), |hole| hole.fmt(f))
         })
-    }
-}
-
-impl Program {
-    /// Takes pieces away for as long as the program still `fails`.
-    pub fn shrink(mut self, fails: impl Fn(&Program) -> bool) -> Self {
-        let mut skipped = 0;
-        loop {
-            let inputs = self
-                .input
-                .simplifications(true)
-                .into_iter()
-                .map(|input| Self { input, ..self.clone() });
-            let sources = self
-                .source
-                .simplifications(true)
-                .into_iter()
-                .map(|source| Self { source, ..self.clone() });
-            // What did not help before seldom does now, so it is tried again only at the end.
-            let smaller =
-                inputs.chain(sources).enumerate().skip(skipped).find(|(_, smaller)| fails(smaller));
-            match smaller {
-                Some((index, smaller)) => (skipped, self) = (index, smaller),
-                None if skipped > 0 => skipped = 0,
-                None => return self,
-            }
-        }
     }
 }

@@ -1,10 +1,13 @@
 //! Makes programs that mostly work, by tracking what is on the stack, and now and then do not.
 
 mod control;
+mod dynamic;
+mod library;
 mod simple;
 mod words;
 
 use crate::program::{Code, Program};
+use dynamic::Theme;
 use fastrand::Rng;
 use froth_runtime::value::Width;
 
@@ -19,9 +22,26 @@ enum Type {
     String,
     Buffer,
     Array,
-    /// A quotation from one number to one number.
+    /// A quotation from one number to one number, which calls none of the program's words.
     Function,
+    /// Any quotation with that effect.
+    Quotation,
+    /// Any quotation or slot with that effect.
+    Callable,
+    /// A slot that holds a number.
+    Variable,
     Any,
+}
+
+impl Type {
+    fn suits(self, wanted: Self) -> bool {
+        use Type::*;
+        self == wanted
+            || matches!(
+                (self, wanted),
+                (_, Any) | (Function, Quotation) | (Function | Quotation, Callable)
+            )
+    }
 }
 
 type Stack = Vec<Type>;
@@ -45,15 +65,16 @@ struct Generator {
     repeats: usize,
     cost: usize,
     nesting: usize,
-    /// One step in this many is a mistake, and one in that many needs the interpreter.
+    /// One step in this many is a mistake, and one in that many is of one of the themes.
     mistakes: usize,
     dynamism: usize,
+    themes: Vec<Theme>,
 }
 
 pub fn generate(seed: u64, width: Width) -> Program {
     let mut rng = Rng::with_seed(seed);
-    let (mistakes, dynamism) =
-        ([30, 200, 5000][rng.usize(..3)], [8, 40, 5000, 5000][rng.usize(..4)]);
+    let (mistakes, dynamism) = ([30, 200, 5000][rng.usize(..3)], [3, 6, 20, 5000][rng.usize(..4)]);
+    let themes = (0..rng.usize(1..5)).map(|_| Theme::ALL[rng.usize(..Theme::ALL.len())]).collect();
     let mut generator = Generator {
         rng,
         width,
@@ -64,10 +85,15 @@ pub fn generate(seed: u64, width: Width) -> Program {
         nesting: 0,
         mistakes,
         dynamism,
+        themes,
     };
     generator.favourites = (0..FAVOURITES).map(|_| generator.edge_case()).collect();
-    let source = generator.source();
-    Program { seed, source, input: generator.session() }
+    let (words, input) = (generator.words(), generator.session());
+    let mut source = Code::default();
+    words::PRELUDE.lines().for_each(|line| source.push(line));
+    source.append(generator.library(format!("{words} {input}")));
+    source.append(words);
+    Program { seed, source, input }
 }
 
 impl Generator {
@@ -103,7 +129,20 @@ impl Generator {
 
     fn any_type(&mut self) -> Type {
         use Type::*;
-        if self.one_in(5) { self.pick(&[String, Buffer, Array, Function, Any]) } else { Number }
+        let themed = [
+            (Theme::Code, Callable),
+            (Theme::Errors, Quotation),
+            (Theme::Slots, Variable),
+            (Theme::Strings, String),
+        ];
+        let (theme, favoured) = self.pick(&themed);
+        if self.themes.contains(&theme) && self.one_in(self.dynamism / 2 + 1) {
+            favoured
+        } else if self.one_in(5) {
+            self.pick(&[String, Buffer, Array, Function, Any])
+        } else {
+            Number
+        }
     }
 
     fn types(&mut self, most: usize) -> Stack {
@@ -117,8 +156,15 @@ impl Generator {
             Type::Buffer => self.either("bytes$|bytes$|few$").into(),
             Type::Array => "cells$".into(),
             Type::Function => format!("[ {} {} ]", self.number(), self.either("+|xor|*|min")),
+            Type::Callable => self.fill("&|'leaf$|'hook$|[ leaf$ # + ]"),
+            Type::Quotation => self.fill("&|[ leaf$ # + ]|[ dup 'y$ set ]|[ fail$ ]"),
+            Type::Variable => self.either("'x$|'y$|'z$").into(),
             Type::Any => self.either("5|\"any\"|bytes$|'x$|[ 1 ]|p[a]|7 unit$ tag").into(),
         }
+    }
+
+    fn may_nest(&self) -> bool {
+        self.nesting < MAX_NESTING && self.cost < BUDGET
     }
 
     /// Up to `length` steps on `stack`.
@@ -126,7 +172,6 @@ impl Generator {
         let mut code = Code::default();
         for _ in 0..self.rng.usize(length / 3..=length) {
             self.cost += 4 * self.repeats;
-            let may_nest = self.nesting < MAX_NESTING && self.cost < BUDGET;
             if self.one_in(self.mistakes) {
                 self.mistake(&mut code);
             } else if stack.len() > 14 {
@@ -134,7 +179,7 @@ impl Generator {
                 code.append(self.fit(stack, &kept));
             } else if self.one_in(self.dynamism) {
                 self.dynamic(&mut code, stack);
-            } else if may_nest && self.one_in(4) {
+            } else if self.may_nest() && self.one_in(4) {
                 self.nesting += 1;
                 self.control(&mut code, stack);
                 self.nesting -= 1;
@@ -162,13 +207,12 @@ impl Generator {
             code.push(self.either("+|xor|-"));
             stack.pop();
         }
-        let suits = |have: Type, want: Type| have == want || want == Type::Any;
-        let kept = stack.iter().zip(wanted).take_while(|&(&have, &want)| suits(have, want)).count();
+        let kept = stack.iter().zip(wanted).take_while(|&(&have, &want)| have.suits(want)).count();
         let mut window = stack.split_off(kept);
         let mut places = Vec::new();
         for &want in &wanted[kept..] {
             let unused =
-                (0..window.len()).rfind(|at| suits(window[*at], want) && !places.contains(at));
+                (0..window.len()).rfind(|at| window[*at].suits(want) && !places.contains(at));
             places.push(unused.unwrap_or_else(|| {
                 code.push(self.literal(want));
                 window.push(want);
@@ -188,7 +232,7 @@ impl Generator {
         let on_top = on_top.filter(|_| !self.one_in(4)).unwrap_or(0);
         for &want in &wanted[on_top..] {
             let depths: Vec<_> = (0..stack.len())
-                .filter(|&depth| want == Type::Any || stack[stack.len() - 1 - depth] == want)
+                .filter(|&depth| stack[stack.len() - 1 - depth].suits(want))
                 .collect();
             if depths.is_empty() || self.one_in(4) {
                 code.push(self.literal(want));

@@ -1,12 +1,13 @@
-//! Steps with no code inside them.
+//! Steps that are chosen from tables.
 
 use super::Type::{self, *};
 use super::control::CONDITIONS;
 use super::{BUDGET, Generator, Stack, perm};
 use crate::program::Code;
 
-/// Choices of text, in which `#` stands for a random number, with what they take and leave.
-type Step = (&'static str, &'static [Type], &'static [Type]);
+/// Choices of text for [`Generator::fill`], with what they take and leave. A `%` is a hole for
+/// code from a number to a number.
+pub(super) type Step = (&'static str, &'static [Type], &'static [Type]);
 
 const STEPS: &[Step] = &[
     ("+|-|*|and|or|xor|min|max", &[Number, Number], &[Number]),
@@ -84,38 +85,36 @@ const RISKY: &[Step] = &[
     ("late$", &[], &[Any]),
 ];
 
-/// These are beyond what the compiler can know, or let a patch in.
-const DYNAMIC: &[Step] = &[
-    (
-        "hook$|'hook$ get call|[ 1 + ] 1 1 raw|dup 1 and [ 3 + ] [ 2 * ] choose >r r> call",
-        &[Number],
-        &[Number],
-    ),
-    ("'hook$ set", &[Function], &[]),
-    ("'leaf$ [ # + ] def|'gain$ # swap set|'hook$ [ 'leaf$ [ # xor ] def ] def", &[], &[]),
-    (
-        "dup 3 and 0= [ slots$ 0 q@ [ 2 - ] def ] when|leaf$ slots$ 0 q@ [ # * ] def leaf$",
-        &[Number],
-        &[Number],
-    ),
-    ("# slots$ 1 q@ set|0 ms|0 ms|[ 1 2 ] q.len drop", &[], &[]),
-    ("1 and 1 + p[0] perm|1 and [ 1 2 + ] swap q@ nip", &[Number, Number, Number], &[Any, Number]),
-    ("2 q.pack call", &[Number, Number], &[Number, Number]),
-    ("'x$ [ x$ + ] with", &[Number, Number], &[Number]),
-];
-
 impl Generator {
+    /// One of the choices, with a number for each `#`, a condition for each `?`, and a
+    /// [`Function`] for each `&`.
     pub(super) fn fill(&mut self, choices: &str) -> std::string::String {
-        let mut parts = self.either(choices).split('#');
-        let first = parts.next().unwrap_or_default().to_owned();
-        parts.fold(first, |text, part| format!("{text}{}{part}", self.number()))
+        let choice = self.either(choices);
+        let expand = |mark| match mark {
+            '#' => self.number().to_string(),
+            '?' => self.fill(CONDITIONS),
+            '&' => self.literal(Function),
+            plain => plain.into(),
+        };
+        choice.chars().map(expand).collect()
     }
 
-    fn step(&mut self, table: &[Step], code: &mut Code, stack: &mut Stack) {
+    pub(super) fn step(&mut self, table: &[Step], code: &mut Code, stack: &mut Stack) {
         let (choices, takes, leaves) = self.pick(table);
         self.operands(code, stack, takes);
-        code.push(self.fill(choices));
+        let template = self.fill(choices);
+        let holes = template.matches('%').map(|_| self.hole()).collect();
+        code.nest(template, holes);
         stack.extend(leaves);
+    }
+
+    /// Code from a number to a number, which may run a few times.
+    fn hole(&mut self) -> Code {
+        let length = if self.may_nest() { 3 } else { 0 };
+        (self.nesting, self.repeats) = (self.nesting + 1, self.repeats * 3);
+        let code = self.block(&[Number], &[Number], length);
+        (self.nesting, self.repeats) = (self.nesting - 1, self.repeats / 3);
+        code
     }
 
     pub(super) fn simple(&mut self, code: &mut Code, stack: &mut Stack) {
@@ -147,10 +146,6 @@ impl Generator {
 
     pub(super) fn risky(&mut self, code: &mut Code, stack: &mut Stack) {
         self.step(RISKY, code, stack);
-    }
-
-    pub(super) fn dynamic(&mut self, code: &mut Code, stack: &mut Stack) {
-        self.step(DYNAMIC, code, stack);
     }
 
     /// What it leaves on the auxiliary stack is small, since a loop may take that for its counter.

@@ -1,20 +1,19 @@
 //! Definitions, and what is typed at the prompt to try them.
 
 use super::Type::{self, Number};
+use super::dynamic::Theme;
 use super::{Generator, Word};
 use crate::program::Code;
 
-/// What the steps take for granted.
-const PRELUDE: &str = "'x$ 3 def 'y$ -70 def 'gain$ 5 def 'any$ 0 def
+/// What every program has.
+pub(super) const PRELUDE: &str = "'x$ 3 def 'y$ -70 def 'gain$ 5 def 'any$ 0 def
 'bytes$ 16 buffer def 'few$ 5 buffer def 'cells$ 9 array def -9 cells$ 2 a!
 0 16 [ dup 77 * over bytes$ swap b! 1 + ] times drop
 2 1 gpio.mode 3 1 gpio.mode 'table$ [ 7 -300 0 1025 ] def
 'text$ \"a\\tb7 XYZ~\" def
 'unit$ kind : measure$ 2 * ; 'measure$ k[unit$] sig
-: leaf$ 3 * 1 + ; 'hook$ [ 2 + ] def
-: twice$ dup >r call r> call ;
-: each$ swap [ dup 0 > ] [ 1 - 2dup >r >r swap call r> r> ] while 2drop ;
-: state$ x$ y$ any$ 0 0 16 [ bytes$ over b@ rot 3 * + swap 1 + ] times drop .s 1 throw ;
+: leaf$ 3 * 1 + ;
+: state$ x$ y$ [ any$ ] catch 0 0 16 [ bytes$ over b@ rot 3 * + swap 1 + ] times drop .s 1 throw ;
 : memory$ 0 9 [ cells$ over a@ . 1 + ] times drop 0 5 [ few$ over b@ . 1 + ] times drop ;";
 
 /// The slots that the program reaches without naming them. Built at the prompt, so that the
@@ -32,13 +31,16 @@ const RECURSIONS: &[&str] = &[
     ": @r dup 0 > [ dup 1 - swap >r @s r> drop % ] [ drop ] if ; : @s [ % ] dip @r ; : @ 3 and @r ;",
 ];
 
+/// More tail calls than any control stack has room for, were they to take any.
+const LONG_CHAIN: &str = "1 1100 ping$ .s 1 throw";
+
 const PATCHES: &str = ": leaf$ # + ;|: leaf$ dup ;|# 'gain$ set|: gain$ # ;|\"text\" 'x$ set|# 'x$ set|: y$ 4 ;\
-    |: nowhere$ # ;|'hook$ [ # * ] def|'leaf$ k[string] sig|'bytes$ 7 buffer def|: twice$ call ;|# 'late$ set";
+    |: nowhere$ # ;|'hook$ [ # * ] def|'leaf$ k[string] sig|'bytes$ 7 buffer def|: twice$ call ;|# 'late$ set\
+    |: other$ # - ;|: other$ drop text$ ;|: functions$ [ & [ drop ] & 'leaf$ ] ;|: z$ # ;|: far$ call ;|: stash$ 1 + >r ;";
 
 impl Generator {
-    pub(super) fn source(&mut self) -> Code {
+    pub(super) fn words(&mut self) -> Code {
         let mut source = Code::default();
-        PRELUDE.lines().for_each(|line| source.push(line));
         self.words.push(Word {
             name: "leaf$".into(),
             inputs: vec![Number],
@@ -137,6 +139,13 @@ impl Generator {
             if round == 1 {
                 input.push(self.fill(PATCHES));
             }
+        }
+        if self.themes.contains(&Theme::Code) && self.one_in(4) {
+            input.push(LONG_CHAIN);
+        }
+        if self.themes.contains(&Theme::Events) {
+            // The next program in this firmware uses the same pins.
+            input.push("settle$ events.off .s 1 throw");
         }
         input
     }
