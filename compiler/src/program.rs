@@ -110,6 +110,15 @@ impl Program {
         self.objects.get(&object).map(|object| &object.contents)
     }
 
+    /// The end of its buffers and arrays in RAM, where the flags of its units begin.
+    pub fn objects_end(&self) -> Addr {
+        let in_ram = self.objects.iter().rfind(|(_, object)| lives_in_ram(object.contents.class()));
+        let header = object::HEADER_CELLS * self.layout.cell();
+        in_ram.map_or(directory_end(&self.layout, self.slots.len()), |(&payload, object)| {
+            payload - header + object.contents.size(self.layout.width)
+        })
+    }
+
     /// The tokens of a quotation. Anything else has none.
     pub fn tokens(&self, quote: Addr) -> &[Token] {
         match self.contents(quote) {

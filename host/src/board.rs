@@ -87,7 +87,7 @@ impl<'a, const BITS: u32> HostBoard<'a, BITS> {
     }
 
     /// Moves a pending alarm to the attention cell, where native code looks for it.
-    pub fn deliver_alarm(&mut self) {
+    fn deliver_alarm(&mut self) {
         if self.console.signals().take(Signal::Alarm) {
             self.arena.store_byte(Self::ATTENTION, 1);
         }

@@ -1,11 +1,10 @@
 //! What the machine and its native code agree on.
 //!
 //! Addresses in Froth are offsets into one block of memory, and native code masks each to the size
-//! of that block. A throw is a return with a status that is not zero. Each loop, and each function
-//! that calls another, looks for signals and so can be interrupted.
+//! of that block. A throw is a return with a status that is not zero. A safe point looks at the
+//! signals as well as the attention cell.
 
 use crate::board::HostBoard;
-use froth_runtime::board::Board;
 use froth_runtime::error::{Error, Result};
 use froth_runtime::value::{Addr, Width};
 use froth_runtime::vm::Vm;
@@ -14,8 +13,6 @@ use std::sync::atomic::AtomicU8;
 
 /// A power of two.
 pub const MEMORY_BYTES: usize = 32 << 20;
-/// The request that makes the machine act on its signals.
-pub const POLL: u32 = 0x100;
 /// The symbol of the [`Executable`] in a program's object file.
 pub const EXECUTABLE_SYMBOL: &str = "froth_executable";
 
@@ -32,12 +29,15 @@ pub type Service =
 /// What every native function is passed.
 #[repr(C)]
 pub struct Context {
-    /// Points at a byte that is not zero when native code should ask for [`POLL`].
+    /// Points at a byte that is not zero while a signal waits for a safe point.
     pub signals: *const AtomicU8,
     /// The stack pointer must stay above this.
     pub stack_limit: usize,
     pub service: Service,
-    machine: *mut c_void,
+    /// The entries of the units.
+    pub entries: *const Entry,
+    /// The `Vm`, which begins with its registers.
+    pub machine: *mut c_void,
 }
 
 /// A program as its object file describes it.
@@ -49,7 +49,7 @@ pub struct Executable {
     pub entry_count: usize,
 }
 
-/// The entries of a program's units. The address of a unit's code is its index here.
+/// The entries of a program's units. The address of a unit's code is its place here, from one.
 #[derive(Clone, Copy, Default)]
 pub struct Code<'a>(&'a [Entry]);
 
@@ -85,10 +85,16 @@ impl<'a> Processor<'a> {
 
 pub(crate) fn enter<const BITS: u32>(vm: &mut Vm<HostBoard<BITS>>, unit: Addr) -> Result {
     let Processor { code, stack_limit } = vm.board.processor;
-    let entry = code.0.get(unit.0).filter(|_| BITS == 32).ok_or(Error::FEATURE)?;
+    let entry = code.0.get(unit.0.wrapping_sub(1)).filter(|_| BITS == 32).ok_or(Error::FEATURE)?;
     let (signals, memory) = (vm.board.console.signals().as_ptr(), vm.board.arena.as_mut_ptr());
     let machine = std::ptr::from_mut(vm).cast();
-    let context = Context { signals, stack_limit, service: service::<BITS>, machine };
+    let context = Context {
+        signals,
+        stack_limit,
+        service: service::<BITS>,
+        entries: code.0.as_ptr(),
+        machine,
+    };
     // SAFETY: `Code::new` vouches for the entry, and the arena of a 32-bit machine covers every
     // masked access. Until it returns, `vm` is used only through `context`.
     let status = unsafe { entry(&raw const context, memory) };
@@ -104,13 +110,7 @@ unsafe extern "C" fn service<const BITS: u32>(
 ) -> u64 {
     // SAFETY: native code passes on the context that `enter` made for this machine.
     let vm = unsafe { &mut *(*context).machine.cast::<Vm<HostBoard<BITS>>>() };
-    let outcome = if request == POLL {
-        vm.board.deliver_alarm();
-        if vm.board.interrupt_pending() { Err(Error::INTERRUPT) } else { Ok(0) }
-    } else {
-        vm.service(request as usize, [a, b, c].map(|cell| cell as usize))
-    };
-    match outcome {
+    match vm.service(request as usize, [a, b, c].map(|cell| cell as usize)) {
         Ok(result) => u64::from(result as u32),
         Err(error) => u64::from(error.code() as u32) << 32,
     }

@@ -109,7 +109,8 @@ impl<B: Board> Vm<B> {
     /// Runs from `position` as far as it can, and gives the position that it reached.
     ///
     /// A board's own fast path is entered as native code is, so that it can call units directly
-    /// and their throws pass through it. It takes the position, the units' flags if it may call
+    /// and their throws pass through it. It stops after one that left a side exit's note.
+    /// It takes the position, the units' flags if it may call
     /// them, and the end of the control stack. It gives a position, and a quotation that it could
     /// not start or null.
     pub(crate) fn run_fast(&mut self, position: Addr) -> Result<Addr> {
@@ -120,8 +121,12 @@ impl<B: Board> Vm<B> {
         self.board.store(Self::argument(0), position.0);
         self.board.store(Self::argument(1), flags);
         self.board.store(Self::argument(2), B::LAYOUT.stacks_end().0);
-        self.state.detail.token = None;
-        B::enter_native(self, code)?;
+        let outcome = self.enter(code);
+        if self.is_leaving() {
+            let callee = self.take_over(outcome)?;
+            return callee.map_or(Ok(Addr::NULL), |callee| self.call(callee, Addr::NULL));
+        }
+        outcome?;
         match self.board.load(Self::argument(1)) {
             0 => Ok(Addr(self.board.load(Self::argument(0)))),
             quote => self.call(Value::new(Class::Quote, quote), Addr::NULL),

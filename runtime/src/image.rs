@@ -6,7 +6,7 @@ use crate::value::Addr;
 use crate::vm::Vm;
 
 /// The first cell of a base layer. It changes whenever the layout of one does.
-pub const MAGIC: usize = 0xF701;
+pub const MAGIC: usize = 0xF702;
 
 /// The cells that a base layer begins with, in order.
 #[derive(Clone, Copy)]

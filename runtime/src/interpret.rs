@@ -6,6 +6,7 @@
 use crate::board::{Action, Board};
 use crate::control::{Frame, Marker};
 use crate::error::{Error, Reason, Result};
+use crate::native::Tried;
 use crate::object::Token;
 use crate::part::Part;
 use crate::primitive::Primitive;
@@ -20,7 +21,7 @@ impl<B: Board> Vm<B> {
     pub fn run(&mut self, callee: Value) -> Result {
         if !Self::has(Part::Interpreter) {
             // frothc chose this runtime since each step has a unit, so only the stack can be in its way.
-            let ran = self.try_native(callee.addr())?;
+            let ran = matches!(self.try_native(callee.addr())?, Tried::Ran(_));
             return self.require(ran, Reason::Overflow);
         }
         if !self.board.has_stack_room() {
@@ -130,12 +131,13 @@ impl<B: Board> Vm<B> {
                     if self.is_tracing() {
                         self.trace_entry(callee.addr());
                     }
-                    let ran = !self.is_tracing() && self.try_native(callee.addr())?;
-                    return Ok(if ran {
-                        Addr::NULL
-                    } else {
-                        Self::token_address(callee.addr(), 0)
-                    });
+                    let quote = callee.addr();
+                    match if self.is_tracing() { Tried::Unsuited } else { self.try_native(quote)? }
+                    {
+                        Tried::Unsuited => return Ok(Self::token_address(quote, 0)),
+                        Tried::Ran(None) => return Ok(Addr::NULL),
+                        Tried::Ran(Some(next)) => (callee, after) = (next, Addr::NULL),
+                    }
                 }
                 Class::Primitive => {
                     let Some(primitive) = Primitive::from_bits(callee.bits) else {
@@ -212,6 +214,12 @@ impl<B: Board> Vm<B> {
             self.push(Value::number(count))?;
         }
         self.call(Value::object(Class::Quote, rest), Addr::NULL)
+    }
+
+    #[inline(never)]
+    pub(crate) fn start_catch(&mut self) -> Result {
+        let checkpoint = self.checkpoint();
+        self.push_marker(Marker::Catch, checkpoint.0).inspect_err(|_| self.commit(checkpoint))
     }
 
     /// Pops frames up to a `catch` that takes `error`. With none, passes the error on.

@@ -162,7 +162,15 @@ impl<B: Board> Vm<B> {
     }
 
     fn pack_string(&mut self, source: Addr, length: usize) -> Result<Addr> {
-        let string = self.allocate_in_region(Class::String, length)?;
+        let string = self.new_string(length)?;
+        // The machine's own memory needs no guard against faults.
+        if B::FAST
+            && (B::LAYOUT.stacks_end()..string).contains(&source)
+            && length < string.since(source)
+        {
+            self.copy_bytes(string, source, length);
+            return Ok(string);
+        }
         for index in 0..length {
             let byte = self.fetch(source + index, Access::Byte)?;
             self.board.store_byte(string + index, byte as u8);

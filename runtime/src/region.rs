@@ -69,11 +69,18 @@ impl<B: Board> Vm<B> {
         self.require(in_order && self.is_object_boundary(mark), Reason::BadMark)?;
         let mark = mark.max(self.state.kept);
         self.require(!self.is_running_above(mark), Reason::RegionRunning)?;
-        for at in self.value_addresses() {
-            if self.lies_above(self.load_value(at), mark) {
-                self.store_value(at, Value::RELEASED);
-            }
-        }
+        self.forget_above(self.handler_addresses(), mark);
+        let (data, aux) = (&self.state.data, &self.state.aux);
+        let runs = (
+            data.base..data.top,
+            data.limit..data.log_top,
+            aux.base..aux.top,
+            aux.limit..aux.log_top,
+        );
+        self.forget_above(runs.0, mark);
+        self.forget_above(runs.1, mark);
+        self.forget_above(runs.2, mark);
+        self.forget_above(runs.3, mark);
         if self.slots_reach_above(mark) {
             for slot in self.slots() {
                 if self.lies_above(self.value(slot), mark) {
@@ -89,6 +96,23 @@ impl<B: Board> Vm<B> {
         self.state.lowest_top = self.state.lowest_top.min(mark);
         self.pin_heap();
         Ok(())
+    }
+
+    #[inline(always)]
+    fn forget_above(&mut self, values: Range<Addr>, mark: Addr) {
+        if values.start != values.end {
+            self.forget_each_above(values, mark);
+        }
+    }
+
+    #[inline(never)]
+    fn forget_each_above(&mut self, Range { start: mut at, end }: Range<Addr>, mark: Addr) {
+        while at < end {
+            if self.lies_above(self.load_value(at), mark) {
+                self.store_value(at, Value::RELEASED);
+            }
+            at = at + Self::VALUE;
+        }
     }
 
     /// Allocates for `q.pack`, `pat` and `s.pack`, which strict regions gate.
@@ -132,7 +156,7 @@ impl<B: Board> Vm<B> {
     }
 
     fn lies_above(&self, value: Value, mark: Addr) -> bool {
-        value.class().is_object() && self.is_above(value.addr(), mark)
+        self.is_above(value.addr(), mark) && value.class().is_object()
     }
 
     fn is_object_boundary(&self, at: Addr) -> bool {

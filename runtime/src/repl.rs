@@ -100,6 +100,7 @@ impl<B: Board> Vm<B> {
     /// The attention that the input itself asked for would keep it off the fast path.
     pub(crate) fn evaluate_input(&mut self, text: &[u8]) -> Result {
         self.safe_point()?;
+        self.allow_for_native_stores();
         self.evaluate(text)
     }
 

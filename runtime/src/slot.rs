@@ -49,7 +49,7 @@ impl Flags {
     pub const KIND: Self = Self(2);
     /// Native code assumes its value.
     pub const CONSTANT: Self = Self(4);
-    /// Native code reads and writes its record, and assumes that it holds nothing callable.
+    /// Native code reads and writes its record. Without more, it assumes that it holds no code.
     pub const VARIABLE: Self = Self(8);
     /// Native code also assumes the tag of this variable.
     pub const FIXED_TAG: Self = Self(16);
@@ -57,6 +57,8 @@ impl Flags {
     pub const BROKEN: Self = Self(32);
     /// The assumption is that of a native patch, and not that of the base layer.
     pub const REBASED: Self = Self(64);
+    /// Native code allows for this variable holding code as well.
+    pub const ANY_CLASS: Self = Self(128);
 
     pub const fn intersects(self, other: Self) -> bool {
         self.0 & other.0 != 0

@@ -10,6 +10,7 @@ use crate::value::{Addr, Value};
 use crate::vm::Vm;
 
 #[derive(Clone, Copy)]
+#[repr(C)] // Native code reads these.
 pub(crate) struct Stack {
     /// Just past the top value.
     pub top: Addr,
@@ -31,8 +32,9 @@ impl Stack {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Which {
+/// One of the two stacks of values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Which {
     Data,
     Aux,
 }
@@ -55,6 +57,11 @@ impl<B: Board> Vm<B> {
 
     pub fn aux_depth(&self) -> usize {
         self.state.aux.top.since(self.state.aux.base) / Self::VALUE
+    }
+
+    pub(crate) fn depth_of(&mut self, which: Which) -> usize {
+        let stack = self.stack(which);
+        stack.top.since(stack.base) / Self::VALUE
     }
 
     /// Empties both stacks. Nothing may be running.

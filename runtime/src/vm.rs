@@ -6,6 +6,7 @@ use crate::error::{Detail, Error, Reason, Result};
 use crate::event::Events;
 use crate::fast::FastPath;
 use crate::layout::Layout;
+use crate::native::Exit;
 use crate::part::{Part, Parts};
 use crate::region::{MAX_OPEN_MARKS, OpenMarks};
 use crate::stack::Stack;
@@ -21,9 +22,20 @@ pub struct Vm<B> {
 /// Everything about a machine that is not in its memory. With a copy of this and a journal of
 /// writes, the compiler takes back an evaluation.
 #[derive(Clone)]
-#[repr(C)] // The busiest fields stay within reach of short offsets.
+#[repr(C)] // It begins with the registers that native code reaches, and then the busiest fields.
 pub struct State {
+    pub(crate) data: Stack,
+    pub(crate) aux: Stack,
+    /// Objects fill the heap upwards; slot records and names fill it downwards.
+    pub(crate) heap_top: Addr,
+    /// The heap below this holds something that the program allocated or marked.
+    pub(crate) pinned: Addr,
+    /// The highest reference into the heap that the callers of running native code hold.
+    pub(crate) held: Addr,
     pub(crate) events: Events,
+    pub(crate) control_top: Addr,
+    /// Where native patches go. Null until the first comes.
+    pub(crate) arena: Addr,
     /// Interrupts delivered since the prompt.
     pub(crate) interrupts: u8,
     /// Whether the error on its way passes every `catch`.
@@ -32,30 +44,22 @@ pub struct State {
     pub region_strict: bool,
     pub(crate) marks: OpenMarks,
     pub detail: Detail,
-    pub(crate) data: Stack,
-    pub(crate) aux: Stack,
-    pub(crate) control_top: Addr,
-    /// Objects fill the heap upwards; slot records and names fill it downwards.
     pub(crate) heap_start: Addr,
-    pub(crate) heap_top: Addr,
     pub(crate) heap_end: Addr,
     pub(crate) slot_count: usize,
     pub(crate) image: Addr,
     /// The last slot record made in RAM, which heads the list of them all.
     pub(crate) newest_record: Addr,
     pub(crate) slot_capacity: usize,
-    /// Where native patches go. Null until the first comes.
-    pub(crate) arena: Addr,
     /// Counts the changes that can make an inferred effect wrong.
     pub epoch: usize,
-    /// The heap below this holds something that the program allocated or marked.
-    pub(crate) pinned: Addr,
     /// The heap below this came from a snapshot, and is never given back.
     pub(crate) settled: Addr,
     /// The heap below this holds what an aside defined, which `release` leaves alone.
     pub(crate) kept: Addr,
     /// The lowest that the top of the heap has been during this line.
     pub(crate) lowest_top: Addr,
+    pub(crate) exit: Exit,
     pub(crate) hooks_running: u8,
     pub console: Console,
     pub(crate) last_error: Option<LastError>,
@@ -102,6 +106,8 @@ impl State {
             marks: OpenMarks::default(),
             open_marks: [Addr::NULL; _],
             pinned: Addr::NULL,
+            held: Addr::NULL,
+            exit: Exit::default(),
             settled: Addr::NULL,
             kept: Addr::NULL,
             lowest_top: layout.ram_end,

@@ -65,9 +65,7 @@ impl<B: Board> Vm<B> {
             }
             Catch => {
                 self.push_return(take(after))?;
-                let checkpoint = self.checkpoint();
-                let pushed = self.push_marker(Marker::Catch, checkpoint.0);
-                return pushed.inspect_err(|_| self.commit(checkpoint)).map(|()| Some(a));
+                return self.start_catch().map(|()| Some(a));
             }
             _ => return self.execute_at_once(word, [a, b, c]).map(|()| None),
         };

@@ -24,6 +24,7 @@ const fn target(
         pins: chip.pins.len(),
         clock_hz: chip.clock_hz,
         gpio: None,
+        microseconds: None,
         runtime,
         standalone,
     }

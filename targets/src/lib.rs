@@ -68,6 +68,8 @@ pub struct Target {
     pub pins: usize,
     pub clock_hz: u32,
     pub gpio: Option<GpioRegisters>,
+    /// A register that counts the microseconds since boot.
+    pub microseconds: Option<Addr>,
     /// The linked runtime: an ELF file that defines the [`symbols`].
     pub runtime: &'static [u8],
     pub standalone: Standalone,
@@ -90,6 +92,7 @@ pub static RP2040: Target = Target {
         set: rp2040::GPIO_OUT_SET,
         clear: rp2040::GPIO_OUT_CLEAR,
     }),
+    microseconds: Some(rp2040::TIMER_LOW),
     runtime: include_bytes!("../prebuilt/rp2040.elf"),
     standalone: standalone!("rp2040"),
 };
@@ -111,6 +114,7 @@ pub static RP2350: Target = Target {
         set: rp2350::GPIO_OUT_SET,
         clear: rp2350::GPIO_OUT_CLEAR,
     }),
+    microseconds: Some(rp2350::TIMER_LOW),
     runtime: include_bytes!("../prebuilt/rp2350.elf"),
     standalone: standalone!("rp2350"),
 };
@@ -139,6 +143,7 @@ pub static RV32_VIRT: Target = Target {
     pins: rv32_virt::PINS,
     clock_hz: rv32_virt::CLOCK_HZ,
     gpio: None,
+    microseconds: None,
     runtime: include_bytes!("../prebuilt/rv32-virt.elf"),
     standalone: standalone!("rv32-virt"),
 };

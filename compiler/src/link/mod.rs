@@ -48,8 +48,6 @@ pub struct Linker<'a> {
     out: Writer,
     symbols: Vec<Symbol>,
     records: Addr,
-    /// The end of the buffers and arrays.
-    ram_top: Addr,
 }
 
 impl<'a> Linker<'a> {
@@ -61,14 +59,13 @@ impl<'a> Linker<'a> {
             out: Writer::new(program.layout.width, platform.image.start),
             symbols: Vec::new(),
             records: Addr::NULL,
-            ram_top: program::directory_end(&program.layout, program.slots.len()),
         };
         linker.section("froth.header", Self::header);
         linker.section("froth.objects", Self::flash_objects);
         linker.section("froth.data", Self::ram_objects);
         linker.section("froth.slots", Self::slots);
         linker.out.align(CODE_ALIGNMENT);
-        linker.usage(linker.ram_top, &NativeCode::default())?;
+        linker.usage(program.objects_end(), &NativeCode::default())?;
         Ok(linker)
     }
 
@@ -98,9 +95,9 @@ impl<'a> Linker<'a> {
             self.out.patch(self.records, cell, self.program.slot(slot).flags.with(assumed).0);
         }
 
-        let cell = self.program.layout.cell();
-        let heap = self.ram_top + native.units.len().next_multiple_of(cell);
-        self.set(Header::UnitFlags, self.ram_top.0);
+        let (cell, unit_flags) = (self.program.layout.cell(), self.program.objects_end());
+        let heap = unit_flags + native.units.len().next_multiple_of(cell);
+        self.set(Header::UnitFlags, unit_flags.0);
         self.set(Header::Heap, heap.0);
         let variables =
             native.assumptions.values().filter(|flags| flags.intersects(Flags::VARIABLE));
@@ -174,7 +171,6 @@ impl<'a> Linker<'a> {
                 entry[RamObject::SourceSize as usize] = initial.len();
                 table.push(entry);
                 self.out.bytes(&initial);
-                self.ram_top = header + contents.size(layout.width);
             }
         }
         self.out.align_to_cell();
@@ -207,7 +203,9 @@ impl<'a> Linker<'a> {
 
     fn descriptor(&mut self, id: usize, unit: &Unit) {
         let descriptor = self.out.descriptor(id, unit);
-        self.out.patch(unit.quote, QuoteField::Unit as usize, descriptor.0);
+        if !unit.is_variant {
+            self.out.patch(unit.quote, QuoteField::Unit as usize, descriptor.0);
+        }
     }
 }
 

@@ -74,7 +74,7 @@ impl Writer {
     /// Writes the descriptor of a unit, and gives its address.
     pub fn descriptor(&mut self, id: usize, unit: &Unit) -> Addr {
         let start = self.here();
-        self.cell(unit.entry.0);
+        self.cells(&[if unit.is_callable { unit.entry.0 } else { 0 }, unit.stack_entry.0]);
         let lists: [Vec<usize>; 4] = [
             unit.inputs.iter().map(|tag| tag.0).collect(),
             unit.outputs.iter().map(|tag| tag.0).collect(),

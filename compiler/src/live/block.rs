@@ -106,10 +106,10 @@ impl Draft {
             let objects = objects.filter(|value| value.class().is_object()).map(Value::addr);
             let highest = objects.filter(|&object| mirror.is_in_heap(object)).max();
             let highest = highest.unwrap_or(mirror.program.layout.stacks_end());
-            let state = self.loops.get(&unit.quote);
+            let state = self.loops.get(&unit.key());
 
             let mut listed = [0; LISTED_CELLS];
-            listed[Listed::Quote as usize] = unit.quote.0;
+            listed[Listed::Quote as usize] = unit.key().0;
             listed[Listed::Descriptor as usize] = self.out.descriptor(id, unit).0;
             listed[Listed::Reach as usize] = highest.0;
             listed[Listed::LoopFirst as usize..]

@@ -39,13 +39,14 @@ pub struct Built {
     pub resident: Resident,
     pub id: usize,
     pub code: Range<Addr>,
-    /// The flag of the first unit. Running code names its unit by the distance from here.
+    /// The flag of the first unit. Those of a patch are numbered by their distance from it.
     pub unit_flags: Addr,
 }
 
 /// What the notes say of a unit: its quotation and entry, whether native code can call it, its
-/// inputs, outputs, slots and callees, and its loops.
-type UnitNote = (usize, usize, bool, Vec<usize>, Vec<usize>, Vec<u16>, Vec<u16>, Vec<[usize; 2]>);
+/// inputs, outputs, slots and callees, its loops, and its fingerprint unless it is a variant.
+type UnitNote =
+    (usize, usize, bool, Vec<usize>, Vec<usize>, Vec<u16>, Vec<u16>, Vec<[usize; 2]>, Option<u64>);
 
 /// The contents of the [`NOTES_SECTION`].
 pub fn notes(target: &Target, settings: Option<Settings>, units: &[Unit]) -> String {
@@ -55,7 +56,18 @@ pub fn notes(target: &Target, settings: Option<Settings>, units: &[Unit]) -> Str
         let callees = unit.callees.iter().map(|callee| callee.0).collect();
         let loops = unit.loops.iter().map(|state| state.0).collect();
         let (inputs, outputs) = (tags(&unit.inputs), tags(&unit.outputs));
-        (unit.quote.0, unit.entry.0, unit.is_callable, inputs, outputs, slots, callees, loops)
+        let fingerprint = (!unit.is_variant).then_some(unit.fingerprint);
+        (
+            unit.quote.0,
+            unit.entry.0,
+            unit.is_callable,
+            inputs,
+            outputs,
+            slots,
+            callees,
+            loops,
+            fingerprint,
+        )
     };
     let notes = json!({
         "target": target.name,
@@ -73,7 +85,9 @@ fn compiler_id(target: &Target) -> String {
     format!("{} {:08x}", env!("CARGO_PKG_VERSION"), crc_of(target.runtime))
 }
 
-fn unit((quote, entry, is_callable, inputs, outputs, slots, callees, loops): UnitNote) -> Unit {
+fn unit(
+    (quote, entry, is_callable, inputs, outputs, slots, callees, loops, fingerprint): UnitNote,
+) -> Unit {
     Unit {
         quote: Addr(quote),
         entry: Addr(entry),
@@ -83,6 +97,8 @@ fn unit((quote, entry, is_callable, inputs, outputs, slots, callees, loops): Uni
         slots: slots.into_iter().map(SlotId).collect(),
         callees: callees.into_iter().map(UnitId).collect(),
         loops: loops.into_iter().map(Loop).collect(),
+        is_variant: fingerprint.is_none(),
+        fingerprint: fingerprint.unwrap_or_default(),
         ..Unit::default()
     }
 }

@@ -304,7 +304,8 @@ fn words_in_loops(mirror: &Mirror) -> BTreeSet<String> {
 }
 
 fn installed(mirror: &Mirror, space: &Space, block: &Block) -> Installed {
-    let quotes: BTreeSet<_> = block.units.iter().map(|unit| unit.quote).collect();
+    let quotes: BTreeSet<_> =
+        block.units.iter().filter(|unit| !unit.is_variant).map(|unit| unit.quote).collect();
     let slots = mirror.program.slots.iter();
     let words =
         slots.filter(|slot| slot.value.is(Class::Quote) && quotes.contains(&slot.value.addr()));

@@ -4,11 +4,11 @@ use super::analyse::{Entry, Module, analyse};
 use super::ir::{End, Function, FunctionId, Link, Routine};
 use super::machine::{Backend, Code, Job};
 use super::perm::{Perm, Source};
-use super::summary::{Convention, Obstacle};
+use super::summary::{Convention, Obstacle, Shape};
 use super::tree::{self, Node};
 use super::{Settings, clif, opt};
 use crate::program::{Contents, Program};
-use froth_runtime::value::{Addr, Class, SlotId, Tag, Value};
+use froth_runtime::value::{Addr, Class, SlotId, Value};
 use frothc_targets::Target;
 use std::collections::BTreeSet;
 
@@ -43,7 +43,7 @@ pub fn explain(
     let backend = super::backend(target);
     let traits = backend.traits();
     let module = analyse(program, traits, settings, Some(quote));
-    let entry = module.entries.iter().find(|entry| entry.quote == quote)?;
+    let entry = module.plain(quote)?;
     let (expansion, text) = (entry.expansion.as_ref()?, Text { program, module: &module });
     let mut fused = expansion.nodes.clone();
     if settings.fuse {
@@ -76,7 +76,7 @@ pub fn explain(
         .filter(|id| !entry.functions[1..].contains(id))
         .collect();
     Some(Explanation {
-        convention: text.convention(&entry.convention),
+        convention: text.convention(&entry.promise.convention),
         lowered: text.nodes(&expansion.nodes, 0),
         fused: text.nodes(&fused, 0),
         clif: traits.cranelift.then(|| built().map(prepared).collect()).flatten(),
@@ -131,14 +131,16 @@ impl Text<'_> {
     }
 
     fn convention(&self, convention: &Convention) -> String {
-        let class = |tag: Tag| format!(" {:?}", tag.class()).to_lowercase();
+        let class = |shape: Shape| {
+            shape.tag().map_or(" any".into(), |tag| format!(" {:?}", tag.class()).to_lowercase())
+        };
         let why = match convention {
             Convention::Registers(effect) => {
                 let inputs: String = effect
                     .inputs
                     .iter()
                     .rev()
-                    .map(|tag| class(tag.unwrap_or(Tag::NUMBER)))
+                    .map(|shape| class(shape.unwrap_or(Shape::NUMBER)))
                     .collect();
                 let outputs =
                     effect.outputs.as_ref().map(|tags| tags.iter().copied().map(class).collect());
@@ -147,15 +149,11 @@ impl Text<'_> {
                     outputs.unwrap_or(" never returns".to_owned())
                 );
             }
-            Convention::Stacks(Obstacle::Interprets(word)) => format!(
-                "it has the interpreter run `{}`, whose effect is not known until then",
-                self.name(*word)
-            ),
+            Convention::Stacks(Obstacle::Calls(word)) => {
+                format!("what `{}` does to them is not known until it runs", self.name(*word))
+            }
             Convention::Stacks(Obstacle::VaryingDepth) => {
                 "its stack effect depends on the path taken".into()
-            }
-            Convention::Stacks(Obstacle::VaryingClass) => {
-                "the class of a value depends on the path taken".into()
             }
             Convention::Stacks(Obstacle::TooManyValues) => {
                 "it takes or leaves too many values".into()
@@ -163,9 +161,7 @@ impl Text<'_> {
             Convention::Stacks(Obstacle::AuxiliaryStack) => {
                 "it leaves the auxiliary stack changed".into()
             }
-            Convention::Stacks(Obstacle::SafePoint) => {
-                "it waits or loops with events and patches let in".into()
-            }
+            Convention::Stacks(Obstacle::Indirect) => "its callers do not know it".into(),
             Convention::Interpreted => "it is too large".into(),
         };
         format!("on the stacks, with depths and classes checked at run time, because {why}")
@@ -196,7 +192,7 @@ impl Text<'_> {
             Link::Routine(Routine::Foreign(word)) => format!("primitive {}", self.name(word)),
             Link::Routine(routine) => format!("runtime {routine:?}"),
             Link::Table(table) => format!("side exit {table}"),
-            Link::Unit => "the number of this unit".to_owned(),
+            Link::Unit => "the flag of this unit".to_owned(),
         }
     }
 
@@ -221,6 +217,7 @@ impl Text<'_> {
             (Class::String, Some(Contents::String(bytes))) => {
                 format!("{:?}", String::from_utf8_lossy(bytes))
             }
+            (Class::Primitive, _) => format!("<{}>", self.name(value.slot_id())),
             (class, _) => format!("<{class:?}>").to_lowercase(),
         }
     }
@@ -253,8 +250,10 @@ impl Text<'_> {
             let Some(last) = run.last().filter(|node| !node.children().is_empty()) else {
                 continue;
             };
-            let between =
-                format!("{indent}{}\n", if matches!(last, Node::If(_)) { "else" } else { "do" });
+            let between = format!(
+                "{indent}{}\n",
+                if matches!(last, Node::If(_) | Node::Switch(..)) { "else" } else { "do" }
+            );
             let parts: Vec<_> =
                 last.children().iter().map(|part| self.nodes(part, depth + 1)).collect();
             text += &format!("{}{indent}end\n", parts.join(&between));
@@ -267,21 +266,30 @@ impl Text<'_> {
             Node::Push(value) => self.value(*value),
             Node::Discard(count) => self.perm(&Perm::discard(*count)),
             Node::Perm(perm) => self.perm(perm),
-            Node::Word(word, _) | Node::Wait(word) => word.name().to_string(),
+            Node::Word(word, _) | Node::Wait(word, _) => word.name().to_string(),
             Node::Throw(_) => "throw".to_owned(),
             Node::Foreign(word, _) => format!("foreign:{}", self.name(*word)),
             Node::Load(slot) => format!("load:{}", self.name(*slot)),
-            Node::Store(to, _) => format!("store:{}", self.name(to.variable)),
+            Node::Store(to, _) => format!("store:{}", to.slot.map_or("?", |slot| self.name(slot))),
+            Node::Element(_) => "q@".to_owned(),
+            Node::Expect(tag, _) => format!("expect:{:?}", tag.class()).to_lowercase(),
+            Node::Switch(_, cases) => {
+                let values: Vec<_> = cases.values.iter().map(|&value| self.value(value)).collect();
+                format!("switch:{}", values.join(","))
+            }
+            Node::Raw(..) => "raw".to_owned(),
+            Node::Release(_) => "release".to_owned(),
+            Node::Exit(_) => "exit".to_owned(),
             Node::Contract(slot, _) => format!("contract:{}", self.name(*slot)),
             Node::If(_) => "if".to_owned(),
             Node::While(..) => "while".to_owned(),
             Node::Times(..) => "times".to_owned(),
             Node::Catch(..) => "catch".to_owned(),
-            Node::Call(quote, _) => format!(
+            Node::Call(instance, _) => format!(
                 "call:{}",
-                self.entry(|entry| entry.quote == *quote).map_or("?", |entry| &entry.name)
+                self.entry(|entry| entry.instance == *instance).map_or("?", |entry| &entry.name)
             ),
-            Node::Interpret(site) => format!("interpret:{}", self.name(site.word)),
+            Node::Invoke(_) => "call".to_owned(),
             Node::SafePoint(_) => "safe-point".to_owned(),
         }
     }

@@ -1,37 +1,13 @@
 //! Loops as the interpreter knows them, by which a patch takes over one that is running.
 
-use super::ir::Function;
-use froth_runtime::control::Marker;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Addr, Class, Tag, Value};
-use std::collections::BTreeSet;
 
 /// The first half of a loop's state: the two quotations of `while`, or the body of `times`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Loop(pub [usize; 2]);
 
 impl Loop {
-    /// Those that the side exits of these functions leave to the interpreter.
-    pub(super) fn all_in<'a>(functions: impl Iterator<Item = &'a Function>) -> Vec<Self> {
-        let mut loops = BTreeSet::new();
-        let wide = functions.filter(|function| function.width.bytes() == 4);
-        for table in wide.flat_map(|function| function.tables.values()) {
-            let mut frames = table.get(1..).unwrap_or_default();
-            while let [head, rest @ ..] = frames {
-                frames = rest;
-                if let (true, [first, second, rest @ ..]) =
-                    (*head <= Marker::Boundary as usize, rest)
-                {
-                    frames = rest;
-                    loops.extend(
-                        (*head <= Marker::Times as usize).then_some(Self([*first, *second])),
-                    );
-                }
-            }
-        }
-        loops.into_iter().collect()
-    }
-
     /// No quotation lies as low as a tag reaches, in a firmware that can be patched.
     pub fn word(self) -> Primitive {
         if self.0[1] <= u16::MAX.into() { Primitive::Times } else { Primitive::While }

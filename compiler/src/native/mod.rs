@@ -10,6 +10,8 @@ mod build;
 mod clif;
 mod expand;
 mod explain;
+mod habits;
+mod hint;
 pub mod host;
 pub mod ir;
 mod loops;
@@ -21,6 +23,7 @@ mod place;
 mod plan;
 mod riscv;
 mod roles;
+mod squeeze;
 mod summary;
 mod thumb;
 mod tree;
@@ -34,6 +37,7 @@ use crate::firmware::{RuntimeElf, RuntimeElfError, Symbol};
 use crate::program::Program;
 use analyse::Module;
 use froth_runtime::native::UnitId;
+use froth_runtime::part::Part;
 use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, SlotId, Tag};
 use frothc_targets::{Architecture, GpioRegisters, Target, symbols};
@@ -76,6 +80,16 @@ pub struct NativeCode {
     pub symbols: Vec<Symbol>,
     pub literal_pools: Vec<Range<Addr>>,
     pub runtime_calls: Vec<(Addr, ir::Routine)>,
+    pub interpreted: Vec<Interpreted>,
+}
+
+/// A word or a quotation that was left without native code.
+#[derive(Clone, Debug)]
+pub struct Interpreted {
+    pub quote: Addr,
+    pub name: String,
+    /// Why, as a clause.
+    pub reason: String,
 }
 
 /// The native code of one quotation.
@@ -85,8 +99,15 @@ pub struct Unit {
     /// The word that it defines or lies in.
     pub name: String,
     pub entry: Addr,
-    /// Whether other native code can call it.
+    /// Whether the runtime can enter it there, with its inputs in the argument cells.
     pub is_callable: bool,
+    /// Where the runtime can enter it on the stacks, or null.
+    pub stack_entry: Addr,
+    /// Whether it is a further copy of its quotation, for the callers that it suits. The runtime
+    /// never finds it from the quotation.
+    pub is_variant: bool,
+    /// Differs between two compilations of it that a caller could tell apart.
+    pub fingerprint: u64,
     pub inputs: Vec<Tag>,
     pub outputs: Vec<Tag>,
     /// The slots that it assumes.
@@ -116,12 +137,31 @@ struct Traits {
     pins: usize,
     /// Whether the runtime has events or patches to let in while a word runs.
     safe_points: bool,
+    /// Whether an interrupt throws at any instruction, for want of those.
+    interrupts_anywhere: bool,
+    /// Whether native code reaches the machine's registers, at some cost in flash.
+    machine_registers: bool,
+    /// Whether it may leave for the interpreter when a value has a class that it seldom has.
+    guesses_classes: bool,
+    /// Without this counter, `ticks.us` calls the runtime.
+    microseconds: Option<Addr>,
 }
 
 impl Traits {
     fn of(target: &Target, registers: usize) -> Self {
-        let (gpio, pins) = (target.gpio, target.pins);
-        Self { registers, cranelift: true, direct_memory: true, gpio, pins, safe_points: true }
+        let has = |part| !target.omitted().contains(part);
+        Self {
+            registers,
+            cranelift: true,
+            direct_memory: true,
+            gpio: target.gpio,
+            pins: target.pins,
+            safe_points: has(Part::Events),
+            interrupts_anywhere: !has(Part::Events),
+            machine_registers: has(Part::Events),
+            guesses_classes: has(Part::Events),
+            microseconds: target.microseconds,
+        }
     }
 }
 
@@ -143,9 +183,18 @@ pub fn compile(
 ) -> Result<NativeCode, RuntimeElfError> {
     let backend = backend(target);
     let routine = |routine| runtime.address(symbol_of(routine, program));
-    let module = optimised(program, backend.traits(), settings);
+    let mut module = optimised(program, backend.traits(), settings);
     let job = Job { layout: program.layout, goal: settings.goal, list: false };
-    place::place(&module, &*backend, job, origin, &routine)
+    // A chip without even link mode has only a few kilobytes left beside its prompt.
+    let is_cramped = target.omitted().contains(Part::Link);
+    let room = runtime.address(symbols::IMAGE_END)?.0.saturating_sub(origin.0);
+    loop {
+        let code = place::place(&mut module, &*backend, job, origin, &routine)?;
+        if !is_cramped || squeeze::flash_bytes(&code, &program.layout) <= room {
+            return Ok(code);
+        }
+        squeeze::give_up_a_word(&mut module, &code);
+    }
 }
 
 /// What the runtime calls one of its routines.

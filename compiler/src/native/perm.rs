@@ -43,10 +43,10 @@ impl Perm {
     }
 
     /// Carries it out on a stack that holds at least its window.
-    pub fn apply<T: Copy>(&self, stack: &mut Vec<T>, literal: impl Fn(Value) -> T) {
+    pub fn apply<T: Clone>(&self, stack: &mut Vec<T>, literal: impl Fn(Value) -> T) {
         let window = stack.split_off(stack.len() - self.window);
         stack.extend(self.results.iter().map(|&source| match source {
-            Source::Input(depth) => window[self.window - 1 - depth],
+            Source::Input(depth) => window[self.window - 1 - depth].clone(),
             Source::Literal(value) => literal(value),
         }));
     }
@@ -63,7 +63,7 @@ impl Perm {
 mod tests {
     use crate::host::{self, Options};
     use crate::native::expand::expand;
-    use crate::native::summary::{Context, Treatments};
+    use crate::native::summary::{Context, Instance, Treatments};
     use crate::native::tree::{Node, fuse};
     use crate::native::{Settings, Traits};
     use crate::source::Source;
@@ -93,14 +93,15 @@ mod tests {
             crate::native::roles::Roles::guess(program),
         );
         let quote = program.slot(program.find("f").unwrap()).value.addr();
-        let mut nodes = expand(&cx, quote, &Treatments::default(), 0).unwrap().nodes;
+        let mut nodes =
+            expand(&cx, &Instance::plain(quote), &Treatments::default(), 0).unwrap().nodes;
         fuse(&mut nodes);
         let mut stack: Vec<_> = (0..depth).map(Value::number).collect();
         match &nodes[..] {
             [Node::Perm(perm), ..] if perm.window > depth => return "error 1".into(),
             [Node::Perm(perm)] => perm.apply(&mut stack, |value| value),
-            // A perm that is sure to fail is left for the interpreter to report.
-            [Node::Perm(_), Node::Interpret(_), ..] => return "error 6".into(),
+            // A perm that is sure to fail is left for the runtime to report.
+            [Node::Perm(_), Node::Invoke(_), ..] => return "error 6".into(),
             other => panic!("not fused: {other:?}"),
         }
         format!("{:?}", stack.iter().map(|value| value.bits).collect::<Vec<_>>()).replace(',', "")

@@ -3,7 +3,7 @@
 use super::analyse::{Entry, Module};
 use super::ir::{ENTRY, Function, FunctionId, Link, Op, Request, Routine, TableId, Trap};
 use super::machine::{Backend, Code, Job};
-use super::{Loop, NativeCode, Unit};
+use super::{NativeCode, Unit};
 use crate::firmware::{RuntimeElfError, Symbol, SymbolKind};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use froth_runtime::native::{Service, UnitId};
@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 pub type Routines<'a> = &'a dyn Fn(Routine) -> Result<Addr, RuntimeElfError>;
 
-/// The numbers by which running code tells the runtime which unit it is.
+/// How far the flags of some units lie from that of the base layer's first.
 #[derive(Clone, Copy, Debug)]
 pub struct Numbering {
     pub first: usize,
@@ -27,8 +27,13 @@ impl Default for Numbering {
 
 impl Numbering {
     fn of(self, unit: UnitId) -> usize {
-        self.first + usize::from(unit.0) * self.step
+        self.first.wrapping_add(usize::from(unit.0) * self.step)
     }
+}
+
+/// Where the flag of one of a module's units lies.
+pub fn flag_of(module: &Module, unit: UnitId) -> Addr {
+    module.unit_flags + module.numbering.of(unit)
 }
 
 struct Placer {
@@ -39,17 +44,25 @@ struct Placer {
     addresses: FxHashMap<Link, Addr>,
 }
 
+/// Drops from the module what the back end declines.
 pub fn place(
-    module: &Module,
+    module: &mut Module,
     backend: &dyn Backend,
     job: Job,
     origin: Addr,
     routine: Routines,
 ) -> Result<NativeCode, RuntimeElfError> {
-    let compile = |function: &Option<Function>| backend.compile(function.clone()?, job).ok();
-    let codes: Vec<_> = module.functions.values().map(compile).collect();
-    let mut codes: PrimaryMap<FunctionId, Option<Code>> = codes.into();
-    let entries = module.entries_with_code(|function| codes[function].is_some());
+    let compile = |function: &Option<Function>| Some(backend.compile(function.clone()?, job));
+    let mut codes: PrimaryMap<FunctionId, _> = module.functions.values().map(compile).collect();
+    let last = module.entries.get(usize::from(u16::MAX) - 1).map(|entry| entry.functions[0]);
+    module.leave_interpreted(|entry| {
+        let declined = entry.functions.iter().find_map(|&id| codes[id].as_ref()?.as_ref().err());
+        let is_past_last = last.is_some_and(|last| entry.functions[0] > last);
+        declined
+            .map(ToString::to_string)
+            .or(is_past_last.then(|| "the program has too many words".into()))
+    });
+    let entries = &module.entries;
 
     let mut placer = Placer {
         out: NativeCode::default(),
@@ -58,14 +71,18 @@ pub fn place(
         addresses: module.resident.iter().map(|(&id, &at)| (Link::Function(id), at)).collect(),
     };
     let mut sizes: SecondaryMap<FunctionId, usize> = SecondaryMap::new();
-    for entry in &entries {
+    for entry in entries {
         for (index, &id) in entry.functions.iter().enumerate() {
             let name = if index == 0 {
                 entry.name.clone()
             } else {
                 format!("{}[catch {index}]", entry.name)
             };
-            sizes[id] = placer.add(name, Link::Function(id), codes[id].take().unwrap_or_default());
+            sizes[id] = placer.add(
+                name,
+                Link::Function(id),
+                codes[id].take().and_then(Result::ok).unwrap_or_default(),
+            );
         }
     }
     let links = placer
@@ -89,13 +106,13 @@ pub fn place(
         return place(module, &*backend, job, origin, routine);
     }
     placer.out.code = origin..placer.here();
-    let tables = add_tables(module, &entries, &mut placer.out, origin, job.layout.width);
-    let owners = owners(&entries);
+    let tables = add_tables(module, &mut placer.out, origin, job.layout.width);
+    let owners = owners(entries);
     for (code, address, function) in std::mem::take(&mut placer.pieces) {
         for relocation in &code.relocations {
             let value = match (relocation.link, function) {
                 (Link::Routine(which), _) => routine(which)?.0,
-                (Link::Unit, Some(function)) => module.numbering.of(owners[&function]),
+                (Link::Unit, Some(function)) => flag_of(module, owners[&function]).0,
                 (Link::Table(table), Some(function)) => tables[function][table].0,
                 (link, _) => placer.addresses[&link].0,
             };
@@ -107,7 +124,7 @@ pub fn place(
         }
     }
     let Placer { mut out, addresses, .. } = placer;
-    describe(module, &entries, &mut out, |id| (addresses[&Link::Function(id)], sizes[id]));
+    describe(module, &mut out, |id| (addresses[&Link::Function(id)], sizes[id]));
     Ok(out)
 }
 
@@ -144,14 +161,13 @@ impl Placer {
 /// Appends the tables of side exits to the bytes that begin at `origin`, and gives their addresses.
 pub fn add_tables(
     module: &Module,
-    entries: &[&Entry],
     out: &mut NativeCode,
     origin: Addr,
     width: Width,
 ) -> SecondaryMap<FunctionId, PrimaryMap<TableId, Addr>> {
     out.bytes.resize(out.bytes.len().next_multiple_of(width.bytes()), 0);
     let (start, mut placed) = (out.bytes.len(), SecondaryMap::<_, PrimaryMap<_, _>>::new());
-    for &id in entries.iter().flat_map(|entry| &entry.functions) {
+    for &id in module.entries.iter().flat_map(|entry| &entry.functions) {
         for table in module.functions[id].iter().flat_map(|function| function.tables.values()) {
             placed[id].push(origin + out.bytes.len());
             table.iter().for_each(|cell| out.bytes.extend(&cell.to_le_bytes()[..width.bytes()]));
@@ -164,7 +180,7 @@ pub fn add_tables(
 }
 
 /// The unit that each function belongs to.
-pub fn owners(entries: &[&Entry]) -> FxHashMap<FunctionId, UnitId> {
+pub fn owners(entries: &[Entry]) -> FxHashMap<FunctionId, UnitId> {
     let numbered = entries.iter().zip(0..=u16::MAX);
     numbered
         .flat_map(|(entry, unit)| entry.functions.iter().map(move |&id| (id, UnitId(unit))))
@@ -174,40 +190,48 @@ pub fn owners(entries: &[&Entry]) -> FxHashMap<FunctionId, UnitId> {
 /// Fills in the units and their assumptions, given the address and the size of each function.
 pub fn describe(
     module: &Module,
-    entries: &[&Entry],
     out: &mut NativeCode,
     placed: impl Fn(FunctionId) -> (Addr, usize),
 ) {
-    let owners = owners(entries);
+    let (entries, owners) = (&module.entries, owners(&module.entries));
     for entry in entries {
         let functions = || entry.functions.iter().flat_map(|&id| &module.functions[id]);
         let mut callees: Vec<_> = functions()
             .flat_map(Function::callees)
+            .chain(entry.on_stacks)
             .filter_map(|callee| owners.get(&callee).copied())
             .collect();
         callees.sort_unstable();
         callees.dedup();
         callees.retain(|&callee| callee != owners[&entry.functions[0]]);
-        let (inputs, outputs) = entry.convention.tags();
+        let (convention, is_plain) = (&entry.promise.convention, entry.is_plain());
+        let tags = convention.tags().filter(|_| is_plain);
+        let on_stacks =
+            entry.on_stacks.or(convention.effect().is_none().then_some(entry.functions[0]));
+        let (is_callable, (inputs, outputs)) = (tags.is_some(), tags.unwrap_or_default());
         let table_bytes = |function: &Function| {
             function.tables.values().flatten().count() * function.width.bytes()
         };
         out.units.push(Unit {
-            quote: entry.quote,
+            quote: entry.instance.quote,
             name: entry.name.clone(),
             entry: placed(entry.functions[0]).0,
-            is_callable: entry.convention.is_callable(),
+            is_callable,
+            stack_entry: on_stacks.filter(|_| is_plain).map_or(Addr::NULL, |id| placed(id).0),
+            is_variant: !is_plain,
+            fingerprint: entry.fingerprint,
             inputs,
             outputs,
             slots: entry.assumed.iter().copied().collect(),
             callees,
-            loops: Loop::all_in(functions()),
+            loops: entry.loops.iter().copied().collect(),
             code_bytes: entry.functions.iter().map(|&id| placed(id).1).sum(),
             table_bytes: functions().map(table_bytes).sum(),
             perms_written: entry.perms_written,
             perms_fused: entry.perms_fused,
         });
     }
+    out.interpreted.clone_from(&module.interpreted);
     // Every variable is listed, used or not: the place of each record depends on the others.
     let assumed = entries.iter().flat_map(|entry| &entry.assumed).copied();
     let slots = assumed.chain(module.roles.variables());

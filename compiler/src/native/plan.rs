@@ -1,14 +1,14 @@
 //! Native code for firmware without a prompt, where only the boot script can start anything.
 
 use super::analyse::{Entry, Module};
-use super::ir::{Function, Op, Region, Request, Routine};
+use super::habits;
+use super::ir::{Op, Region, Request, Routine};
 use super::machine::{Backend, Job};
 use super::place::{self, Routines};
-use super::summary::{self, Convention, Obstacle};
+use super::summary::{Convention, Obstacle};
 use super::{NativeCode, Settings, Traits, backend, optimised};
 use crate::firmware::RuntimeElfError;
 use crate::program::Program;
-use cranelift_entity::EntitySet;
 use froth_runtime::native::Service;
 use froth_runtime::value::{Addr, Class, SlotId};
 use frothc_targets::{Architecture, Target};
@@ -44,8 +44,14 @@ impl<'a> Plan<'a> {
         let (backend, job) =
             (backend(target), Job { layout: program.layout, goal: settings.goal, list: false });
         // No patch can arrive, so only events need safe points.
-        let safe_points = summary::may_register_handlers(program);
-        let module = optimised(program, Traits { safe_points, ..backend.traits() }, settings);
+        let safe_points = habits::may_register_handlers(program);
+        let traits = Traits {
+            safe_points,
+            interrupts_anywhere: false,
+            guesses_classes: false,
+            ..backend.traits()
+        };
+        let module = optimised(program, traits, settings);
         let mut plan = Self { program, target, backend, module, job };
         if plan.dynamic().is_none() {
             plan.keep_only_what_is_called();
@@ -54,7 +60,7 @@ impl<'a> Plan<'a> {
     }
 
     fn entry(&self, quote: Addr) -> Option<&Entry> {
-        self.module.entries.iter().find(|entry| entry.quote == quote)
+        self.module.plain(quote)
     }
 
     pub fn dynamic(&self) -> Option<Dynamic> {
@@ -64,21 +70,27 @@ impl<'a> Plan<'a> {
     /// Follows the calls that were left to the interpreter down to their cause.
     fn obstacle(&self, quote: Addr, callers: &mut Vec<Addr>) -> Option<Dynamic> {
         let because = |word, reason| Some(Dynamic { quote, word, reason });
-        let obstacle = match self.entry(quote).map(|entry| &entry.convention) {
-            Some(Convention::Registers(effect))
-                if effect.inputs.is_empty() || !callers.is_empty() =>
-            {
-                return None;
+        let Some(promise) = self.entry(quote).map(|entry| &entry.promise) else {
+            return because(None, "this cannot be compiled");
+        };
+        let is_step = callers.is_empty();
+        let obstacle = match &promise.convention {
+            Convention::Stacks(obstacle) => *obstacle,
+            _ if promise.exits => {
+                return because(None, "this may run handlers, or code that is not known until then");
             }
-            Some(Convention::Registers(_)) => {
-                return because(None, "this takes values that may not be on the stack");
+            convention if is_step => {
+                return match convention.tags() {
+                    Some((inputs, _)) if inputs.is_empty() => None,
+                    Some(_) => because(None, "this takes values that may not be on the stack"),
+                    None => because(None, "the class of a result varies here"),
+                };
             }
-            Some(Convention::Stacks(obstacle)) => *obstacle,
-            _ => return because(None, "this cannot be compiled"),
+            _ => return None,
         };
         callers.push(quote);
         match obstacle {
-            Obstacle::Interprets(word) => {
+            Obstacle::Calls(word) => {
                 let value = self.program.slot(word).value;
                 let is_new = value.is(Class::Quote)
                     && self.entry(value.addr()).is_some()
@@ -87,23 +99,18 @@ impl<'a> Plan<'a> {
                 deeper.or_else(|| because(Some(word), "what this does is known only when it runs"))
             }
             Obstacle::VaryingDepth => because(None, "the depth of the stack varies here"),
-            Obstacle::VaryingClass => because(None, "the class of a result varies here"),
             Obstacle::TooManyValues => because(None, "this takes or leaves too many values"),
             Obstacle::AuxiliaryStack => because(None, "this leaves the auxiliary stack changed"),
-            Obstacle::SafePoint => because(None, "event handlers may run here"),
+            Obstacle::Indirect => because(None, "this is called by code that does not know it"),
         }
     }
 
     fn keep_only_what_is_called(&mut self) {
-        let steps = self.program.boot_script.iter().filter_map(|&step| self.entry(step));
-        let mut pending: Vec<_> = steps.map(|entry| entry.functions[0]).collect();
-        let mut called = EntitySet::new();
-        while let Some(id) = pending.pop() {
-            if called.insert(id) {
-                pending.extend(self.module.functions[id].iter().flat_map(Function::callees));
-            }
-        }
-        self.module.entries.retain(|entry| called.contains(entry.functions[0]));
+        let steps = &self.program.boot_script;
+        self.module.entries.iter_mut().for_each(|entry| entry.on_stacks = None);
+        self.module
+            .keep_reachable(|entry| entry.is_plain() && steps.contains(&entry.instance.quote));
+        self.module.interpreted.clear();
     }
 
     /// For an AVR.
@@ -136,7 +143,11 @@ impl<'a> Plan<'a> {
         needs
     }
 
-    pub fn place(&self, origin: Addr, routines: Routines) -> Result<NativeCode, RuntimeElfError> {
-        place::place(&self.module, &*self.backend, self.job, origin, routines)
+    pub fn place(
+        mut self,
+        origin: Addr,
+        routines: Routines,
+    ) -> Result<NativeCode, RuntimeElfError> {
+        place::place(&mut self.module, &*self.backend, self.job, origin, routines)
     }
 }

@@ -1,5 +1,6 @@
-//! What native code may assume about each slot.
+//! What native code may assume about each slot, and what the program is seen to put there.
 
+use super::hint::{Certainty, Hint};
 use crate::program::{Contents, Program};
 use froth_runtime::object::Token;
 use froth_runtime::slot::{Flags, RECORD_CELLS};
@@ -10,17 +11,33 @@ use std::collections::{BTreeMap, BTreeSet};
 pub enum Role {
     /// It keeps its value. Callers inline that.
     Constant,
-    /// It holds data, always with this tag.
+    /// It holds data or code, always with this tag.
     Variable(Tag),
     /// It holds data of any class, or nothing yet.
     Mixed,
-    /// It may hold anything, so only the interpreter invokes it.
+    /// It holds data, code or nothing.
+    Any,
+    /// Nothing is assumed, so the runtime reads, writes and invokes it.
     Opaque,
 }
 
 impl Role {
     pub fn is_variable(self) -> bool {
-        matches!(self, Self::Variable(_) | Self::Mixed)
+        matches!(self, Self::Variable(_) | Self::Mixed | Self::Any)
+    }
+
+    /// Whether a value with this tag can be stored without a word to the runtime.
+    pub fn admits(self, tag: Tag) -> bool {
+        match self {
+            Self::Variable(own) => own == tag,
+            Self::Mixed => tag.class().is_data(),
+            Self::Any => true,
+            Self::Constant | Self::Opaque => false,
+        }
+    }
+
+    pub fn may_hold_code(self) -> bool {
+        matches!(self, Self::Variable(tag) if !tag.class().is_data()) || self == Self::Any
     }
 
     /// How the runtime checks that the assumption still holds.
@@ -29,17 +46,60 @@ impl Role {
             Self::Constant => Flags::CONSTANT,
             Self::Variable(_) => Flags::VARIABLE.with(Flags::FIXED_TAG),
             Self::Mixed => Flags::VARIABLE,
+            Self::Any => Flags::VARIABLE.with(Flags::ANY_CLASS),
             Self::Opaque => Flags::default(),
         }
     }
+}
+
+/// A write to a slot, as far as the compiler could see what is written.
+#[derive(Clone, Debug)]
+pub struct Write {
+    pub slot: SlotId,
+    pub class: Written,
+    pub hint: Hint,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Written {
+    Tag(Tag),
+    /// Of one class on some paths, and of another on others.
+    Varies,
+    Unseen,
+}
+
+/// All that a slot is seen to hold.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+struct Holdings {
+    tags: BTreeSet<Tag>,
+    varies: bool,
+    code: BTreeSet<Value>,
+    /// Whether it is given values of which not even the class is known, or code that is not listed.
+    is_open: bool,
 }
 
 /// A guess that is never wrong for long: a write that breaks it switches off the code that made it.
 #[derive(Clone, Debug)]
 pub struct Roles {
     roles: Vec<Role>,
+    holdings: Vec<Holdings>,
     records: BTreeMap<SlotId, Addr>,
     is_on_device: bool,
+}
+
+impl Holdings {
+    fn add(&mut self, class: Written, hint: &Hint) {
+        let code = hint.candidates().iter().filter(|value| value.class().is_callable());
+        self.tags.extend(code.clone().map(|value| value.tag));
+        self.code.extend(code);
+        match class {
+            Written::Tag(tag) => _ = self.tags.insert(tag),
+            Written::Varies => self.varies = true,
+            Written::Unseen => {}
+        }
+        let is_data = matches!(class, Written::Tag(tag) if !tag.class().is_callable());
+        self.is_open |= !is_data && hint.certainty() == Certainty::Open;
+    }
 }
 
 impl Roles {
@@ -69,39 +129,113 @@ impl Roles {
                 _ => Role::Variable(slot.value.tag),
             }
         };
-        Self::new(program, program.slot_ids().map(role).collect())
-    }
-
-    /// The runtime gives the variables their records at boot, downwards from the end of RAM.
-    fn new(program: &Program, roles: Vec<Role>) -> Self {
-        let size = RECORD_CELLS * program.layout.cell();
-        let variables = program.slot_ids().filter(|slot| roles[slot.index()].is_variable());
-        let records = variables.zip(1..).map(|(slot, k)| (slot, program.layout.ram_end - k * size));
-        Self { records: records.collect(), roles, is_on_device: false }
+        let mut roles = Self::new(program, program.slot_ids().map(role).collect(), None);
+        roles.place_records(program);
+        roles
     }
 
     /// For a running device, where the records of the variables are wherever they have come to be.
-    pub fn on_device(roles: Vec<Role>, mut records: BTreeMap<SlotId, Addr>) -> Self {
-        records.retain(|slot, _| roles[slot.index()].is_variable());
-        Self { roles, records, is_on_device: true }
+    pub fn on_device(program: &Program, roles: Vec<Role>, records: BTreeMap<SlotId, Addr>) -> Self {
+        Self::new(program, roles, Some(records))
     }
 
-    /// Allows for writes that the program turned out to make.
-    pub fn corrected(&self, program: &Program, corrections: &[(SlotId, Role)]) -> Self {
-        let mut roles = self.roles.clone();
-        for &(slot, role) in corrections {
-            if roles[slot.index()] != Role::Opaque {
-                roles[slot.index()] = role;
+    fn new(program: &Program, roles: Vec<Role>, records: Option<BTreeMap<SlotId, Addr>>) -> Self {
+        let first = |value: Value| {
+            let mut holdings = Holdings::default();
+            if !value.is(Class::Unbound) {
+                holdings.add(Written::Tag(value.tag), &Hint::Is(value));
             }
+            holdings
+        };
+        let holdings = program.slots.iter().map(|slot| first(slot.value)).collect();
+        Self {
+            roles,
+            holdings,
+            is_on_device: records.is_some(),
+            records: records.unwrap_or_default(),
         }
-        if self.is_on_device {
-            return Self::on_device(roles, self.records.clone());
+    }
+
+    /// The runtime gives the variables their records at boot, downwards from the end of RAM.
+    fn place_records(&mut self, program: &Program) {
+        let size = RECORD_CELLS * program.layout.cell();
+        let places = self.variables().zip(1..);
+        self.records = places.map(|(slot, k)| (slot, program.layout.ram_end - k * size)).collect();
+    }
+
+    /// Allows for writes that the program turned out to make. Says whether that changes any code.
+    pub fn allow_for<'a>(
+        &mut self,
+        program: &Program,
+        writes: impl Iterator<Item = &'a Write>,
+    ) -> bool {
+        let mut before = BTreeMap::new();
+        let outlook = |this: &Self, slot| (this.of(slot), this.hint(slot), this.usual_tag(slot));
+        for &Write { slot, class, ref hint } in writes {
+            before.entry(slot).or_insert_with(|| outlook(self, slot));
+            self.holdings[slot.index()].add(class, hint);
+            self.roles[slot.index()] = self.widened(program, slot);
         }
-        Self::new(program, roles)
+        if !self.is_on_device {
+            self.place_records(program);
+        }
+        before.into_iter().any(|(slot, then)| outlook(self, slot) != then)
+    }
+
+    /// The narrowest role, no narrower than its own, that suits all that a written slot holds.
+    fn widened(&self, program: &Program, id: SlotId) -> Role {
+        let (slot, role, holdings) = (program.slot(id), self.of(id), &self.holdings[id.index()]);
+        let suits = |role: &Role| {
+            holdings.tags.iter().all(|&tag| role.admits(tag))
+                && !(matches!(role, Role::Variable(_)) && holdings.varies)
+        };
+        let first = match role {
+            // Redefining the library is a patch, whoever does it.
+            Role::Constant if slot.flags.intersects(Flags::BUILTIN) => return role,
+            Role::Constant | Role::Opaque
+                if slot.contract.is_some()
+                    || slot.flags.intersects(Flags::KIND)
+                    || self.is_on_device && !self.records.contains_key(&id) =>
+            {
+                return Role::Opaque;
+            }
+            Role::Constant => Role::Variable(slot.value.tag),
+            Role::Opaque => Role::Mixed,
+            _ => role,
+        };
+        [first, Role::Mixed].into_iter().find(suits).unwrap_or(Role::Any)
     }
 
     pub fn of(&self, slot: SlotId) -> Role {
         self.roles[slot.index()]
+    }
+
+    /// The code that a variable may hold.
+    pub fn hint(&self, variable: SlotId) -> Hint {
+        let Holdings { code, is_open, .. } = &self.holdings[variable.index()];
+        Hint::among(
+            code.iter().copied(),
+            if *is_open { Certainty::Open } else { Certainty::Expected },
+        )
+    }
+
+    /// Whether the program ever gives it data, which invoking it then pushes.
+    pub fn holds_data(&self, variable: SlotId) -> bool {
+        let Holdings { tags, varies, .. } = &self.holdings[variable.index()];
+        *varies || tags.iter().any(|tag| tag.class().is_data())
+    }
+
+    /// Whether the program gives it values of more than one class.
+    pub fn varies(&self, variable: SlotId) -> bool {
+        let Holdings { tags, varies, .. } = &self.holdings[variable.index()];
+        *varies || tags.len() > 1
+    }
+
+    /// The one tag that the program gives a variable whose role does not fix it.
+    pub fn usual_tag(&self, variable: SlotId) -> Option<Tag> {
+        let Holdings { tags, is_open, .. } = &self.holdings[variable.index()];
+        let is_loose = matches!(self.of(variable), Role::Mixed | Role::Any);
+        tags.first().copied().filter(|_| is_loose && !self.varies(variable) && !is_open)
     }
 
     /// Where the record of a variable lies.
@@ -110,6 +244,7 @@ impl Roles {
     }
 
     pub fn variables(&self) -> impl Iterator<Item = SlotId> {
-        self.records.keys().copied()
+        let numbered = self.roles.iter().zip(0..=u16::MAX);
+        numbered.filter(|(role, _)| role.is_variable()).map(|(_, slot)| SlotId(slot))
     }
 }

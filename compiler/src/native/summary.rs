@@ -1,14 +1,15 @@
-//! What callers know about a quotation's native code, and what its compilation has learnt.
+//! What callers know about native code, and what its compilation has learnt.
 
+use super::habits::Habits;
+use super::hint::Hint;
 use super::ir::FunctionId;
 use super::roles::Roles;
 use super::tree::SiteId;
 use super::{Settings, Traits};
 use crate::program::Program;
-use froth_runtime::primitive::Primitive;
-use froth_runtime::slot::Flags;
-use froth_runtime::value::{Addr, Class, SlotId, Tag, Value};
+use froth_runtime::value::{Addr, SlotId, Tag};
 use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
 /// Everything that the compilation of one quotation reads.
 pub struct Context<'a> {
@@ -16,116 +17,196 @@ pub struct Context<'a> {
     pub traits: Traits,
     pub settings: Settings,
     pub roles: Roles,
-    pub summaries: FxHashMap<Addr, Summary>,
-    /// The slot that each of the program's own words is in.
-    pub words: FxHashMap<Addr, SlotId>,
-    /// Whether the program can register a handler, so that every loop needs a safe point.
-    pub has_events: bool,
+    pub habits: Habits,
+    /// The flag of the base layer's first unit.
+    pub unit_flags: Addr,
+    pub summaries: FxHashMap<Instance, Summary>,
+    /// How many instances each quotation has, besides its plain one.
+    pub variants: FxHashMap<Addr, usize>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(program: &'a Program, traits: Traits, settings: Settings, roles: Roles) -> Self {
-        let has_events = traits.safe_points && may_register_handlers(program);
-        let (summaries, words) = (FxHashMap::default(), own_words(program));
-        Self { program, traits, settings, roles, summaries, words, has_events }
+        let (habits, unit_flags) = (Habits::of(program), program.objects_end());
+        let (summaries, variants) = Default::default();
+        Self { program, traits, settings, roles, habits, unit_flags, summaries, variants }
+    }
+
+    /// Whether the fast ways through the runtime's services are written out where they are used.
+    pub fn inlines_runtime(&self) -> bool {
+        self.traits.machine_registers && self.settings.goal == super::Goal::Speed
+    }
+
+    /// Whether code tells the runtime which references it holds. If not, it may hold any.
+    pub fn tracks_references(&self) -> bool {
+        self.traits.machine_registers && self.habits.releases
     }
 }
 
-fn own_words(program: &Program) -> FxHashMap<Addr, SlotId> {
-    let mut words = FxHashMap::default();
-    for id in program.slot_ids() {
-        let slot = program.slot(id);
-        if slot.value.is(Class::Quote) && !slot.flags.intersects(Flags::BUILTIN) {
-            words.entry(slot.value.addr()).or_insert(id);
-        }
-    }
-    words
+/// A quotation as one function compiles it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Instance {
+    pub quote: Addr,
+    /// What its callers guarantee of the stack, top first.
+    pub inputs: Rc<[Input]>,
+    /// Whether it works on the stacks, even if it need not.
+    pub on_stacks: bool,
 }
 
-pub fn may_register_handlers(program: &Program) -> bool {
-    let words = [Primitive::OnEdge, Primitive::Every];
-    let mut tokens = program.objects.keys().flat_map(|&quote| program.tokens(quote));
-    let mut aliases = program.slots.iter().skip(Primitive::ALL.len());
-    tokens.any(|token| words.map(|word| Value::slot(word.slot())).contains(&token.as_value()))
-        || aliases.any(|slot| words.map(Primitive::value).contains(&slot.value))
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Input {
+    pub hint: Hint,
+    pub shape: Option<Shape>,
+}
+
+impl Instance {
+    /// The one that anything can call, and the runtime finds from the quotation.
+    pub fn plain(quote: Addr) -> Self {
+        Self { quote, inputs: Rc::default(), on_stacks: false }
+    }
+
+    pub fn is_plain(&self) -> bool {
+        self.inputs.is_empty() && !self.on_stacks
+    }
+
+    /// The shape that it fixes for the input at this depth.
+    pub fn shape(&self, depth: usize) -> Option<Shape> {
+        let input = self.inputs.get(depth)?;
+        input.shape.or(input.hint.value().map(|value| Shape::Tag(value.tag)))
+    }
+}
+
+/// How a value is passed in registers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Shape {
+    /// As its bits alone.
+    Tag(Tag),
+    /// As its bits, and then its tag.
+    Any,
+}
+
+impl Shape {
+    pub const NUMBER: Self = Self::Tag(Tag::NUMBER);
+
+    pub fn tag(self) -> Option<Tag> {
+        if let Self::Tag(tag) = self { Some(tag) } else { None }
+    }
+
+    pub fn or(self, other: Self) -> Self {
+        if self == other { self } else { Self::Any }
+    }
+
+    pub fn cells(self) -> usize {
+        if self == Self::Any { 2 } else { 1 }
+    }
 }
 
 #[derive(Clone, Debug)]
 pub struct Summary {
     pub function: FunctionId,
-    pub convention: Convention,
-    /// Whether it belongs to the group of words, calling one another, that is being compiled.
-    pub recursive: bool,
+    pub promise: Promise,
+    pub recursion: Recursion,
     /// What inlining it costs: operations in the output, and tokens to visit.
     pub size: usize,
     pub work: usize,
+    pub has_loops: bool,
+    pub time: Time,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// All that a caller's code relies on.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Promise {
+    pub convention: Convention,
+    /// Whether it may let other code run, or leave for the interpreter. Its caller then has to ask
+    /// whether it must leave too.
+    pub exits: bool,
+    /// What is known of its outputs, bottom first.
+    pub results: Vec<Hint>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Recursion {
+    None,
+    /// It is among the instances, calling one another, that are being compiled.
+    Open,
+    /// It was among such instances.
+    Settled,
+}
+
+/// How long code may run without reaching a safe point.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Time {
+    pub operations: usize,
+    /// Whether it also waits for a device, or has the runtime work for longer than can be said.
+    pub is_open_ended: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Convention {
-    /// Its effect and classes are fixed. It touches neither stack, and cannot be switched off
-    /// while it runs.
+    /// Its effect is fixed, and it touches neither stack.
     Registers(Effect),
-    /// It works on the stacks, and only the interpreter calls it.
+    /// It works on the stacks, and returns a value to be called in its place, or a number.
     Stacks(Obstacle),
     /// It has no native code.
     Interpreted,
 }
 
 impl Convention {
-    pub fn is_callable(&self) -> bool {
-        matches!(self, Self::Registers(_))
+    pub fn effect(&self) -> Option<&Effect> {
+        if let Self::Registers(effect) = self { Some(effect) } else { None }
     }
 
-    /// What it takes and leaves in the argument cells, deepest first.
-    pub fn tags(&self) -> (Vec<Tag>, Vec<Tag>) {
-        let Self::Registers(Effect { inputs, outputs }) = self else { return Default::default() };
-        let inputs = inputs.iter().rev().map(|tag| tag.unwrap_or(Tag::NUMBER));
-        (inputs.collect(), outputs.clone().unwrap_or_default())
+    /// What it takes and leaves in the argument cells, deepest first, if the runtime can call it so.
+    pub fn tags(&self) -> Option<(Vec<Tag>, Vec<Tag>)> {
+        let Effect { inputs, outputs } = self.effect()?;
+        let inputs = inputs.iter().rev().map(|shape| shape.unwrap_or(Shape::NUMBER).tag());
+        let outputs = outputs.iter().flatten().map(|shape| shape.tag());
+        inputs.collect::<Option<_>>().zip(outputs.collect())
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Effect {
     /// Top first. An input that nothing constrains is taken to be a number.
-    pub inputs: Vec<Option<Tag>>,
+    pub inputs: Vec<Option<Shape>>,
     /// Bottom first, or `None` if it never returns.
-    pub outputs: Option<Vec<Tag>>,
+    pub outputs: Option<Vec<Shape>>,
 }
 
 /// Why a quotation needs the stacks and run-time checks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Obstacle {
-    /// The interpreter has to run this word for it.
-    Interprets(SlotId),
+    /// What this word does to the stacks is not known until it runs.
+    Calls(SlotId),
     VaryingDepth,
-    VaryingClass,
     TooManyValues,
     AuxiliaryStack,
-    SafePoint,
+    /// Its callers do not know what it is.
+    Indirect,
 }
 
 /// How to compile a call, when the usual way has been found not to work.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Treatment {
-    Inline,
-    Interpret,
+    /// Call an instance that takes these shapes, top first.
+    Reshape(Vec<Option<Shape>>),
+    /// Have the runtime run the primitive, on the stacks.
+    Delegate,
 }
 
 pub type Treatments = FxHashMap<SiteId, Treatment>;
 
 /// Why an attempt to compile a quotation ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Stop {
     /// A guess was wrong, and has been corrected.
     Retry,
     /// One call has to be expanded differently.
     Treat(SiteId, Treatment),
-    TooLarge,
 }
 
 impl Stop {
-    pub fn interpret(site: SiteId) -> Self {
-        Self::Treat(site, Treatment::Interpret)
+    pub fn delegate(site: SiteId) -> Self {
+        Self::Treat(site, Treatment::Delegate)
     }
 }

@@ -1,10 +1,12 @@
 //! The perm IR: a quotation with its words inlined and its control flow made explicit.
 
+use super::hint::Hint;
 use super::perm::Perm;
+use super::summary::Instance;
 use froth_runtime::control::Marker;
 use froth_runtime::foreign::Signature;
 use froth_runtime::primitive::Primitive;
-use froth_runtime::value::{Addr, Kind, SlotId, Value};
+use froth_runtime::value::{Addr, Kind, SlotId, Tag, Value};
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
@@ -15,37 +17,59 @@ pub enum Node {
     /// Drops operands that were known at compile time.
     Discard(usize),
     Perm(Perm),
-    /// A primitive with a fixed effect on the stacks.
+    /// A primitive with a fixed effect on the stacks, that runs no other code.
     Word(Primitive, SiteId),
+    /// `q@`, with the tags that the elements are known to have.
+    Element(Vec<Tag>),
     /// `throw`, in this word.
     Throw(SlotId),
     /// A primitive of the firmware's own that runs no Froth code.
     Foreign(SlotId, Signature),
     /// `( -- value )`
     Load(SlotId),
-    /// `set` or `def` of a variable.
+    /// Goes on in the interpreter, with these frames, unless the top of the stack has this tag.
+    Expect(Tag, Frames),
+    /// `set` or `def`.
     Store(Assignment, Site),
     /// Checks the top of the stack against the contract of a slot.
     Contract(SlotId, Vec<Kind>),
     /// `( flag -- )`, then the first arm unless the flag is zero.
     If([Vec<Node>; 2]),
+    /// Runs the arm for the value that is on the stack. A further arm is for any other value.
+    Switch(Vec<Vec<Node>>, Cases),
     While([Vec<Node>; 2], Site),
     Times(Vec<Node>, Site),
     Catch(Vec<Node>, Site),
-    /// Calls the native code of a quotation, with its operands in registers.
-    Call(Addr, Site),
-    /// `ms` or `key`, with events and patches let in meanwhile. A safe point follows.
-    Wait(Primitive),
-    /// Has the interpreter run one token. In tail position, it takes over for good.
-    Interpret(Site),
+    /// With the inputs and outputs promised. Its body begins with the callee on the stack.
+    Raw(Vec<Node>, [usize; 2], Site),
+    /// Calls the native code of a quotation.
+    Call(Instance, Site),
+    /// `call`, of whatever is on the stack.
+    Invoke(Site),
+    /// `ms` or `key`, with events and patches let in meanwhile.
+    Wait(Primitive, Site),
+    Release(Site),
+    /// Leaves the site's call, and all that follows, to the interpreter.
+    Exit(Site),
     /// Lets events and patches in, and goes on with these frames if one switches the code off.
     SafePoint(Frames),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
+pub struct Cases {
+    /// Where the value lies, below the top of the stack.
+    pub depth: usize,
+    pub values: Rc<[Value]>,
+    /// The word that is about to take the value.
+    pub word: SlotId,
+}
+
+#[derive(Clone, Debug)]
 pub struct Assignment {
-    pub variable: SlotId,
+    /// `None` if it is chosen at run time.
+    pub slot: Option<SlotId>,
     pub order: Order,
+    pub value: Hint,
 }
 
 /// How the operands of an assignment lie on the stack.
@@ -68,15 +92,18 @@ impl SiteId {
     }
 }
 
-/// A token that calls a slot, and how the interpreter would take over there.
+/// A call, and how the interpreter would take over there.
 #[derive(Clone, Debug)]
 pub struct Site {
     pub id: SiteId,
+    /// The slot that the token names, which errors blame.
     pub word: SlotId,
-    /// What runs the token. `None` once it has begun, as when `call` has taken its operand.
-    pub before: Option<Frames>,
+    /// What is being called: that slot, or what it has been given to call.
+    pub callee: Value,
     /// What goes on after it. With no frames, it is in tail position.
     pub after: Frames,
+    /// How many values of the auxiliary stack are taken to outlast it, if it works on the stacks.
+    pub kept_aux: usize,
 }
 
 /// One frame that the interpreter would have on its control stack.
@@ -112,7 +139,10 @@ impl Node {
     pub fn children(&self) -> &[Vec<Node>] {
         match self {
             Self::If(parts) | Self::While(parts, _) => parts,
-            Self::Times(body, _) | Self::Catch(body, _) => std::slice::from_ref(body),
+            Self::Switch(arms, _) => arms,
+            Self::Times(body, _) | Self::Catch(body, _) | Self::Raw(body, ..) => {
+                std::slice::from_ref(body)
+            }
             _ => &[],
         }
     }
@@ -120,7 +150,10 @@ impl Node {
     fn children_mut(&mut self) -> &mut [Vec<Node>] {
         match self {
             Self::If(parts) | Self::While(parts, _) => parts,
-            Self::Times(body, _) | Self::Catch(body, _) => std::slice::from_mut(body),
+            Self::Switch(arms, _) => arms,
+            Self::Times(body, _) | Self::Catch(body, _) | Self::Raw(body, ..) => {
+                std::slice::from_mut(body)
+            }
             _ => &mut [],
         }
     }
@@ -159,21 +192,6 @@ pub fn count(nodes: &[Node], test: &impl Fn(&Node) -> bool) -> usize {
 /// Roughly the number of operations that `nodes` compile to.
 pub fn size(nodes: &[Node]) -> usize {
     count(nodes, &|node| !node.is_free())
-}
-
-/// The interpreter does about this many in the time that native code takes to call it.
-const OPERATIONS_PER_CALL: usize = 12;
-
-/// Whether these always call the interpreter and do little else. The interpreter calls
-/// native code far more cheaply than native code calls it.
-pub fn is_better_interpreted(parts: &[Vec<Node>]) -> bool {
-    let is_slow_there = |node: &Node| match node {
-        Node::Word(word, _) => word.signature().needs_device(),
-        _ => matches!(node, Node::While(..) | Node::Times(..) | Node::Catch(..) | Node::Wait(_)),
-    };
-    let calls = parts.iter().flatten().filter(|node| matches!(node, Node::Interpret(_))).count();
-    let rest = |test: &dyn Fn(&[Node]) -> usize| parts.iter().map(|part| test(part)).sum::<usize>();
-    rest(&size) < calls * OPERATIONS_PER_CALL && rest(&|part| count(part, &is_slow_there)) == 0
 }
 
 pub fn count_perms(nodes: &[Node]) -> usize {

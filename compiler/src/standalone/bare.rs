@@ -106,8 +106,12 @@ pub fn link(source: &Source, whole: &Program, options: &Options) -> Result<Linke
                 &Dynamic { quote, word: None, reason: "a word here is too large for native code" },
             )
         };
-        let entry =
-            native.units.iter().find(|unit| unit.quote == quote).ok_or_else(too_large)?.entry;
+        let entry = native
+            .units
+            .iter()
+            .find(|unit| !unit.is_variant && unit.quote == quote)
+            .ok_or_else(too_large)?
+            .entry;
         image.out.patch(platform.image.start, 0, entry.0);
     }
     image.out.patch(platform.image.start, 1, image.out.here().0);

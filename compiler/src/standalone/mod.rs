@@ -63,7 +63,7 @@ fn link_with(
         && !program
             .boot_script
             .iter()
-            .all(|&step| native.units.iter().any(|unit| unit.quote == step))
+            .all(|&step| native.units.iter().any(|unit| !unit.is_variant && unit.quote == step))
     {
         return Ok(None);
     }

@@ -185,7 +185,9 @@ impl<B: Board> Vm<B> {
             }
         }
         self.set_alarm();
-        self.state.events.put_off |= edges == EDGES_IN_A_TURN;
+        if edges == EDGES_IN_A_TURN {
+            self.put_off_attention();
+        }
         Ok(())
     }
 
@@ -223,7 +225,7 @@ impl<B: Board> Vm<B> {
                 self.put_text(text!("handler cancelled\n"));
             }
             // The next safe point does what is left.
-            self.state.events.put_off = true;
+            self.put_off_attention();
             return outcome;
         }
         self.state.events.failing |= bit;

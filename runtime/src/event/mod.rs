@@ -14,14 +14,14 @@ use crate::part::Part;
 use crate::vm::Vm;
 
 #[derive(Clone, Copy, Default)]
+#[repr(C)] // Native code reads the first two.
 pub(crate) struct Events {
-    /// Whether safe points do nothing now, and whether one had reason to.
+    /// The flag with which `events.hold` has safe points do nothing.
+    pub paused: usize,
+    /// Not zero if a safe point that did nothing had reason to.
+    pub put_off: usize,
+    /// Whether safe points do nothing because one is being attended to.
     held: bool,
-    put_off: bool,
-    /// Whether `events.hold` has them do nothing.
-    paused: bool,
-    /// Whether a safe point has been attended to since native code last asked.
-    attended: bool,
     /// How many places of the handler table have ever been used.
     places: u8,
     /// One bit for each handler whose last run failed.
@@ -39,6 +39,12 @@ impl<B: Board> Vm<B> {
         self.board.store(B::LAYOUT.attention(), wanted as usize);
     }
 
+    pub(crate) fn ask_for_attention(&mut self) {
+        if Self::has(Part::Events) {
+            self.set_attention(true);
+        }
+    }
+
     /// Whether the running code was started from a safe point.
     pub(crate) fn is_at_safe_point(&self) -> bool {
         Self::has(Part::Events) && self.state.events.held
@@ -54,11 +60,10 @@ impl<B: Board> Vm<B> {
     #[inline(never)]
     fn attend(&mut self) -> Result {
         self.set_attention(false);
-        if self.state.events.held || self.state.events.paused {
-            self.state.events.put_off = true;
+        if self.state.events.held || self.state.events.paused != 0 {
+            self.put_off_attention();
             return self.poll();
         }
-        self.state.events.attended = true;
         let detail = self.state.detail;
         let outcome = self.holding_events(|vm| {
             vm.serve_asides();
@@ -93,35 +98,24 @@ impl<B: Board> Vm<B> {
     /// `events.hold`. Gives whether they were held before.
     pub(crate) fn pause_events(&mut self, paused: bool) -> bool {
         Self::has(Part::Events) && {
-            let before = core::mem::replace(&mut self.state.events.paused, paused);
+            let before =
+                core::mem::replace(&mut self.state.events.paused, Self::WIDTH.flag(paused));
             self.catch_up();
-            before
+            before != 0
         }
     }
 
     /// Has the next safe point try again.
     pub(crate) fn put_off_attention(&mut self) {
-        self.state.events.put_off = true;
+        self.state.events.put_off = 1;
     }
 
     /// Asks again for the attention that was put off, once it can be given.
     #[inline(never)]
     fn catch_up(&mut self) {
         let events = &mut self.state.events;
-        if !events.held && !events.paused && core::mem::take(&mut events.put_off) {
+        if !events.held && events.paused == 0 && core::mem::take(&mut events.put_off) != 0 {
             self.set_attention(true);
         }
-    }
-
-    /// Runs a wait for native code. If that attends to anything, the cell is left set, so that
-    /// the caller's next safe point finds out whether its unit is still on.
-    pub(crate) fn wait_for_native<T>(&mut self, wait: impl FnOnce(&mut Self) -> T) -> T {
-        let earlier = core::mem::take(&mut self.state.events.attended);
-        let outcome = wait(self);
-        if self.state.events.attended {
-            self.set_attention(true);
-        }
-        self.state.events.attended |= earlier;
-        outcome
     }
 }

@@ -70,5 +70,8 @@ pub enum Rebased {
 pub const REBASED_CELLS: usize = Rebased::Slot as usize + 1;
 
 /// The flags of a slot that say what native code assumes of it.
-pub const ASSUMPTIONS: Flags =
-    Flags::CONSTANT.with(Flags::VARIABLE).with(Flags::FIXED_TAG).with(Flags::REBASED);
+pub const ASSUMPTIONS: Flags = Flags::CONSTANT
+    .with(Flags::VARIABLE)
+    .with(Flags::FIXED_TAG)
+    .with(Flags::ANY_CLASS)
+    .with(Flags::REBASED);

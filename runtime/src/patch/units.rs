@@ -69,6 +69,21 @@ impl<B: Board> Vm<B> {
         self.arena(Arena::Units) + id * LISTED_CELLS * Self::CELL
     }
 
+    pub(crate) fn patched_unit_flags(&self) -> impl Iterator<Item = Addr> + use<B> {
+        let (first, end) = (self.arena(Arena::Units), self.arena(Arena::UnitsEnd));
+        (first.0..end.0).step_by(LISTED_CELLS * Self::CELL).map(Addr)
+    }
+
+    /// The highest object of the heap that a unit of the patch relies on.
+    pub(crate) fn reach_of_patched(&self, id: usize) -> Addr {
+        Addr(self.cell(self.patched_unit_flag(id), Listed::Reach as usize))
+    }
+
+    /// The same for all of them.
+    pub(crate) fn patch_reach(&self) -> Addr {
+        self.arena(Arena::Reach)
+    }
+
     /// A quotation with native code that does the rest of a loop which is about to start a turn.
     /// For `times`, it takes the number of turns.
     #[inline(always)]
@@ -120,7 +135,7 @@ impl<B: Board> Vm<B> {
     /// Frees the heap from `top` up.
     pub(crate) fn cut_heap(&mut self, top: Addr) {
         self.state.heap_top = top;
-        if Self::PATCHES && self.arena(Arena::Reach) > top {
+        if self.has_arena() && self.patch_reach() > top {
             self.set_arena(Arena::Reach, top);
             self.revalidate_patch(top);
         }

@@ -7,7 +7,7 @@ use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use froth_runtime::control::Marker;
 use froth_runtime::fast::{END, Operation, PERM, UNSETTABLE, offsets};
 use froth_runtime::layout::ARGUMENT_CELLS;
-use froth_runtime::native::{DESCRIPTOR_FIELDS, Descriptor};
+use froth_runtime::native::{DESCRIPTOR_FIELDS, Descriptor, ENTRANCES, LEAVING};
 use froth_runtime::object::{QUOTE_FIELDS, Spelling};
 use froth_runtime::slot::Field;
 use froth_runtime::value::{Addr, Class};
@@ -55,10 +55,11 @@ assemble! {
     CONTROL_TOP = offsets::CONTROL_TOP;
     ARENA = offsets::ARENA;
     ATTENTION = 4 * ARGUMENT_CELLS;
-    UNIT_ID = 4 + 2 * Descriptor::Id as usize;
-    UNIT_INPUTS = 4 + 2 * Descriptor::Inputs as usize;
-    UNIT_OUTPUTS = 4 + 2 * Descriptor::Outputs as usize;
-    UNIT_TAGS = 4 + 2 * DESCRIPTOR_FIELDS;
+    LEAVING = LEAVING;
+    UNIT_ID = 4 * ENTRANCES + 2 * Descriptor::Id as usize;
+    UNIT_INPUTS = 4 * ENTRANCES + 2 * Descriptor::Inputs as usize;
+    UNIT_OUTPUTS = 4 * ENTRANCES + 2 * Descriptor::Outputs as usize;
+    UNIT_TAGS = 4 * ENTRANCES + 2 * DESCRIPTOR_FIELDS;
 }
 
 // What else the assembly takes for granted.

@@ -605,6 +605,9 @@ froth_fast:
     ldrb r1, [r1, r3]
     cmp r1, #0
     bne 3f
+    ldr r1, [r2]                @ Its entrance for registers, which it may lack.
+    cmp r1, #0
+    beq 4f
     ldrh r1, [r2, #UNIT_INPUTS]
     lsls r1, #3
     subs r4, r5, r1
@@ -628,6 +631,7 @@ froth_fast:
     cmp r0, r1
     beq 1b
     pop {{r0, r2, r4}}
+    b 4f
 3:  b .Linterpret
 4:  movs r1, r0
     b .Lstop_at_quotation
@@ -643,6 +647,13 @@ froth_fast:
     movs r2, r6
     ldrh r3, [r4, #UNIT_OUTPUTS]
     bl .Lload
+    ldr r0, [sp]
+    ldrh r1, [r4, #UNIT_ID]
+    ldrb r0, [r0, r1]
+    cmp r0, #LEAVING
+    blo 8f
+    b .Lstop
+8:
     ldr r4, =__froth_arguments
 6:  subs r3, #1
     bcc 7f

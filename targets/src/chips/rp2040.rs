@@ -25,3 +25,5 @@ pub const LAYOUT: Layout =
 pub const GPIO_IN: Addr = Addr(0xD000_0004);
 pub const GPIO_OUT_SET: Addr = Addr(0xD000_0014);
 pub const GPIO_OUT_CLEAR: Addr = Addr(0xD000_0018);
+/// `TIMERAWL`.
+pub const TIMER_LOW: Addr = Addr(0x4005_4028);

@@ -30,3 +30,5 @@ pub const LAYOUT: Layout =
 pub const GPIO_IN: Addr = Addr(0xD000_0004);
 pub const GPIO_OUT_SET: Addr = Addr(0xD000_0018);
 pub const GPIO_OUT_CLEAR: Addr = Addr(0xD000_0020);
+/// `TIMERAWL` of `TIMER0`.
+pub const TIMER_LOW: Addr = Addr(0x400B_0028);

@@ -23,7 +23,6 @@ use super::machine::legalize::{self, Use};
 use super::machine::{self, Backend, Code, Declined, Instruction, Job, Unrolling};
 use super::opt::{Ranges, run};
 use super::{Goal, Traits};
-use froth_runtime::part::Part;
 use froth_runtime::primitive::Primitive;
 use frothc_targets::Target;
 use frothc_targets::chips::avr::Chip;
@@ -87,9 +86,7 @@ pub fn skip_unless(request: Request, bytes: usize) -> Vec<u8> {
 
 impl Backend for Avr {
     fn traits(&self) -> Traits {
-        let safe_points =
-            [Part::Events, Part::Link].iter().any(|&part| !self.1.omitted.contains(part));
-        Traits { cranelift: false, safe_points, ..Traits::of(self.0, KEPT) }
+        Traits { cranelift: false, ..Traits::of(self.0, KEPT) }
     }
 
     fn compile(&self, mut function: Function, job: Job) -> Result<Code, Declined> {

@@ -2,36 +2,26 @@
 //! it, so nothing is saved and nothing is flushed.
 
 use super::classes::{Item, Tagging};
+use super::exits::Resume;
 use super::stacks::{Scope, ScopeKind};
-use super::words::is_pure;
+use super::words::{is_open_coded, is_pure};
 use super::{Attempt, Builder, Path};
 use crate::native::ir::{
     Condition, ENTRY, Edge, End, Function, FunctionId, Op, Operand, Operands, Trap, Var,
 };
 use crate::native::summary::Stop;
-use crate::native::tree::{self, Node, Site};
+use crate::native::tree::{Frame, Node, Site};
 use cranelift_entity::EntityRef;
+use froth_runtime::control::Marker;
 use froth_runtime::error::Error;
 use froth_runtime::layout::ARGUMENT_CELLS;
 use froth_runtime::native::Service;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Class, SlotId};
+use std::mem::{replace, take};
 
 /// A thrown code, and the path that goes on with it.
 type Failure = (Operand, Path);
-
-/// Whether a throw can leave `body` by a jump. An interrupt does not know of such a `catch` and
-/// passes it, which is the same as arriving just after it if the body is short and has no effect.
-fn is_local(body: &[Node]) -> bool {
-    let has_effect = |node: &Node| match node {
-        Node::Word(word, _) => !is_pure(*word),
-        Node::Load(_) | Node::Throw(_) | Node::Contract(..) | Node::If(_) | Node::Catch(..) => {
-            false
-        }
-        _ => !node.is_free(),
-    };
-    tree::count(body, &has_effect) == 0
-}
 
 /// The variables that a path holds, in order.
 fn variables(path: &mut Path) -> impl Iterator<Item = &mut Var> {
@@ -42,6 +32,39 @@ fn variables(path: &mut Path) -> impl Iterator<Item = &mut Var> {
 }
 
 impl Builder<'_> {
+    /// Whether every throw in `body` is in sight, and so can leave it by a jump.
+    ///
+    /// An interrupt that comes at any instruction does not know of such a `catch` and passes it,
+    /// which is the same as arriving just after it only if the body is short and has no effect.
+    fn is_local(&self, body: &[Node]) -> bool {
+        use Primitive::*;
+        let may_act = !self.cx.traits.interrupts_anywhere;
+        body.iter().all(|node| {
+            let is_in_sight = match node {
+                // These fault, if they fail.
+                Node::Word(Fetch | FetchHalf | FetchByte | Store | StoreHalf | StoreByte, _) => {
+                    false
+                }
+                Node::Word(word, _) => is_pure(*word) || may_act && is_open_coded(self.cx, *word),
+                Node::Catch(..) if may_act => return true,
+                Node::Store(to, _) => {
+                    may_act && to.slot.is_some_and(|slot| self.cx.roles.of(slot).is_variable())
+                }
+                Node::While(..) | Node::Times(..) => may_act,
+                Node::Push(_)
+                | Node::Discard(_)
+                | Node::Perm(_)
+                | Node::Element(_)
+                | Node::Throw(_) => true,
+                Node::Load(_) | Node::Expect(..) | Node::Contract(..) | Node::Exit(_) => true,
+                Node::If(_) | Node::Switch(..) | Node::Catch(..) | Node::Raw(..) => true,
+                Node::Foreign(..) | Node::Call(..) | Node::Invoke(_) | Node::Wait(..) => false,
+                Node::Release(_) | Node::SafePoint(_) => false,
+            };
+            is_in_sight && node.children().iter().all(|part| self.is_local(part))
+        })
+    }
+
     pub(super) fn catch(
         &mut self,
         mut path: Path,
@@ -52,25 +75,21 @@ impl Builder<'_> {
         self.hold_for_scope(&mut path, 1, site)?;
         path.data.pop();
         let Some(before) = path.alive() else { return Ok(()) };
-        let kind = if is_local(body) {
-            ScopeKind::LocalCatch(Vec::new())
+        let (held, is_local) = (before.data.len(), self.is_local(body));
+        let kind = ScopeKind::Catch { before: before.clone(), throws: is_local.then(Vec::new) };
+        self.scopes.push(Scope { site: site.id, held, expected: held, kind });
+        let (successes, failures) = if is_local {
+            let successes = self.sequence(body, vec![before.clone()])?;
+            let throws = match self.scopes.pop() {
+                Some(Scope { kind: ScopeKind::Catch { throws: Some(throws), .. }, .. }) => throws,
+                _ => Vec::new(),
+            };
+            let failure = |(code, block)| (code, Path { block, ..before.clone() });
+            (successes, throws.into_iter().map(failure).collect())
         } else {
-            ScopeKind::GuardedCatch
+            let (success, failure) = self.guard(before, body, site)?;
+            (Vec::from_iter(success), Vec::from_iter(failure))
         };
-        self.scopes.push(Scope { site: site.id, held: before.data.len(), kind });
-        let mut failures = Vec::new();
-        let successes = if is_local(body) {
-            self.sequence(body, vec![before.clone()])?
-        } else {
-            let (success, failure) = self.guard(before.clone(), body, site)?;
-            failures.extend(failure);
-            success.into_iter().collect()
-        };
-        if let Some(Scope { kind: ScopeKind::LocalCatch(throws), .. }) = self.scopes.pop() {
-            failures.extend(
-                throws.into_iter().map(|(code, block)| (code, Path { block, ..before.clone() })),
-            );
-        }
         for (code, mut path) in
             successes.into_iter().map(|path| (Operand::ZERO, path)).chain(failures)
         {
@@ -80,7 +99,7 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Makes a function of `body`, and runs it under a handler of the runtime.
+    /// Makes a function of `body`, and runs it under a handler of the runtime. Ends the scope.
     fn guard(
         &mut self,
         mut path: Path,
@@ -90,38 +109,74 @@ impl Builder<'_> {
         let mut inner = Function::new(self.function.width);
         let mut entry = Path { block: inner.new_block(), ..path.clone() };
         inner.blocks[ENTRY].end = End::Jump(Edge::to(entry.block));
-        let pass = |var: &mut Var| Operand::from(std::mem::replace(var, inner.add_param(ENTRY)));
-        let args: Operands = variables(&mut entry).map(pass).collect();
+        let args: Vec<_> =
+            variables(&mut entry).map(|var| replace(var, inner.add_param(ENTRY))).collect();
+        let params = inner.blocks[ENTRY].params.clone();
 
-        let outer = std::mem::replace(&mut self.function, inner);
+        let outer =
+            (replace(&mut self.function, inner), take(&mut self.remarks), take(&mut self.exits));
+        let outer_depth = replace(&mut self.guard_depth, self.scopes.len());
         let ends = self.sequence(body, vec![entry])?;
         let mut end = self.merge_all(ends)?;
+        // What comes back as it went in is still in the outer function's hands.
         let mut results = Operands::new();
         if let Some(end) = &mut end {
-            results.extend(variables(end).map(|var| Operand::from(*var)));
+            results.extend(
+                variables(end).filter(|var| !params.contains(var)).map(|var| Operand::from(*var)),
+            );
             self.function.blocks[end.block].end = End::Return(results.clone());
         }
         if args.len().max(results.len()) > ARGUMENT_CELLS {
-            return Err(Stop::interpret(site.id));
+            return Err(Stop::delegate(site.id));
         }
-        let id = FunctionId::new(self.guarded.len());
-        self.guarded.push(std::mem::replace(&mut self.function, outer));
+        let (id, exits) = (FunctionId::new(self.guarded.len()), self.exits);
+        self.guarded.push(replace(&mut self.function, outer.0));
+        (self.remarks, self.exits, self.guard_depth) = (outer.1, outer.2, outer_depth);
 
-        for (index, &arg) in args.iter().enumerate() {
-            self.store_argument(&path, index, arg);
-        }
+        let held = exits.then(|| self.announce_references(&path, true)).flatten();
+        args.iter()
+            .enumerate()
+            .for_each(|(index, &arg)| self.store_argument(&path, index, arg.into()));
         let code = self.compute(&path, Op::Guarded(id), &[]);
-        let failure = self.fork(&mut path, Condition::NotEqual, code, Operand::ZERO);
-        if let Some(failure) = &failure {
-            self.service(failure, Service::Caught, &[code]);
+        self.withdraw_references(&path, held);
+        let mut failure = self.fork(&mut path, Condition::NotEqual, code, Operand::ZERO);
+        if exits {
+            // The body has noted its own values.
+            let mut emptied = Path::empty(path.block);
+            self.exit_if_told(
+                &mut emptied,
+                Resume::with(&site.after.with(Frame::Waiting(Marker::Catch, [0; 2]))),
+            );
+            path.block = emptied.block;
         }
+        self.scopes.pop();
+        let failure = failure.take().map(|mut failure| {
+            self.service(&failure, Service::Caught, &[code]);
+            if exits {
+                failure.data.push(Item::number(code));
+                self.exit_if_told(&mut failure, Resume::with(&site.after));
+                failure.data.pop();
+            }
+            (self.known_nonzero(&failure, code), failure)
+        });
         if let Some(end) = &mut end {
+            let mut indices = 0..;
             end.block = path.block;
-            for (index, var) in variables(end).enumerate() {
-                *var = self.load_argument(&path, index).var().unwrap_or(*var);
+            for var in variables(end) {
+                let unchanged = params.iter().position(|param| param == var).map(|at| args[at]);
+                let mut loaded = || self.load_argument(&path, indices.next()?).var();
+                *var = unchanged.or_else(&mut loaded).unwrap_or(*var);
             }
         }
-        Ok((end, failure.map(|failure| (code, failure))))
+        Ok((end, failure))
+    }
+
+    /// A name for a thrown code by which later tests know that it is not zero. Without that, they
+    /// would go on with the depth of a failure, and ask for values that no caller has.
+    fn known_nonzero(&mut self, path: &Path, code: Operand) -> Operand {
+        let copy = self.compute(path, Op::Copy, &[code]);
+        self.remarks.nonzero.extend(copy.var());
+        copy
     }
 
     pub(super) fn throw(&mut self, path: &mut Path, word: SlotId) -> Attempt {
@@ -132,11 +187,14 @@ impl Builder<'_> {
             if let Err(error) = Error::check(self.function.width.signed(bits)) {
                 self.trap(path, Trap::new(error, word));
             }
-        } else if let Some(mut throwing) = self.fork(path, Condition::NotEqual, code, Operand::ZERO)
-            && !self.throw_locally(&mut throwing, code)
+        } else if let Some(mut throwing) =
+            self.fork_cold(path, Condition::NotEqual, code, Operand::ZERO)
         {
-            let args = [code, Operand::Const(word.index() + 1), Operand::ZERO];
-            self.service(&throwing, Service::Throw, &args);
+            let code = self.known_nonzero(&throwing, code);
+            if !self.throw_locally(&mut throwing, code) {
+                let args = [code, Operand::Const(word.index() + 1), Operand::ZERO];
+                self.service(&throwing, Service::Throw, &args);
+            }
         }
         Ok(())
     }
@@ -148,10 +206,12 @@ impl Builder<'_> {
     }
 
     fn throw_locally(&mut self, path: &mut Path, code: Operand) -> bool {
-        let Some(Scope { kind: ScopeKind::LocalCatch(throws), .. }) = self.scopes.last_mut() else {
+        let innermost = self.scopes.iter_mut().rfind(|scope| scope.restores().is_some());
+        let Some(Scope { kind: ScopeKind::Catch { throws: Some(throws), .. }, .. }) = innermost
+        else {
             return false;
         };
-        if path.block != super::DEAD {
+        if !path.is_dead() {
             let known = throws.iter().find(|(other, _)| *other == code).map(|&(_, block)| block);
             let block =
                 known.unwrap_or_else(|| throws.push_mut((code, self.function.new_block())).1);

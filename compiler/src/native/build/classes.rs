@@ -2,7 +2,7 @@
 
 use super::{Attempt, Builder, Path};
 use crate::native::ir::{Binary, Condition, Op, Operand, Trap, Var};
-use crate::native::summary::Stop;
+use crate::native::summary::{Shape, Stop};
 use froth_runtime::error::{Error, Reason};
 use froth_runtime::value::{Class, Kind, SlotId, Tag, Value};
 
@@ -48,9 +48,9 @@ impl Builder<'_> {
     pub(super) fn tag_operand(&self, tagging: Tagging) -> Operand {
         match tagging {
             Tagging::Known(tag) => Operand::Const(tag.0),
-            Tagging::Input(depth) => {
-                Operand::Const(self.facts.inputs[depth].unwrap_or(Tag::NUMBER).0)
-            }
+            Tagging::Input(depth) => Operand::Const(
+                self.facts.inputs[depth].and_then(Shape::tag).unwrap_or(Tag::NUMBER).0,
+            ),
             Tagging::Dynamic(var) => var.into(),
         }
     }
@@ -59,16 +59,39 @@ impl Builder<'_> {
         self.tag_operand(tagging).constant().map(Tag)
     }
 
+    pub(super) fn shape_of(&self, tagging: Tagging) -> Shape {
+        self.tag_of(tagging).map_or(Shape::Any, Shape::Tag)
+    }
+
+    /// Notes that `tag` is one of these, and whether they are known to differ.
+    pub(super) fn note_choice(
+        &mut self,
+        tag: Tagging,
+        choices: impl Iterator<Item = Tagging> + Clone,
+    ) {
+        let mut known = choices.clone().filter_map(|choice| self.tag_of(choice));
+        let differ = known.next().is_some_and(|first| known.any(|tag| tag != first));
+        let varies =
+            |choice| matches!(choice, Tagging::Dynamic(var) if self.remarks.varying.contains(&var));
+        if let Tagging::Dynamic(var) = tag
+            && (differ || choices.into_iter().any(varies))
+        {
+            self.remarks.varying.insert(var);
+        }
+    }
+
     /// If this is the tag of an input that nothing has constrained yet, makes it `wanted`.
     pub(super) fn suggest(&mut self, tagging: Tagging, wanted: Tag) -> Attempt {
         if let Tagging::Input(depth) = tagging
             && self.facts.inputs[depth].is_none()
         {
-            self.facts.inputs[depth] = Some(wanted);
+            self.facts.inputs[depth] = Some(Shape::Tag(wanted));
             if wanted != Tag::NUMBER {
                 return Err(Stop::Retry);
             }
         }
+        self.is_polymorphic |=
+            matches!(tagging, Tagging::Input(_)) && self.tag_of(tagging) != Some(wanted);
         Ok(())
     }
 

@@ -3,8 +3,7 @@
 
 use super::classes::Item;
 use super::{Attempt, Builder, Path};
-use crate::native::ir::{Condition, Op, Operand, Operands, Place, Region};
-use froth_runtime::board::Access;
+use crate::native::ir::{Condition, Op, Operand, Operands};
 use froth_runtime::foreign::{IN_REGISTERS, Role, Signature};
 use froth_runtime::native::Service;
 use froth_runtime::value::SlotId;
@@ -40,21 +39,6 @@ impl Builder<'_> {
             let bits = if index == 0 { reply[0] } else { self.load_argument(path, index) };
             path.data.push(Item::number(bits));
         }
-        self.poll(path, blamed);
         Ok(())
-    }
-
-    /// An interrupt throws only out of native code, and a loop of slow primitives is seldom there.
-    fn poll(&mut self, path: &mut Path, blamed: Operand) {
-        let cell = Operand::Const(self.cx.program.layout.attention().0);
-        let first_byte = Place { region: Region::Machine, access: Access::Byte, offset: 0 };
-        let wanted = self.compute(path, Op::Load(first_byte), &[cell]);
-        let polling =
-            self.fork_block(path, Condition::NotEqual, wanted, Operand::ZERO).map(Path::empty);
-        if let Some(polling) = &polling {
-            self.function.blocks[polling.block].cold = true;
-            self.service(polling, Service::Poll, &[blamed]);
-        }
-        self.rejoin(path, polling);
     }
 }

@@ -1,14 +1,17 @@
-//! `while` and `times`. A loop keeps its values in registers unless it needs the real stacks.
+//! `while`, `times` and `raw`. A loop keeps its values in registers unless it needs the real stacks.
 
 use super::classes::{Item, Tagging};
+use super::exits::Resume;
 use super::stacks::{MAX_HELD, Scope, ScopeKind};
 use super::{Attempt, Builder, Path};
 use crate::native::ir::{Binary, Condition, Edge, End, Op, Operand, Trap};
 use crate::native::summary::{Obstacle, Stop};
 use crate::native::tree::{Node, Site};
 use froth_runtime::error::Reason;
+use froth_runtime::native::Which;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Class, Tag};
+use rustc_hash::FxHashMap;
 
 const LOOP_OPERANDS: usize = 2;
 
@@ -29,13 +32,28 @@ struct Head<'a> {
     word: Primitive,
     path: Path,
     top: Option<Operand>,
+    /// What it was entered with.
+    first: Vec<Operand>,
 }
 
 impl Head<'_> {
-    fn leave(&self, path: Path) -> Path {
+    /// The parameters that a turn which ends at `end` leaves as they were, and what they hold.
+    fn invariants(&self, end: &Path) -> Invariants {
+        let turn = self.path.items().zip(end.items()).zip(&self.first);
+        turn.filter(|((then, now), _)| then.bits == now.bits)
+            .map(|((then, _), &first)| (then.bits, first))
+            .collect()
+    }
+
+    /// What has merely been carried round keeps its name, and all that is known of it.
+    fn leave(&self, mut path: Path, invariants: &Invariants) -> Path {
+        path.items_mut()
+            .for_each(|item| item.bits = *invariants.get(&item.bits).unwrap_or(&item.bits));
         Path { unsettled: path.unsettled || self.top.is_some(), ..path }
     }
 }
+
+type Invariants = FxHashMap<Operand, Operand>;
 
 impl Builder<'_> {
     pub(super) fn while_loop(
@@ -50,15 +68,18 @@ impl Builder<'_> {
         let Some(path) = path.alive() else { return Ok(()) };
         let (head, _) = self.enter(path, site, Primitive::While, None)?;
         let tested = self.sequence(condition, vec![head.path.clone()])?;
-        let tested = self.check_depth(tested, &head, 1, Reason::LoopCondition)?;
+        let tested =
+            self.check_depth(tested, &head, head.path.data.len() + 1, Reason::LoopCondition)?;
         let [again, done] = self.split_on_flag(tested, Primitive::While)?;
         let ends = self.sequence(body, again)?;
+        let mut invariants = Invariants::default();
         if let Some(mut end) = self.end_of_body(ends, &head)? {
             let edge = self.edge_to_head(&mut end, &head)?;
+            invariants = head.invariants(&end);
             self.end(&mut end, End::Jump(edge));
         }
         self.scopes.pop();
-        onward.extend(done.into_iter().map(|path| head.leave(path)));
+        onward.extend(done.into_iter().map(|path| head.leave(path, &invariants)));
         Ok(())
     }
 
@@ -80,18 +101,57 @@ impl Builder<'_> {
             if let Some((mut end, runs)) = self.end_of_body(ends, &head)?.zip(runs) {
                 let left =
                     self.compute(&end, Op::Binary(Binary::Subtract), &[runs, Operand::Const(1)]);
+                let mut invariants = Invariants::default();
                 if let Some(mut again) =
                     self.fork(&mut end, Condition::NotEqual, left, Operand::ZERO)
                 {
                     let mut edge = self.edge_to_head(&mut again, &head)?;
+                    invariants = head.invariants(&again);
                     edge.args.push(left);
                     self.end(&mut again, End::Jump(edge));
                 }
-                onward.extend(end.alive().map(|path| head.leave(path)));
+                onward.extend(end.alive().map(|path| head.leave(path, &invariants)));
             }
             self.scopes.pop();
         }
         onward.extend(path.alive());
+        Ok(())
+    }
+
+    pub(super) fn raw(
+        &mut self,
+        mut path: Path,
+        body: &[Node],
+        [inputs, outputs]: [usize; 2],
+        site: &Site,
+        onward: &mut Vec<Path>,
+    ) -> Attempt {
+        const OPERANDS: usize = 3;
+        let (word, in_memory) = (Primitive::Raw, self.scope_facts(site.id).in_memory);
+        if in_memory {
+            self.claim_stacks(Obstacle::VaryingDepth)?;
+        }
+        self.hold(&mut path, OPERANDS + inputs, word.slot())?;
+        // The callee stays, as the first value of the scope.
+        self.hold_for_scope(&mut path, OPERANDS - 1, site)?;
+        path.data.truncate(path.data.len() - (OPERANDS - 1));
+        let Some(mut path) = path.alive() else { return Ok(()) };
+        let (held, was_unsettled) = (path.data.len(), std::mem::take(&mut path.unsettled));
+        let expected = held - 1 - inputs + outputs;
+        let top = in_memory.then(|| self.top_plus(&path, expected as isize));
+        self.scopes.push(Scope {
+            site: site.id,
+            held,
+            expected,
+            kind: ScopeKind::Loop { top, runs: None },
+        });
+        let ends = self.sequence(body, vec![path.clone()])?;
+        let head = Head { site, word, path, top, first: Vec::new() };
+        let ends = self.check_depth(ends, &head, expected, Reason::RawEffect)?;
+        self.scopes.pop();
+        onward.extend(
+            ends.into_iter().map(|end| Path { unsettled: end.unsettled || was_unsettled, ..end }),
+        );
         Ok(())
     }
 
@@ -100,7 +160,7 @@ impl Builder<'_> {
         let facts = self.scope_facts(site.id).clone();
         if facts.in_memory {
             self.claim_stacks(Obstacle::AuxiliaryStack)?;
-            self.spill_data(path, path.data.len().min(LOOP_OPERANDS + MAX_HELD));
+            self.spill(path, Which::Data, path.data.len().min(LOOP_OPERANDS + MAX_HELD));
             return self.hold_for_scope(path, LOOP_OPERANDS, site);
         }
         self.hold_for_scope(path, LOOP_OPERANDS, site)?;
@@ -110,13 +170,8 @@ impl Builder<'_> {
                 && let Some(index) = carried.checked_sub(depth + 1)
                 && let Tagging::Dynamic(tag) = path.data[index].tag
             {
-                self.exit_if(
-                    path,
-                    Condition::NotEqual,
-                    tag.into(),
-                    Operand::Const(Tag::NUMBER.0),
-                    site,
-                )?;
+                let tags = [tag.into(), Operand::Const(Tag::NUMBER.0)];
+                self.exit_if(path, Condition::NotEqual, tags, Resume::at(site));
                 path.data[index].tag = Tagging::Known(Tag::NUMBER);
             }
         }
@@ -133,7 +188,9 @@ impl Builder<'_> {
     ) -> Attempt<(Head<'a>, Option<Operand>)> {
         let facts = self.scope_facts(site.id).clone();
         let top = facts.in_memory.then(|| {
-            self.spill_aux(&mut path);
+            if facts.spills_aux {
+                self.spill(&mut path, Which::Aux, 0);
+            }
             path.unsettled = false;
             self.top_plus(&path, path.data.len() as isize)
         });
@@ -142,37 +199,47 @@ impl Builder<'_> {
         for (place, item) in places(&path).zip(head.items_mut()) {
             edge.args.push(item.bits);
             item.bits = self.function.add_param(block).into();
-            if facts.mixed.contains(&place) || self.tag_of(item.tag).is_none() {
-                edge.args.push(self.tag_operand(item.tag));
-                item.tag = Tagging::Dynamic(self.function.add_param(block));
+            let is_mixed = facts.mixed.contains(&place) || self.facts.is_hopeless;
+            if is_mixed || self.tag_of(item.tag).is_none() {
+                let (first, tag) = (item.tag, self.function.add_param(block));
+                edge.args.push(self.tag_operand(first));
+                item.tag = Tagging::Dynamic(tag);
+                self.note_choice(item.tag, [first].into_iter());
             }
         }
         edge.args.extend(count);
         let runs = count.map(|_| self.function.add_param(block).into());
         self.end(&mut path, End::Jump(edge));
         let kind = ScopeKind::Loop { top, runs };
-        self.scopes.push(Scope { site: site.id, held: head.data.len(), kind });
-        Ok((Head { site, word, path: head, top }, runs))
+        self.scopes.push(Scope {
+            site: site.id,
+            held: head.data.len(),
+            expected: head.data.len(),
+            kind,
+        });
+        let first = path.items().map(|item| item.bits).collect();
+        Ok((Head { site, word, path: head, top, first }, runs))
     }
 
-    /// Keeps the paths on which the stack has `grown` as the loop demands. The others throw.
+    /// Keeps the paths on which the stack is as deep as holding `count` values would make it. The
+    /// others throw.
     fn check_depth(
         &mut self,
         paths: Vec<Path>,
         head: &Head,
-        grown: usize,
+        count: usize,
         reason: Reason,
     ) -> Attempt<Vec<Path>> {
         let trap = Trap::because(reason, head.word.slot());
         let check = |mut path: Path| {
             match head.top.filter(|_| path.unsettled) {
                 Some(top) => {
-                    let now = self.top_plus(&path, path.data.len() as isize - grown as isize);
+                    let expected = self.scopes.last().map_or(0, |scope| scope.expected);
+                    let extra = (path.data.len() + expected) as isize - count as isize;
+                    let now = self.top_plus(&path, extra);
                     self.trap_if(&mut path, Condition::NotEqual, now, top, trap);
                 }
-                None if path.data.len() != head.path.data.len() + grown => {
-                    self.trap(&mut path, trap)
-                }
+                None if path.data.len() != count => self.trap(&mut path, trap),
                 None => {}
             }
             path.alive()
@@ -182,7 +249,7 @@ impl Builder<'_> {
 
     fn end_of_body(&mut self, ends: Vec<Path>, head: &Head) -> Attempt<Option<Path>> {
         let ends = self.merge_alike(ends)?;
-        let ends = self.check_depth(ends, head, 0, Reason::LoopBody)?;
+        let ends = self.check_depth(ends, head, head.path.data.len(), Reason::LoopBody)?;
         self.merge_all(ends)
     }
 
@@ -190,10 +257,15 @@ impl Builder<'_> {
         if head.top.is_some() {
             let held = head.path.data.len();
             self.hold(end, held, head.word.slot())?;
-            self.spill_data(end, held);
-            self.spill_aux(end);
-        } else if end.shape() != head.path.shape() {
+            self.spill(end, Which::Data, held);
+            if self.scope_facts(head.site.id).spills_aux {
+                self.spill(end, Which::Aux, 0);
+            }
+        }
+        if end.shape() != head.path.shape() {
+            self.scope_facts(head.site.id).spills_aux = true;
             self.claim_stacks(Obstacle::AuxiliaryStack)?;
+            return Err(Stop::Retry);
         }
         let mut edge = Edge::to(head.path.block);
         for (place, (first, next)) in places(end).zip(head.path.items().zip(end.items())) {
@@ -211,10 +283,8 @@ impl Builder<'_> {
 
     /// One check before the loop can spare it those on a value that it keeps a number.
     fn speculate_number(&mut self, head: &Head, place: Place, next: Item) -> Attempt {
-        let can_exit = self.facts.obstacle.is_some()
-            && head.top.is_none()
-            && head.site.before.is_some()
-            && self.scopes.iter().all(|scope| matches!(scope.kind, ScopeKind::Loop { .. }));
+        let can_exit =
+            self.facts.obstacle.is_some() && head.top.is_none() && self.cx.traits.guesses_classes;
         let is_number = self.tag_of(next.tag) == Some(Tag::NUMBER);
         let is_news = can_exit && is_number && self.scope_facts(head.site.id).numbers.insert(place);
         if is_news { Err(Stop::Retry) } else { Ok(()) }

@@ -2,9 +2,10 @@
 
 use super::classes::{Item, Tagging};
 use super::{Attempt, Builder, Path};
-use crate::native::ir::{Edge, End};
+use crate::native::ir::{Edge, End, Operand};
 use crate::native::summary::Obstacle;
 use crate::native::tree::{self, Node};
+use froth_runtime::native::Which;
 use froth_runtime::primitive::Primitive;
 use std::collections::BTreeMap;
 
@@ -16,20 +17,26 @@ impl Builder<'_> {
     /// Merges the paths that gain nothing from running `next` apart.
     pub(super) fn converge(&mut self, paths: Vec<Path>, next: &Node) -> Attempt<Vec<Path>> {
         if paths.len() < 2 {
+            if self.nesting == 1 {
+                self.duplicated = 0;
+            }
             return Ok(paths);
         }
-        let tests_flag =
-            matches!(next, Node::If(_) | Node::Word(Primitive::IsZero | Primitive::Not, _));
+        let tests_flag = matches!(
+            next,
+            Node::If(_) | Node::Throw(_) | Node::Word(Primitive::IsZero | Primitive::Not, _)
+        );
         let is_free = next.is_free() && self.cx.settings.fuse;
         let few = paths.len() <= MAX_PATHS;
-        let knows_flag = |path: &Path| path.data.last().is_some_and(|top| top.bits.var().is_none());
+        let is_known = |top: &Item| top.bits == Operand::ZERO || self.remarks.is_nonzero(top.bits);
+        let knows_flag = |path: &Path| path.data.last().is_some_and(is_known);
         let (mut apart, together): (Vec<_>, _) =
             paths.into_iter().partition(|path| few && (is_free || tests_flag && knows_flag(path)));
         let merged = self.merge_alike(together)?;
         if merged.len() > 1 && !tests_flag {
             self.duplicated += (merged.len() - 1) * tree::size(std::slice::from_ref(next));
         }
-        let hopeless = self.duplicated > MAX_DUPLICATED || matches!(next, Node::Interpret(_));
+        let hopeless = self.duplicated > MAX_DUPLICATED || matches!(next, Node::Invoke(_));
         if merged.len() > MAX_PATHS || hopeless && !tests_flag {
             apart.extend(self.merge_all(merged)?);
         } else {
@@ -50,20 +57,21 @@ impl Builder<'_> {
         let Some(first) = paths.first().map(Path::shape) else { return Ok(None) };
         if paths.iter().any(|path| path.shape() != first) {
             self.claim_stacks(Obstacle::VaryingDepth)?;
-            let kept = paths.iter().map(|path| path.data.len()).min().unwrap_or(0);
-            for path in &mut paths {
-                self.spill_data(path, kept);
-                self.spill_aux(path);
+            for (side, which) in [Which::Data, Which::Aux].into_iter().enumerate() {
+                let kept = paths.iter().map(|path| path.shape()[side]).min().unwrap_or(0);
+                paths.iter_mut().for_each(|path| self.spill(path, which, kept));
             }
         }
         self.merge(paths).map(Some)
     }
 
-    fn merge(&mut self, mut paths: Vec<Path>) -> Attempt<Path> {
+    /// They have one shape.
+    pub(super) fn merge(&mut self, mut paths: Vec<Path>) -> Attempt<Path> {
         if paths.len() == 1 {
             return Ok(paths.remove(0));
         }
-        let mut merged = Path { block: self.function.new_block(), ..paths[0].clone() };
+        let mut merged =
+            Path { block: self.join(paths.iter().map(|path| path.block)), ..paths[0].clone() };
         merged.unsettled = paths.iter().any(|path| path.unsettled);
         let block = merged.block;
         let mut edges = vec![Edge::to(block); paths.len()];
@@ -73,6 +81,9 @@ impl Builder<'_> {
             if column.iter().any(|other| other.bits != item.bits) {
                 item.bits = self.function.add_param(block).into();
                 edges.iter_mut().zip(&column).for_each(|(edge, from)| edge.args.push(from.bits));
+                if column.iter().all(|from| self.remarks.is_nonzero(from.bits)) {
+                    self.remarks.nonzero.extend(item.bits.var());
+                }
             }
             let mut common = Some(item.tag);
             for other in &column {
@@ -84,6 +95,7 @@ impl Builder<'_> {
                 }
                 Tagging::Dynamic(self.function.add_param(block))
             });
+            self.note_choice(item.tag, column.iter().map(|from| from.tag));
         }
         drop(columns);
         for (path, edge) in paths.iter_mut().zip(edges) {

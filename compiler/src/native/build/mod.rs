@@ -7,33 +7,54 @@
 mod calls;
 mod catch;
 mod classes;
+mod dispatcher;
+mod elements;
+mod exits;
 mod foreign;
 mod loops;
+mod machine;
 mod merge;
+mod results;
 mod stacks;
+mod switch;
 mod variables;
 mod words;
 
-use super::ir::{BlockId, Condition, ENTRY, Edge, End, Function, Op, Operand, Operands, Trap};
-use super::roles::Role;
-use super::summary::{Context, Convention, Effect, Obstacle, Stop, Treatments};
+pub use dispatcher::dispatcher;
+pub use words::is_open_coded;
+
+use super::Loop;
+use super::ir::{
+    Binary, BlockId, Condition, ENTRY, Edge, End, Function, FunctionId, Op, Operand, Operands,
+    Trap, Var,
+};
+use super::roles::Write;
+use super::summary::{Context, Convention, Effect, Instance, Obstacle, Shape, Stop, Treatments};
 use super::tree::{Node, SiteId};
 use classes::{Item, Tagging};
+use exits::Resume;
 use froth_runtime::layout::ARGUMENT_CELLS;
+use froth_runtime::native::Which;
 use froth_runtime::primitive::Primitive;
-use froth_runtime::value::{Addr, Class, SlotId, Tag};
-use rustc_hash::FxHashMap;
+use froth_runtime::value::{Addr, Class};
+use rustc_hash::{FxHashMap, FxHashSet};
 use stacks::Scope;
+use std::collections::BTreeSet;
+
+/// The first function of every module is the [`dispatcher`].
+pub const DISPATCHER: FunctionId = FunctionId::FIRST;
 
 /// What earlier attempts on a quotation have found out. It only ever gets less hopeful.
 #[derive(Clone, Debug, Default)]
 pub struct Facts {
     /// Top first.
-    pub inputs: Vec<Option<Tag>>,
+    pub inputs: Vec<Option<Shape>>,
+    /// The outputs, counted from the bottom, whose classes depend on the path taken.
+    mixed_outputs: BTreeSet<usize>,
     pub obstacle: Option<Obstacle>,
     pub treatments: Treatments,
-    /// Variables that it gives values of another class.
-    pub corrections: Vec<(SlotId, Role)>,
+    /// Whether so many guesses were wrong that it makes no more.
+    is_hopeless: bool,
     scopes: FxHashMap<SiteId, stacks::ScopeFacts>,
 }
 
@@ -42,8 +63,30 @@ pub struct Built {
     /// The bodies of its `catch`es. `Op::Guarded` holds an index into this list.
     pub guarded: Vec<Function>,
     pub convention: Convention,
-    /// Whether a recursive call in tail position had to be made as an ordinary call.
+    /// Whether it may leave for the interpreter, and the loops in which it may.
+    pub exits: bool,
+    pub loops: BTreeSet<Loop>,
+    pub writes: Vec<Write>,
+    /// Whether it calls an instance that is still being compiled.
+    pub calls_group: bool,
+    /// Whether such a call in tail position had to be made as an ordinary call.
     pub grows: bool,
+    /// Whether it calls a value that may be any quotation.
+    pub is_indirect: bool,
+    /// Whether it has a use for an input of another class than the one that it takes.
+    pub is_polymorphic: bool,
+}
+
+/// What the builder has noticed about the variables of one function.
+#[derive(Default)]
+struct Remarks {
+    nonzero: FxHashSet<Var>,
+    /// Tags that are known to be one on some paths and another on others.
+    varying: FxHashSet<Var>,
+    /// What `mark` gave.
+    marks: FxHashSet<Var>,
+    /// What `q@` gave: from which table, and from where in it.
+    elements: FxHashMap<Var, (Addr, Operand)>,
 }
 
 /// One way to get to the current node: the block it is in, and the values it holds in registers.
@@ -62,55 +105,118 @@ type Attempt<T = ()> = Result<T, Stop>;
 struct Builder<'a> {
     cx: &'a Context<'a>,
     facts: &'a mut Facts,
-    quote: Addr,
+    instance: &'a Instance,
     function: Function,
-    /// Where a tail call of this quotation jumps.
+    remarks: Remarks,
+    /// Where a tail call of this instance jumps.
     start: BlockId,
-    outputs: Option<Vec<Tag>>,
+    outputs: Option<Vec<Shape>>,
     /// The loops and `catch`es around the current node, outermost first.
     scopes: Vec<Scope>,
-    /// The operations built more than once, for paths of different depths.
+    /// How many of them are outside the function, when it is the body of a `catch`.
+    guard_depth: usize,
+    /// The operations built more than once since paths of different depths parted.
     duplicated: usize,
+    /// How many runs of nodes are being built, one inside another.
+    nesting: usize,
     guarded: Vec<Function>,
+    exits: bool,
+    loops: BTreeSet<Loop>,
+    writes: Vec<Write>,
+    calls_group: bool,
     grows: bool,
+    is_indirect: bool,
+    is_polymorphic: bool,
 }
 
-pub fn build(cx: &Context, quote: Addr, nodes: &[Node], facts: &mut Facts) -> Attempt<Built> {
+pub fn build(
+    cx: &Context,
+    instance: &Instance,
+    nodes: &[Node],
+    facts: &mut Facts,
+) -> Attempt<Built> {
+    let cells =
+        |facts: &Facts| facts.inputs.iter().map(|it| it.map_or(1, Shape::cells)).sum::<usize>();
+    if cells(facts) > ARGUMENT_CELLS {
+        facts.obstacle.get_or_insert(Obstacle::TooManyValues);
+    }
     let mut function = Function::new(cx.program.layout.width);
     let start = function.new_block();
-    let count = if facts.obstacle.is_some() { 0 } else { facts.inputs.len() };
-    let args = (0..count).map(|_| function.add_param(ENTRY).into()).collect();
+    let (count, cells) =
+        if facts.obstacle.is_some() { (0, 0) } else { (facts.inputs.len(), cells(facts)) };
+    let args = (0..cells).map(|_| function.add_param(ENTRY).into()).collect();
     function.blocks[ENTRY].end = End::Jump(Edge { to: start, args });
-    let input = |depth| Item { bits: function.add_param(start).into(), tag: Tagging::Input(depth) };
+    let input = |depth: usize| {
+        let bits = function.add_param(start).into();
+        let tag = match facts.inputs[depth] {
+            Some(Shape::Any) => Tagging::Dynamic(function.add_param(start)),
+            _ => Tagging::Input(depth),
+        };
+        let known = instance.inputs.get(depth).and_then(|input| input.hint.value());
+        known.map_or(Item { bits, tag }, Item::of)
+    };
     let path = Path { data: (0..count).rev().map(input).collect(), ..Path::empty(start) };
 
     let mut builder = Builder {
         cx,
         facts,
-        quote,
+        instance,
         function,
+        remarks: Remarks::default(),
         start,
         outputs: None,
         scopes: Vec::new(),
+        guard_depth: 0,
         duplicated: 0,
+        nesting: 0,
         guarded: Vec::new(),
+        exits: false,
+        loops: BTreeSet::new(),
+        writes: Vec::new(),
+        calls_group: false,
         grows: false,
+        is_indirect: false,
+        is_polymorphic: false,
     };
     for path in builder.sequence(nodes, vec![path])? {
         builder.finish(path)?;
     }
-    let Builder { function, guarded, outputs, grows, .. } = builder;
+    let Builder {
+        function,
+        guarded,
+        outputs,
+        exits,
+        loops,
+        writes,
+        calls_group,
+        grows,
+        is_indirect,
+        is_polymorphic,
+        ..
+    } = builder;
     let convention = match facts.obstacle {
         Some(obstacle) => Convention::Stacks(obstacle),
         None => Convention::Registers(Effect { inputs: facts.inputs.clone(), outputs }),
     };
-    Ok(Built { function, guarded, convention, grows })
+    Ok(Built {
+        function,
+        guarded,
+        convention,
+        exits,
+        loops,
+        writes,
+        calls_group,
+        grows,
+        is_indirect,
+        is_polymorphic,
+    })
 }
 
 impl Builder<'_> {
     /// Builds `nodes`, and gives the paths that reach their end. Paths stay apart for as long as
     /// that costs nothing, so that a branch on a flag which each of them knows is a plain jump.
     fn sequence(&mut self, nodes: &[Node], mut paths: Vec<Path>) -> Attempt<Vec<Path>> {
+        self.nesting += 1;
         for node in nodes {
             if paths.is_empty() {
                 break;
@@ -124,6 +230,7 @@ impl Builder<'_> {
                 self.node(node, path, &mut paths)?;
             }
         }
+        self.nesting -= 1;
         Ok(paths)
     }
 
@@ -136,12 +243,18 @@ impl Builder<'_> {
             Node::Throw(within) => self.throw(&mut path, *within)?,
             Node::Foreign(word, signature) => self.foreign(&mut path, *word, *signature)?,
             Node::Load(slot) => self.load_variable(&mut path, *slot),
-            Node::Store(assignment, site) => self.store_variable(&mut path, *assignment, site)?,
+            Node::Element(tags) => self.token_at(&mut path, tags)?,
+            Node::Expect(tag, frames) => self.expect(&mut path, *tag, frames),
+            Node::Store(assignment, site) => self.assign(&mut path, assignment, site)?,
             Node::Contract(slot, kinds) => self.check_contract(&mut path, *slot, kinds)?,
-            Node::Wait(word) => self.wait(&mut path, *word)?,
-            Node::SafePoint(frames) => self.safe_point(&mut path, frames)?,
-            Node::Interpret(site) => self.interpret(&mut path, site)?,
-            Node::Call(quote, site) => self.call(&mut path, *quote, site)?,
+            Node::Wait(word, site) => self.wait(&mut path, *word, site)?,
+            Node::Release(site) => self.release(&mut path, site)?,
+            Node::SafePoint(frames) => self.safe_point(&mut path, Resume::with(frames)),
+            Node::Exit(site) => self.exit(&mut path, Resume::at(site)),
+            Node::Invoke(site) => self.invoke(&mut path, site)?,
+            Node::Call(instance, site) => self.call(&mut path, instance, site)?,
+            Node::Switch(arms, cases) => return self.switch(path, arms, cases, onward),
+            Node::Raw(body, effect, site) => return self.raw(path, body, *effect, site, onward),
             Node::If(arms) => return self.branch(arms, vec![path]).map(|ends| onward.extend(ends)),
             Node::While(parts, site) => return self.while_loop(path, parts, site, onward),
             Node::Times(body, site) => return self.times_loop(path, body, site, onward),
@@ -176,6 +289,37 @@ impl Builder<'_> {
         Some(Path { block, ..path.clone() })
     }
 
+    /// The same for a condition that seldom holds.
+    fn fork_cold(
+        &mut self,
+        path: &mut Path,
+        when: Condition,
+        a: Operand,
+        b: Operand,
+    ) -> Option<Path> {
+        let forked = self.fork(path, when, a, b)?;
+        if !path.is_dead() {
+            self.mark_cold(&forked);
+        }
+        Some(forked)
+    }
+
+    fn mark_cold(&mut self, path: &Path) {
+        if !path.is_dead() {
+            self.function.blocks[path.block].cold = true;
+        }
+    }
+
+    /// Whether the condition holds, if what is known of the operands settles that.
+    fn decide(&self, when: Condition, a: Operand, b: Operand) -> Option<bool> {
+        let is_settled = when.is_equality() && b == Operand::ZERO && self.remarks.is_nonzero(a);
+        if is_settled {
+            Some(when == Condition::NotEqual)
+        } else {
+            when.decide(self.function.width, a, b)
+        }
+    }
+
     fn fork_block(
         &mut self,
         path: &mut Path,
@@ -183,11 +327,13 @@ impl Builder<'_> {
         a: Operand,
         b: Operand,
     ) -> Option<BlockId> {
-        match when.decide(self.function.width, a, b) {
+        match self.decide(when, a, b) {
             _ if path.block == DEAD => None,
             Some(holds) => holds.then(|| std::mem::replace(&mut path.block, DEAD)),
             None => {
                 let arms = [self.function.new_block(), self.function.new_block()];
+                let cold = self.function.blocks[path.block].cold;
+                arms.iter().for_each(|&arm| self.function.blocks[arm].cold = cold);
                 self.end(path, End::Branch(when, [a, b], arms.map(Edge::to)));
                 path.block = arms[1];
                 Some(arms[0])
@@ -210,10 +356,40 @@ impl Builder<'_> {
     /// Lets `path` go on from wherever it or `detour` gets to. They hold the same values.
     fn rejoin(&mut self, path: &mut Path, detour: Option<Path>) {
         let Some(mut detour) = detour.and_then(Path::alive) else { return };
-        let onward = self.function.new_block();
+        let onward = self.join([path.block, detour.block]);
         self.end(&mut detour, End::Jump(Edge::to(onward)));
         self.end(path, End::Jump(Edge::to(onward)));
         path.block = onward;
+    }
+
+    /// A new block for ways to meet in, which is as cold as all of them.
+    fn join(&mut self, ways: impl IntoIterator<Item = BlockId>) -> BlockId {
+        let block = self.function.new_block();
+        let is_cold = |way| way == DEAD || self.function.blocks[way].cold;
+        self.function.blocks[block].cold = ways.into_iter().all(is_cold);
+        block
+    }
+
+    fn binary(&mut self, path: &Path, op: Binary, a: Operand, b: Operand) -> Operand {
+        self.compute(path, Op::Binary(op), &[a, b])
+    }
+
+    fn select(
+        &mut self,
+        path: &Path,
+        when: Condition,
+        args @ [a, b, yes, no]: [Operand; 4],
+    ) -> Operand {
+        match self.decide(when, a, b) {
+            Some(holds) => {
+                if holds {
+                    yes
+                } else {
+                    no
+                }
+            }
+            None => self.compute(path, Op::Select(when), &args),
+        }
     }
 
     fn compute(&mut self, path: &Path, op: Op, args: &[Operand]) -> Operand {
@@ -226,32 +402,6 @@ impl Builder<'_> {
             return Operands::from_elem(Operand::ZERO, results);
         }
         self.function.append(path.block, op, args, results).iter().map(|&var| var.into()).collect()
-    }
-
-    fn finish(&mut self, mut path: Path) -> Attempt {
-        if self.facts.obstacle.is_some() {
-            self.flush(&mut path);
-        } else if !path.aux.is_empty() {
-            return Err(self.use_stacks(Obstacle::AuxiliaryStack));
-        } else {
-            let tags: Option<_> = path.data.iter().map(|item| self.tag_of(item.tag)).collect();
-            let tags = tags.ok_or_else(|| self.use_stacks(Obstacle::VaryingClass))?;
-            self.returns(tags)?;
-        }
-        let results = path.data.iter().map(|item| item.bits).collect();
-        self.end(&mut path, End::Return(results));
-        Ok(())
-    }
-
-    /// Notes one way in which a function with registers for results returns.
-    fn returns(&mut self, tags: Vec<Tag>) -> Attempt {
-        let obstacle = match self.outputs.get_or_insert_with(|| tags.clone()) {
-            _ if tags.len() > ARGUMENT_CELLS => Obstacle::TooManyValues,
-            outputs if outputs.len() != tags.len() => Obstacle::VaryingDepth,
-            outputs if *outputs != tags => Obstacle::VaryingClass,
-            _ => return Ok(()),
-        };
-        Err(self.use_stacks(obstacle))
     }
 
     fn use_stacks(&mut self, obstacle: Obstacle) -> Stop {
@@ -268,8 +418,19 @@ impl Path {
         Self { block, data: Vec::new(), aux: Vec::new(), unsettled: false }
     }
 
+    fn is_dead(&self) -> bool {
+        self.block == DEAD
+    }
+
     fn alive(self) -> Option<Self> {
-        (self.block != DEAD).then_some(self)
+        (!self.is_dead()).then_some(self)
+    }
+
+    fn stack_mut(&mut self, which: Which) -> &mut Vec<Item> {
+        match which {
+            Which::Data => &mut self.data,
+            Which::Aux => &mut self.aux,
+        }
     }
 
     fn shape(&self) -> [usize; 2] {
@@ -285,8 +446,33 @@ impl Path {
     }
 }
 
+impl Remarks {
+    fn is_nonzero(&self, operand: Operand) -> bool {
+        operand.var().map_or(operand != Operand::ZERO, |var| self.nonzero.contains(&var))
+    }
+
+    /// Notes that `copy` has the value of `original`.
+    fn copy(&mut self, original: Operand, copy: Operand) {
+        if self.is_nonzero(original) {
+            self.nonzero.extend(copy.var());
+        }
+    }
+}
+
 impl Facts {
-    pub fn starting_from(inputs: Vec<Option<Tag>>, obstacle: Option<Obstacle>) -> Self {
-        Self { inputs, obstacle, ..Self::default() }
+    pub fn of(instance: &Instance) -> Self {
+        Self { obstacle: instance.on_stacks.then_some(Obstacle::Indirect), ..Self::default() }
+    }
+
+    /// What still holds when the instances that it calls have changed.
+    pub fn of_its_effect(&self) -> Self {
+        let Self { inputs, mixed_outputs, obstacle, .. } = self.clone();
+        Self { inputs, mixed_outputs, obstacle, ..Self::default() }
+    }
+
+    /// Gives up registers between statements, which leaves little to guess.
+    pub fn give_up_hope(&mut self) {
+        self.is_hopeless = true;
+        self.obstacle.get_or_insert(Obstacle::TooManyValues);
     }
 }

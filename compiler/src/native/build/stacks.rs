@@ -1,15 +1,14 @@
-//! The border between values in registers and the real stacks, and the side exits across it.
+//! The border between values in registers and the real stacks.
 
 use super::classes::{Item, Tagging};
+use super::exits::Resume;
 use super::{Attempt, Builder, Path, loops};
-use crate::native::ir::{
-    Binary, BlockId, Condition, End, Link, Op, Operand, Operands, Place, Region, Request,
-};
+use crate::native::ir::{Binary, BlockId, Condition, Op, Operand, Place, Region};
 use crate::native::perm::{Perm, Source};
 use crate::native::summary::{Obstacle, Stop};
-use crate::native::tree::{Frame, Frames, Site, SiteId};
+use crate::native::tree::{Frames, Site, SiteId};
 use froth_runtime::layout::ARGUMENT_CELLS;
-use froth_runtime::native::Service;
+use froth_runtime::native::{Register, Service, Which};
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::SlotId;
 use smallvec::SmallVec;
@@ -18,24 +17,29 @@ use std::collections::BTreeSet;
 /// The most values that a loop which uses the real stack keeps in registers besides.
 pub const MAX_HELD: usize = 4;
 
-/// A loop or a `catch` that is being built.
+/// A loop, a `raw` or a `catch` that is being built.
 pub struct Scope {
     pub site: SiteId,
-    /// How many data values were in registers when it began.
+    /// How many data values were in registers when it began, and how many are when it ends.
     pub held: usize,
+    pub expected: usize,
     pub kind: ScopeKind,
 }
 
 pub enum ScopeKind {
+    /// Or a `raw`, which likewise checks the depth that its body leaves.
     Loop {
-        /// The top of the data stack at its head, if it may change the real stacks.
+        /// The top of the data stack after its body, if that may change the real stacks.
         top: Option<Operand>,
         /// The runs of a `times` that are left, with the current one.
         runs: Option<Operand>,
     },
-    /// A `catch` that a throw leaves by a jump: the code, and the block to go on in.
-    LocalCatch(Vec<(Operand, BlockId)>),
-    GuardedCatch,
+    Catch {
+        /// What a throw restores.
+        before: Path,
+        /// If a throw leaves it by a jump: each code, and the block to go on in.
+        throws: Option<Vec<(Operand, BlockId)>>,
+    },
 }
 
 #[derive(Clone, Debug, Default)]
@@ -43,6 +47,8 @@ pub struct ScopeFacts {
     /// How many data values it must have in registers when it begins.
     pub depth: usize,
     pub in_memory: bool,
+    /// Whether a turn may change the depth of the auxiliary stack.
+    pub spills_aux: bool,
     /// The places among its values where the tag changes from one iteration to the next.
     pub mixed: BTreeSet<loops::Place>,
     /// The places that each iteration leaves a number in, whatever was there at first.
@@ -54,18 +60,17 @@ impl Scope {
         !matches!(self.kind, ScopeKind::Loop { top: Some(_), .. })
     }
 
-    fn is_catch(&self) -> bool {
-        !matches!(self.kind, ScopeKind::Loop { .. })
+    pub fn restores(&self) -> Option<&Path> {
+        if let ScopeKind::Catch { before, .. } = &self.kind { Some(before) } else { None }
     }
 }
 
 impl Builder<'_> {
-    pub(super) fn service(&mut self, path: &Path, service: Service, args: &[Operand]) -> Operand {
-        self.emit(path, Op::Service(Request::Service(service)), args, 1)[0]
-    }
-
     pub(super) fn scope_facts(&mut self, site: SiteId) -> &mut ScopeFacts {
-        self.facts.scopes.entry(site).or_default()
+        let in_memory = self.facts.is_hopeless;
+        let first_guess =
+            || ScopeFacts { in_memory, spills_aux: in_memory, ..ScopeFacts::default() };
+        self.facts.scopes.entry(site).or_insert_with(first_guess)
     }
 
     /// Pops `count` values, deepest first. `word` is to blame for an underflow.
@@ -82,9 +87,16 @@ impl Builder<'_> {
     /// Gets the top `count` values into registers.
     pub(super) fn hold(&mut self, path: &mut Path, count: usize, word: SlotId) -> Attempt {
         if let Some(missing) = self.missing(path, count)? {
-            let args = [missing, word.index() + 1].map(Operand::Const);
-            let first = self.service(path, Service::Take, &args);
-            self.load_taken(path, first, missing);
+            self.take(path, Which::Data, missing, Shortage::Throws(word));
+        }
+        Ok(())
+    }
+
+    /// The same for the auxiliary stack.
+    pub(super) fn hold_aux(&mut self, path: &mut Path, count: usize, word: SlotId) -> Attempt {
+        if let missing @ 1.. = count.saturating_sub(path.aux.len()) {
+            self.claim_stacks(Obstacle::AuxiliaryStack)?;
+            self.take(path, Which::Aux, missing, Shortage::Throws(word));
         }
         Ok(())
     }
@@ -102,29 +114,42 @@ impl Builder<'_> {
         self.hold_or_exit(path, count, site)
     }
 
-    /// Gets the top `count` values into registers, or leaves the token to the interpreter, which
+    /// Gets the top `count` values into registers, or leaves the call to the interpreter, which
     /// does all that comes before the underflow.
     pub(super) fn hold_or_exit(&mut self, path: &mut Path, count: usize, site: &Site) -> Attempt {
         if let Some(missing) = self.missing(path, count)? {
-            let first = self.service(path, Service::TryTake, &[Operand::Const(missing)]);
-            self.exit_if(path, Condition::Equal, first, Operand::ZERO, site)?;
-            self.load_taken(path, first, missing);
+            self.take(path, Which::Data, missing, Shortage::Exits(Resume::at(site)));
         }
         Ok(())
     }
 
-    /// After the interpreter has run a token of a loop, gets back as many values as its head holds,
-    /// so that the ways which did not need the interpreter can leave theirs in registers.
-    pub(super) fn hold_again(&mut self, path: &mut Path, frames: &Frames) -> Attempt {
+    /// After a call on the stacks in a loop, gets back as many values as its head holds, so that
+    /// the ways which made no such call can leave theirs in registers.
+    pub(super) fn hold_again(&mut self, path: &mut Path, frames: &Frames) {
         path.unsettled = true;
-        if let Some(count @ 1..) = self.scopes.last().map(|scope| scope.held) {
-            let first = self.service(path, Service::TryTake, &[Operand::Const(count)]);
-            if let Some(leaving) = self.fork(path, Condition::Equal, first, Operand::ZERO) {
-                self.exit(leaving, frames, Obstacle::VaryingDepth)?;
-            }
-            self.load_taken(path, first, count);
+        if let Some(count @ 1..) = self.scopes.last().map(|scope| scope.expected) {
+            self.take(path, Which::Data, count, Shortage::Exits(Resume::with(frames)));
         }
-        Ok(())
+    }
+
+    /// Takes back from the auxiliary stack what was put there for a call, and goes on with what was
+    /// known of it. A callee that has changed it is for the interpreter to follow.
+    pub(super) fn hold_aux_again(&mut self, path: &mut Path, before: Vec<Item>, frames: &Frames) {
+        if before.is_empty() {
+            return;
+        }
+        let resume = Resume::with(frames);
+        self.take(path, Which::Aux, before.len(), Shortage::Exits(resume));
+        let mut changed = Operand::ZERO;
+        for (now, then) in path.aux.clone().into_iter().zip(&before) {
+            let tags = [now.tag, then.tag].map(|tag| self.tag_operand(tag));
+            for [a, b] in [[now.bits, then.bits], tags] {
+                let difference = self.binary(path, Binary::Xor, a, b);
+                changed = self.binary(path, Binary::Or, changed, difference);
+            }
+        }
+        self.exit_if(path, Condition::NotEqual, [changed, Operand::ZERO], resume);
+        path.aux = before;
     }
 
     /// How many values must come from the real stack, if they can be taken here.
@@ -134,17 +159,15 @@ impl Builder<'_> {
             return Ok(None);
         }
         if self.facts.obstacle.is_none() {
-            self.facts.inputs.resize(self.facts.inputs.len() + missing, None);
-            let too_many = self.facts.inputs.len() > ARGUMENT_CELLS;
-            return Err(if too_many {
-                self.use_stacks(Obstacle::TooManyValues)
-            } else {
-                Stop::Retry
-            });
+            let depths = self.facts.inputs.len()..self.facts.inputs.len() + missing;
+            self.facts.inputs.extend(depths.map(|depth| self.instance.shape(depth)));
+            return Err(Stop::Retry);
         }
         // A loop that uses the real stack is still better off holding what it always needs.
-        let innermost =
-            self.scopes.last().filter(|scope| !path.unsettled && scope.held + missing <= MAX_HELD);
+        let is_worth_it = |scope: &&Scope| {
+            !path.unsettled && scope.held + missing <= MAX_HELD && !self.facts.is_hopeless
+        };
+        let innermost = self.scopes.last().filter(is_worth_it);
         let Some(scope) = self.scopes.iter().find(|scope| scope.is_in_registers()).or(innermost)
         else {
             return Ok(Some(missing));
@@ -153,29 +176,51 @@ impl Builder<'_> {
         Err(Stop::Retry)
     }
 
-    fn load_taken(&mut self, path: &mut Path, first: Operand, count: usize) {
+    /// Moves `count` values from a real stack to beneath those of it that the path holds.
+    fn take(&mut self, path: &mut Path, which: Which, count: usize, shortage: Shortage) {
+        let (service, word) = match shortage {
+            Shortage::Throws(word) => (Service::Take, word.index() + 1),
+            Shortage::Exits(_) => (Service::TryTake, 0),
+        };
+        let ask = |this: &mut Self, path: &mut Path| {
+            let first =
+                this.service(path, service, &[count, word, which as usize].map(Operand::Const));
+            if let Shortage::Exits(resume) = shortage {
+                this.exit_if(path, Condition::Equal, [first, Operand::ZERO], resume);
+            }
+            first
+        };
+        let first = if self.cx.inlines_runtime() {
+            // What lies below the floor has to go to the undo log first.
+            let [top, floor] =
+                [Register::Top(which), Register::Floor(which)].map(|it| self.register(path, it));
+            let first = self.values_past(path, top, -(count as isize));
+            let mut logging = self.fork_cold(path, Condition::Below, first, floor);
+            logging.iter_mut().for_each(|logging| _ = ask(self, logging));
+            self.set_register(path, Register::Top(which), first);
+            self.rejoin(path, logging);
+            first
+        } else {
+            ask(self, path)
+        };
         let cell = self.function.width.bytes();
         let mut load = |index: usize| {
             self.compute(path, Op::Load(Place::cell(Region::Machine, index * cell)), &[first])
         };
         let item = |at| Item { bits: load(2 * at), tag: Tagging::from(load(2 * at + 1)) };
         let items: Vec<_> = (0..count).map(item).collect();
-        path.data.splice(..0, items);
-        path.unsettled = true;
-    }
-
-    /// Makes sure that the interpreter could take over here.
-    fn claim_exit(&mut self, obstacle: Obstacle) -> Attempt {
-        if let Some(catch) = self.scopes.iter().find(|scope| scope.is_catch()) {
-            return Err(Stop::interpret(catch.site));
-        }
-        if self.facts.obstacle.is_none() { Err(self.use_stacks(obstacle)) } else { Ok(()) }
+        path.unsettled |= which == Which::Data;
+        path.stack_mut(which).splice(..0, items);
     }
 
     /// Makes sure that the code here may change the real stacks and go on.
     pub(super) fn claim_stacks(&mut self, obstacle: Obstacle) -> Attempt {
-        self.claim_exit(obstacle)?;
-        let mut outcome = Ok(());
+        // Only the runtime's own `catch` can put the real stacks back.
+        if let Some(catch) = self.scopes.iter().find(|scope| scope.restores().is_some()) {
+            return Err(Stop::delegate(catch.site));
+        }
+        let mut outcome =
+            self.facts.obstacle.map_or_else(|| Err(self.use_stacks(obstacle)), |_| Ok(()));
         for scope in self.scopes.iter().filter(|scope| scope.is_in_registers()) {
             self.facts.scopes.entry(scope.site).or_default().in_memory = true;
             outcome = Err(Stop::Retry);
@@ -184,18 +229,19 @@ impl Builder<'_> {
     }
 
     pub(super) fn flush(&mut self, path: &mut Path) {
-        self.spill_data(path, 0);
-        self.spill_aux(path);
+        self.spill(path, Which::Data, 0);
+        self.spill(path, Which::Aux, 0);
     }
 
-    /// Moves all but the top `kept` values to the real data stack.
-    pub(super) fn spill_data(&mut self, path: &mut Path, kept: usize) {
-        let items: Vec<_> = path.data.drain(..path.data.len() - kept).collect();
+    /// Moves all but the top `kept` values to the real stack.
+    pub(super) fn spill(&mut self, path: &mut Path, which: Which, kept: usize) {
+        let count = path.stack_mut(which).len() - kept;
+        let items: Vec<_> = path.stack_mut(which).drain(..count).collect();
         if items.is_empty() {
             return;
         }
-        path.unsettled = true;
-        let first = self.service(path, Service::Reserve, &[Operand::Const(items.len())]);
+        path.unsettled |= which == Which::Data;
+        let first = self.reserve(path, which, count);
         for (index, item) in items.into_iter().enumerate() {
             for (half, cell) in [item.bits, self.tag_operand(item.tag)].into_iter().enumerate() {
                 let offset =
@@ -205,83 +251,38 @@ impl Builder<'_> {
         }
     }
 
-    pub(super) fn spill_aux(&mut self, path: &mut Path) {
-        for item in std::mem::take(&mut path.aux) {
-            self.service(path, Service::PushAux, &[item.bits, self.tag_operand(item.tag)]);
+    fn reserve(&mut self, path: &mut Path, which: Which, count: usize) -> Operand {
+        let args = [count, 0, which as usize].map(Operand::Const);
+        if !self.cx.inlines_runtime() {
+            return self.service(path, Service::Reserve, &args);
         }
+        let layout = self.cx.program.layout;
+        let limit = match which {
+            Which::Data => layout.data_stack() + layout.data_depth * layout.value(),
+            Which::Aux => layout.aux_stack() + layout.aux_depth * layout.value(),
+        };
+        let first = self.register(path, Register::Top(which));
+        let top = self.values_past(path, first, count as isize);
+        // The runtime says what to throw.
+        if let Some(full) = self.fork_cold(path, Condition::Above, top, Operand::Const(limit.0)) {
+            self.service(&full, Service::Reserve, &args);
+        }
+        self.set_register(path, Register::Top(which), top);
+        first
     }
 
     /// Where the top of the data stack would be with `extra` more values on it.
     pub(super) fn top_plus(&mut self, path: &Path, extra: isize) -> Operand {
-        let top = self.service(path, Service::Top, &[]);
-        let bytes =
-            self.function.width.wrap((extra * self.cx.program.layout.value() as isize) as _);
-        self.compute(path, Op::Binary(Binary::Add), &[top, Operand::Const(bytes)])
+        let top = match self.cx.inlines_runtime() {
+            true => self.register(path, Register::Top(Which::Data)),
+            false => self.service(path, Service::Reserve, &[Operand::ZERO; 3]),
+        };
+        self.values_past(path, top, extra)
     }
 
-    pub(super) fn store_argument(&mut self, path: &Path, index: usize, cell: Operand) {
-        let (place, cells) = self.argument(index);
-        self.emit(path, Op::Store(place), &[cell, cells], 0);
-    }
-
-    pub(super) fn load_argument(&mut self, path: &Path, index: usize) -> Operand {
-        let (place, cells) = self.argument(index);
-        self.compute(path, Op::Load(place), &[cells])
-    }
-
-    fn argument(&self, index: usize) -> (Place, Operand) {
-        let layout = self.cx.program.layout;
-        (Place::cell(Region::Machine, index * layout.cell()), Operand::Const(layout.arguments().0))
-    }
-
-    /// Leaves the token at `site`, and all that follows, to the interpreter if the condition holds.
-    pub(super) fn exit_if(
-        &mut self,
-        path: &mut Path,
-        when: Condition,
-        a: Operand,
-        b: Operand,
-        site: &Site,
-    ) -> Attempt {
-        let frames = site.before.as_ref().ok_or(Stop::interpret(site.id))?;
-        match self.fork(path, when, a, b) {
-            Some(leaving) => self.exit(leaving, frames, Obstacle::VaryingClass),
-            None => Ok(()),
-        }
-    }
-
-    /// Writes out the stacks, and returns to an interpreter that goes on with `frames`.
-    pub(super) fn exit(&mut self, mut path: Path, frames: &Frames, why: Obstacle) -> Attempt {
-        self.claim_exit(why)?;
-        if 2 * self.scopes.len() > ARGUMENT_CELLS {
-            return Err(Stop::TooLarge);
-        }
-        self.function.blocks[path.block].cold = true;
-        let held = path.data.len() as isize;
-        self.flush(&mut path);
-        for index in 0..self.scopes.len() {
-            let scope = &self.scopes[index];
-            let ScopeKind::Loop { top, runs } = scope.kind else { continue };
-            let since = scope.held as isize - held;
-            let top = top.unwrap_or_else(|| self.top_plus(&path, since));
-            let runs = [runs.unwrap_or(Operand::Const(1)), Operand::Const(1)];
-            let still_to_start = self.compute(&path, Op::Binary(Binary::Subtract), &runs);
-            self.store_argument(&path, 2 * index, top);
-            self.store_argument(&path, 2 * index + 1, still_to_start);
-        }
-        let frames = frames.outermost_first();
-        let mut table = vec![frames.len()];
-        for frame in frames {
-            match frame {
-                Frame::Token(token) => table.push(token.0),
-                Frame::Waiting(marker, [a, b]) => table.extend([marker as usize, a, b]),
-            }
-        }
-        let table = Link::Table(self.function.tables.push(table));
-        let table = self.compute(&path, Op::Linked(table), &[]);
-        self.service(&path, Service::Exit, &[table]);
-        self.end(&mut path, End::Return(Operands::new()));
-        Ok(())
+    fn values_past(&mut self, path: &Path, at: Operand, count: isize) -> Operand {
+        let bytes = (count * self.cx.program.layout.value() as isize) as usize;
+        self.binary(path, Binary::Add, at, Operand::Const(self.function.width.wrap(bytes)))
     }
 
     pub(super) fn permute(&mut self, path: &mut Path, perm: &Perm) -> Attempt {
@@ -298,7 +299,9 @@ impl Builder<'_> {
         for &source in &perm.results {
             let item = match source {
                 Source::Input(depth) => {
-                    Item { bits: self.load_argument(path, depth), ..window[depth] }
+                    let bits = self.load_argument(path, depth);
+                    self.remarks.copy(window[depth].bits, bits);
+                    Item { bits, ..window[depth] }
                 }
                 Source::Literal(value) => Item::of(value),
             };
@@ -306,4 +309,12 @@ impl Builder<'_> {
         }
         Ok(())
     }
+}
+
+/// What happens when a stack has too few values.
+#[derive(Clone, Copy)]
+enum Shortage<'a> {
+    /// The error blames this word.
+    Throws(SlotId),
+    Exits(Resume<'a>),
 }

@@ -3,13 +3,12 @@
 use super::classes::{Item, Tagging};
 use super::{Attempt, Builder, Path};
 use crate::native::ir::{Binary, Condition, Op, Operand, Place, Region, Request, Trap};
-use crate::native::summary::Stop;
+use crate::native::summary::{Context, Stop};
 use crate::native::tree::SiteId;
 use froth_runtime::board::Access;
 use froth_runtime::error::{Error, Reason};
-use froth_runtime::object::token_address;
 use froth_runtime::primitive::{Leaves, MAX_OPERANDS, Primitive};
-use froth_runtime::value::{Addr, Class, Kind, Tag, Width};
+use froth_runtime::value::{Class, Kind, Tag, Width};
 use frothc_targets::GpioRegisters;
 
 /// Whether a word changes nothing and calls nothing, though it may throw.
@@ -21,6 +20,17 @@ pub fn is_pure(word: Primitive) -> bool {
         || matches!(word, DivMod | Divide | Modulo | IsZero | Not | Min | Max | Invert)
         || matches!(word, QuoteLength | StringLength | BufferLength | ArrayLength)
         || matches!(word, QuoteAt | StringAt | BufferAt | ArrayAt)
+}
+
+/// Whether a word takes a few instructions, and calls nothing that may throw.
+pub fn is_open_coded(cx: &Context, word: Primitive) -> bool {
+    use Primitive::*;
+    match word {
+        BufferPut | ArrayPut | BufferAddress | Millis | Micros | HoldEvents | StringEqual => true,
+        PinRead | PinWrite => cx.traits.gpio.is_some(),
+        Fetch | FetchHalf | FetchByte | Store | StoreHalf | StoreByte => cx.traits.direct_memory,
+        _ => is_pure(word),
+    }
 }
 
 fn comparison(word: Primitive) -> Option<Condition> {
@@ -40,6 +50,7 @@ impl Builder<'_> {
     pub(super) fn word(&mut self, path: &mut Path, word: Primitive, site: SiteId) -> Attempt {
         use Primitive::*;
         let signature = word.signature();
+        self.hold_aux(path, usize::from(matches!(word, FromAux | CopyAux)), word.slot())?;
         let mut operands = self.pop(path, signature.operands().len(), word.slot())?;
         for (&item, &kind) in operands.iter().zip(signature.operands()) {
             if let Some(&class) = Class::ALL.get(kind.0 as usize) {
@@ -54,12 +65,11 @@ impl Builder<'_> {
                 path.aux.push(a);
                 None
             }
-            FromAux => Some(path.aux.pop().ok_or(Stop::interpret(site))?),
-            CopyAux => Some(*path.aux.last().ok_or(Stop::interpret(site))?),
+            FromAux => path.aux.pop(),
+            CopyAux => path.aux.last().copied(),
             Choose => Some(self.choose(path, a.bits, b, c)?),
-            SetKind => Some(self.with_kind(a, b.bits).ok_or(Stop::interpret(site))?),
-            // It gets here only with a quotation of plain numbers.
-            QuoteAt => self.element(path, word, [a, b, c]).map(Item::number),
+            SetKind => Some(self.with_kind(a, b.bits).ok_or(Stop::delegate(site))?),
+            Get => Some(self.get(path, a.bits)),
             DivMod | Divide | Modulo => {
                 let trap = Trap::new(Error::DIVZERO, word.slot());
                 self.trap_if(path, Condition::Equal, b.bits, Operand::ZERO, trap);
@@ -71,6 +81,7 @@ impl Builder<'_> {
                 let bits = (self.arithmetic(path, word, a, b))
                     .or_else(|| self.element(path, word, [a, b, c]))
                     .or_else(|| self.device(path, word, a.bits, b.bits))
+                    .or_else(|| self.on_registers(path, word, a.bits))
                     .unwrap_or_else(|| self.compute(path, Op::Service(Request::Leaf(word)), &args));
                 match signature.leaves {
                     Leaves::One(class) => Some(Item::tagged(bits, Tag::of(class))),
@@ -82,18 +93,16 @@ impl Builder<'_> {
         Ok(())
     }
 
-    fn binary(&mut self, path: &Path, op: Binary, a: Operand, b: Operand) -> Operand {
-        self.compute(path, Op::Binary(op), &[a, b])
-    }
-
     fn choose(&mut self, path: &Path, flag: Operand, yes: Item, no: Item) -> Attempt<Item> {
         let common = self.unify(yes.tag, no.tag)?;
         let tags = [yes.tag, no.tag].map(|tag| self.tag_operand(tag));
         let mut select = |[yes, no]: [Operand; 2]| {
-            self.compute(path, Op::Select(Condition::NotEqual), &[flag, Operand::ZERO, yes, no])
+            self.select(path, Condition::NotEqual, [flag, Operand::ZERO, yes, no])
         };
         let tag = common.unwrap_or_else(|| Tagging::from(select(tags)));
-        Ok(Item { bits: select([yes.bits, no.bits]), tag })
+        let bits = select([yes.bits, no.bits]);
+        self.note_choice(tag, [yes.tag, no.tag].into_iter());
+        Ok(Item { bits, tag })
     }
 
     fn with_kind(&self, item: Item, kind: Operand) -> Option<Item> {
@@ -130,7 +139,7 @@ impl Builder<'_> {
                 (condition, [x, y, all_ones, zero])
             }
         };
-        Some(self.compute(path, Op::Select(condition), &args))
+        Some(self.select(path, condition, args))
     }
 
     /// Two cells that are equal just when the values have the same bits and the same class.
@@ -147,64 +156,6 @@ impl Builder<'_> {
         }
     }
 
-    fn length(&mut self, path: &Path, object: Item) -> Operand {
-        let width = self.function.width;
-        let region = if self.tag_of(object.tag).is_some() { Region::Length } else { Region::Fixed };
-        let place = Place::cell(region, width.wrap(width.bytes().wrapping_neg()));
-        self.compute(path, Op::Load(place), &[object.bits])
-    }
-
-    fn element(
-        &mut self,
-        path: &mut Path,
-        word: Primitive,
-        [a, b, c]: [Item; 3],
-    ) -> Option<Operand> {
-        use Primitive::*;
-        let (object, index, stored) = match word {
-            QuoteLength | StringLength | BufferLength | ArrayLength => {
-                return Some(self.length(path, a));
-            }
-            BufferAddress => return Some(a.bits),
-            QuoteAt | StringAt | BufferAt | ArrayAt => (a, b.bits, None),
-            BufferPut | ArrayPut => (b, c.bits, Some(a.bits)),
-            _ => return None,
-        };
-        let length = self.length(path, object);
-        self.trap_if(
-            path,
-            Condition::AboveOrEqual,
-            index,
-            length,
-            Trap::new(Error::BOUNDS, word.slot()),
-        );
-        let width = self.function.width;
-        let token = |index| token_address(width, Addr::NULL, index).0;
-        let byte_in = |region| Place { region, access: Access::Byte, offset: 0 };
-        let (place, stride) = match word {
-            QuoteAt => (Place::cell(Region::Fixed, token(0)), token(1) - token(0)),
-            StringAt => (byte_in(Region::Fixed), 1),
-            ArrayAt | ArrayPut => (Place::cell(Region::Elements, 0), width.bytes()),
-            _ => (byte_in(Region::Elements), 1),
-        };
-        let scale = Operand::Const(stride.ilog2() as usize);
-        let offset = self.binary(path, Binary::ShiftLeft, index, scale);
-        let address = self.binary(path, Binary::Add, object.bits, offset);
-        Some(self.access(path, place, address, stored))
-    }
-
-    fn access(
-        &mut self,
-        path: &Path,
-        place: Place,
-        at: Operand,
-        stored: Option<Operand>,
-    ) -> Operand {
-        let Some(value) = stored else { return self.compute(path, Op::Load(place), &[at]) };
-        self.emit(path, Op::Store(place), &[value, at], 0);
-        Operand::ZERO
-    }
-
     fn device(
         &mut self,
         path: &mut Path,
@@ -215,6 +166,10 @@ impl Builder<'_> {
         use Primitive::*;
         let access = match word {
             PinRead | PinWrite => return Some(self.pin(path, word, self.cx.traits.gpio?, a, b)),
+            Micros => {
+                let counter = Operand::Const(self.cx.traits.microseconds?.0);
+                return Some(self.access(path, Place::cell(Region::Device, 0), counter, None));
+            }
             _ if !self.cx.traits.direct_memory => return None,
             Fetch | Store => Access::Cell,
             FetchHalf | StoreHalf => Access::Half,

@@ -1,75 +1,141 @@
-//! Which calls to inline. Sizes are in operations; shuffles are free.
+//! Which calls to inline, and which instance the others call. Sizes are in operations; shuffles
+//! are free.
 
 use super::Expander;
 use crate::native::Goal;
-use crate::native::summary::{Convention, Summary, Treatment};
+use crate::native::hint::Hint;
+use crate::native::summary::{Convention, Input, Instance, Recursion, Shape, Summary, Treatment};
 use crate::native::tree::Site;
-use froth_runtime::value::{Addr, Class, Value};
+use crate::program::lives_in_ram;
+use froth_runtime::value::{Addr, Width};
 
 /// How deep quotations are inlined into one another, which bounds the compiler's own recursion.
 const MAX_DEPTH: usize = 96;
 /// A combinator nested in itself is open more than once. Past this, it is recursion.
-const MAX_REPEATS: usize = 4;
+const MAX_REPEATS: usize = 8;
 /// No larger than the call that it replaces.
 const TINY: usize = 3;
 const SMALL: usize = 10;
 const WORTH_IT_IN_A_LOOP: usize = 64;
-/// Past this, a function takes in only tiny words.
+/// Past this, a function takes in only tiny words, and those that it passes code to.
 const FULL: usize = 400;
 /// These keep the time to compile a word constant, however long a chain of words lies below it.
 const CALLEE_WORK: usize = 800;
 const CALLER_WORK: usize = 8_000;
+/// Past this, even a literal quotation is called and not inlined, unless it is this short.
+const MAX_WORK: usize = 40_000;
+const SHORT_QUOTATION: usize = 16;
+/// How far down a word that works on the stacks is told what is known.
+const WINDOW: usize = 8;
+/// How many instances a quotation gets for the sake of its arrays, of its code, and at all.
+const FOR_ARRAYS: usize = 4;
+const FOR_CODE: usize = 32;
+const FOR_CLASSES: usize = 48;
 
 impl Expander<'_> {
-    pub(super) fn should_inline(&self, quote: Addr, site: &Site) -> bool {
-        let repeats = self.open.iter().filter(|&&open| open == quote).count();
-        let Some(summary) = self.cx.summaries.get(&quote) else {
-            // A literal quotation, or a word of the standard library.
-            let limit = if site.before.is_some() { MAX_DEPTH } else { MAX_REPEATS };
-            return self.open.len() < MAX_DEPTH && repeats < limit;
+    fn repeats(&self, quote: Addr) -> usize {
+        self.open.iter().filter(|&&open| open == quote).count()
+    }
+
+    /// For a literal quotation, or a word of the standard library.
+    pub(super) fn has_room_for(&self, quote: Addr) -> bool {
+        let tokens = self.cx.program.tokens(quote);
+        let is_literal = |token: &_| matches!(token, froth_runtime::object::Token::Literal(_));
+        let is_plain = || tokens.len() <= SHORT_QUOTATION && self.repeats(quote) == 0;
+        // `if`, `dip` and their like call only what they are given.
+        let repeats = if self.cx.habits.is_library(quote) { 0 } else { self.repeats(quote) };
+        self.open.len() < MAX_DEPTH
+            && repeats < MAX_REPEATS
+            && (self.out.work <= MAX_WORK || is_plain())
+            || tokens.iter().all(is_literal) && tokens.len() <= SHORT_QUOTATION
+    }
+
+    pub(super) fn has_room_to_split(&self) -> bool {
+        self.out.work <= MAX_WORK && self.open.len() < MAX_DEPTH
+    }
+
+    /// `plain` describes the quotation's plain instance, and `instance` is what a call would be of.
+    pub(super) fn should_inline(&self, instance: &Instance, plain: &Summary, site: &Site) -> bool {
+        if self.open.len() >= MAX_DEPTH / 2 || plain.promise.convention == Convention::Interpreted {
+            return false;
+        }
+        let is_given_code = instance.inputs.iter().any(|input| input.hint.is_code());
+        let recursion = self.cx.summaries.get(instance).map_or(plain.recursion, |it| it.recursion);
+        match recursion {
+            Recursion::Open => return self.should_unroll(instance, site),
+            Recursion::Settled if is_given_code || self.repeats(instance.quote) > 0 => {
+                return false;
+            }
+            _ => {}
+        }
+        let is_only_call = self.loops > 0
+            && self.cx.program.layout.width == Width::Bits32
+            && (self.cx.habits.words.get(&instance.quote))
+                .is_some_and(|slot| self.cx.habits.calls.get(slot) == Some(&1));
+        // What it leaves may be no trouble once the code that takes it is in sight.
+        let is_awkward = plain.promise.convention.effect().is_none();
+        let (size, work) = match self.cx.settings.goal {
+            _ if is_given_code && self.size <= 4 * FULL => (FULL, 2 * CALLEE_WORK),
+            _ if self.size > FULL => (TINY, CALLEE_WORK),
+            Goal::Size => (if is_awkward { SMALL } else { TINY }, CALLEE_WORK),
+            Goal::Speed if is_only_call => (FULL / 2, 4 * CALLEE_WORK),
+            Goal::Speed if self.loops + self.catches > 0 || is_awkward => {
+                (WORTH_IT_IN_A_LOOP, CALLEE_WORK)
+            }
+            Goal::Speed => (SMALL, CALLEE_WORK),
         };
-        if self.open.len() >= MAX_DEPTH / 2 || summary.convention == Convention::Interpreted {
-            return false;
-        }
-        if summary.recursive {
-            return self.should_unroll(quote, site);
-        }
-        // A small recursive word would otherwise be inlined into itself up to the depth limit.
-        let is_needed = self.treatments.get(&site.id) == Some(&Treatment::Inline);
-        if repeats > 0 && summary.convention.is_callable() && !is_needed {
-            return false;
-        }
-        self.out.work <= CALLER_WORK
-            && summary.work <= CALLEE_WORK
-            && summary.size <= self.size_limit(summary, site)
+        self.repeats(instance.quote) < MAX_REPEATS
+            && self.out.work <= CALLER_WORK
+            && plain.work <= work
+            && plain.size <= size
     }
 
-    fn size_limit(&self, summary: &Summary, site: &Site) -> usize {
-        let on_stacks = matches!(summary.convention, Convention::Stacks(_));
-        let needed = self.treatments.get(&site.id) == Some(&Treatment::Inline)
-            || on_stacks && self.known.holds_code();
-        match self.cx.settings.goal {
-            _ if needed => FULL,
-            _ if self.size > FULL => TINY,
-            Goal::Size => TINY,
-            Goal::Speed if self.loops > 0 => WORTH_IT_IN_A_LOOP,
-            Goal::Speed => SMALL,
-        }
-    }
-
-    fn should_unroll(&self, quote: Addr, site: &Site) -> bool {
-        let is_recursive = |open| self.cx.summaries.get(open).is_some_and(|word| word.recursive);
-        let becomes_loop = quote == self.open[0] && site.after.is_empty();
+    fn should_unroll(&self, instance: &Instance, site: &Site) -> bool {
+        let is_open = |&quote: &Addr| {
+            let plain = self.cx.summaries.get(&Instance::plain(quote));
+            quote == self.instance.quote || plain.is_some_and(|it| it.recursion == Recursion::Open)
+        };
+        let becomes_loop = instance.quote == self.instance.quote && site.after.is_empty();
         self.unrolling > 0
             && !becomes_loop
-            && self.open.iter().filter(|&open| is_recursive(open)).count() <= self.unrolling
+            && self.open.iter().filter(|quote| is_open(quote)).count() <= self.unrolling
     }
 
-    /// Whether a call of `callee` would be neither inlined nor made in registers.
-    pub(super) fn leaves_to_interpreter(&self, callee: Value, site: &Site) -> bool {
-        let in_registers = |word: &Summary| matches!(word.convention, Convention::Registers(_));
-        callee.is(Class::Quote)
-            && !self.cx.summaries.get(&callee.addr()).is_some_and(in_registers)
-            && !self.should_inline(callee.addr(), site)
+    /// The instance that suits what is on the stack, as far as the quotation may have more.
+    pub(super) fn instance_for(&self, quote: Addr, plain: &Summary, site: &Site) -> Instance {
+        let shapes = match self.treatments.get(&site.id) {
+            Some(Treatment::Reshape(shapes)) => &shapes[..],
+            _ => &[],
+        };
+        let count = plain.promise.convention.effect().map_or(WINDOW, |effect| effect.inputs.len());
+        let instance = |is_wanted: &dyn Fn(&Hint) -> bool, shape: fn(Shape) -> Shape| {
+            let input = |depth| Input {
+                hint: Some(self.known.hint(depth)).filter(is_wanted).unwrap_or_default(),
+                shape: shapes.get(depth).copied().flatten().map(shape),
+            };
+            let mut inputs: Vec<_> = (0..count.max(shapes.len())).map(input).collect();
+            while inputs.pop_if(|input| *input == Input::default()).is_some() {}
+            Instance { inputs: inputs.into(), ..Instance::plain(quote) }
+        };
+        // A loop over an array that is known needs neither a register nor a check for it.
+        let gains_from_arrays = plain.has_loops
+            && self.cx.settings.goal == Goal::Speed
+            && self.cx.program.layout.width == Width::Bits32;
+        let is_array = |hint: &Hint| hint.value().is_some_and(|value| lives_in_ram(value.class()));
+        let choices: [(&dyn Fn(&Hint) -> bool, _); 3] = [
+            (&|hint| hint.is_code() || gains_from_arrays && is_array(hint), FOR_ARRAYS),
+            (&Hint::is_code, FOR_CODE),
+            (&|_| false, FOR_CLASSES),
+        ];
+        let made = self.cx.variants.get(&quote).copied().unwrap_or(0)
+            + self.missing.iter().filter(|missing| missing.quote == quote).count();
+        let allowed = |(is_wanted, most)| {
+            Some(instance(is_wanted, |shape| shape))
+                .filter(|instance| made < most || self.cx.summaries.contains_key(instance))
+        };
+        choices
+            .into_iter()
+            .find_map(allowed)
+            .unwrap_or_else(|| instance(&|_| false, |_| Shape::Any))
     }
 }

@@ -1,67 +1,79 @@
-//! The values near the tops of the stacks that are known at compile time.
+//! What is known at compile time of the values near the tops of the stacks.
 
+use crate::native::hint::Hint;
 use crate::native::perm::Perm;
 use froth_runtime::value::{Class, Value};
 
 /// Knowledge is counted from the top, so it needs no depths. Below it, nothing is known.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Known {
-    data: Vec<Option<Value>>,
-    aux: Vec<Option<Value>>,
+    data: Vec<Hint>,
+    aux: Vec<Hint>,
     /// Whether control never gets here.
     pub unreachable: bool,
 }
 
 impl Known {
+    pub fn hint(&self, depth: usize) -> Hint {
+        self.data.iter().rev().nth(depth).cloned().unwrap_or_default()
+    }
+
     pub fn peek(&self, depth: usize) -> Option<Value> {
-        *self.data.iter().rev().nth(depth)?
+        self.data.iter().rev().nth(depth)?.value()
     }
 
     pub fn peek_class(&self, depth: usize, class: Class) -> Option<Value> {
         self.peek(depth).filter(|value| value.is(class))
     }
 
-    pub fn push(&mut self, value: Option<Value>) {
-        self.data.push(value);
+    pub fn push(&mut self, hint: Hint) {
+        self.data.push(hint);
+    }
+
+    /// Replaces what is known of a value, of which something is.
+    pub fn refine(&mut self, depth: usize, hint: Hint) {
+        let index = self.data.len() - 1 - depth;
+        self.data[index] = hint;
     }
 
     /// Replaces `inputs` values with `outputs` unknown ones.
     pub fn replace(&mut self, inputs: usize, outputs: usize) {
         self.data.truncate(self.data.len().saturating_sub(inputs));
-        self.data.resize(self.data.len() + outputs, None);
+        self.data.resize(self.data.len() + outputs, Hint::Unknown);
     }
 
     pub fn permute(&mut self, perm: &Perm) {
         let missing = perm.window.saturating_sub(self.data.len());
-        self.data.splice(..0, std::iter::repeat_n(None, missing));
-        perm.apply(&mut self.data, Some);
+        self.data.splice(..0, std::iter::repeat_n(Hint::Unknown, missing));
+        perm.apply(&mut self.data, Hint::Is);
     }
 
     pub fn move_to_aux(&mut self) {
-        self.aux.push(self.data.pop().flatten());
+        self.aux.push(self.data.pop().unwrap_or_default());
     }
 
-    /// Copies the top of the auxiliary stack, unless this code did not put it there.
-    pub fn fetch_aux(&mut self, keep: bool) -> Option<()> {
-        self.data.push(*self.aux.last()?);
-        self.aux.truncate(self.aux.len() - usize::from(!keep));
-        Some(())
+    pub fn fetch_aux(&mut self, keep: bool) {
+        let top = if keep { self.aux.last().cloned() } else { self.aux.pop() };
+        self.data.push(top.unwrap_or_default());
     }
 
-    /// Whether a callee that was inlined would learn what to call, or which slot to write.
-    pub fn holds_code(&self) -> bool {
-        let mut near_top = (0..4).filter_map(|depth| self.peek(depth));
-        near_top.any(|value| value.class().is_callable() || value.is(Class::Pattern))
+    /// Allows for a callee that works on the stacks. Gives how many auxiliary values stay known.
+    pub fn forget_stacks(&mut self, keep_aux: bool) -> usize {
+        self.data.clear();
+        self.aux.retain(|_| keep_aux);
+        self.aux.len()
     }
 
     /// Numbers seldom survive a loop, and each wrong guess costs another pass over it.
     pub fn forget_numbers(&mut self) {
-        for value in self.data.iter_mut().chain(&mut self.aux) {
-            value.take_if(|value| value.is(Class::Number));
+        for hint in self.data.iter_mut().chain(&mut self.aux) {
+            if hint.value().is_some_and(|value| value.is(Class::Number)) {
+                *hint = Hint::Unknown;
+            }
         }
     }
 
-    /// Keeps what holds on both paths, and says whether any value was lost.
+    /// Keeps what holds on both paths, and says whether that is less than before.
     pub fn meet(&mut self, other: &Self) -> bool {
         if self.unreachable || other.unreachable {
             if self.unreachable {
@@ -72,11 +84,16 @@ impl Known {
         let mut lost = false;
         for (ours, theirs) in [(&mut self.data, &other.data), (&mut self.aux, &other.aux)] {
             let unshared = ours.len().saturating_sub(theirs.len());
-            lost |= ours.drain(..unshared).any(|value| value.is_some());
+            lost |= ours.drain(..unshared).any(|hint| hint != Hint::Unknown);
             for (ours, theirs) in ours.iter_mut().rev().zip(theirs.iter().rev()) {
-                lost |= ours != theirs && ours.take().is_some();
+                let either = ours.or(theirs);
+                lost |= std::mem::replace(ours, either) != *ours;
             }
         }
         lost
+    }
+
+    pub fn aux_depth(&self) -> usize {
+        self.aux.len()
     }
 }

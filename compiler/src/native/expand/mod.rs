@@ -1,23 +1,25 @@
 //! Turns a quotation into perm IR: inlines words and literal quotations, and resolves `call`,
-//! `perm`, `set` and the loops wherever their operands are known.
+//! `perm`, `set` and the loops wherever their operands are known, or known to be among a few.
 
+mod calls;
+mod control;
 mod inlining;
 mod known;
 mod primitives;
+mod slots;
+mod timing;
 
-use super::roles::Role;
-use super::summary::{Context, Convention, Stop, Treatment, Treatments};
+use super::hint::Hint;
+use super::summary::{Context, Instance, Time, Treatments};
 use super::tree::{Frame, Frames, Node, Site, SiteId};
-use crate::program::Contents;
-use froth_runtime::foreign::{self, Signature};
 use froth_runtime::object::{Token, token_address};
-use froth_runtime::primitive::Primitive;
-use froth_runtime::value::{Addr, Class, SlotId, Tag, Value};
+use froth_runtime::value::{Addr, Class, SlotId, Value};
 use known::Known;
 use std::collections::BTreeSet;
+use timing::Clock;
 
-/// A quotation that takes more tokens than this to expand stays with the interpreter.
-const MAX_WORK: usize = 40_000;
+/// How many of a quotation's outputs its callers may be told about.
+const MAX_RESULTS: usize = 8;
 
 /// The perm IR of a quotation, and what went into it.
 #[derive(Clone, Debug, Default)]
@@ -26,186 +28,104 @@ pub struct Expansion {
     /// The slots whose roles it relies on.
     pub assumed: BTreeSet<SlotId>,
     pub inlined: BTreeSet<Addr>,
-    /// Quotations that it pushes and does not inline, so that the interpreter may run them.
-    pub escaped: BTreeSet<Addr>,
-    /// Slots that it writes in a way that their roles do not allow for.
-    pub corrections: Vec<(SlotId, Role)>,
+    /// The quotations and slots that it pushes.
+    pub pushed: BTreeSet<Value>,
+    /// The quotations that it reads as tables.
+    pub tables: BTreeSet<Addr>,
+    /// What is known of the code that it leaves on the stack, top first.
+    pub results: Vec<Hint>,
+    pub time: Time,
     /// The tokens visited.
     pub work: usize,
 }
 
-/// `unrolling` is how many levels of recursive calls to inline.
+/// `unrolling` is how many levels of recursive calls to inline. An error lists the instances that
+/// must be compiled first.
 pub fn expand(
     cx: &Context,
-    quote: Addr,
+    instance: &Instance,
     treatments: &Treatments,
     unrolling: usize,
-) -> Result<Expansion, Stop> {
+) -> Result<Expansion, Vec<Instance>> {
     let mut expander = Expander {
         cx,
+        instance,
         treatments,
         unrolling,
         known: Known::default(),
         open: Vec::new(),
         loops: 0,
+        catches: 0,
         size: 0,
+        clock: Clock::default(),
+        missing: Vec::new(),
         out: Expansion::default(),
     };
-    expander.inline(quote, SiteId::default(), &Frames::default())?;
-    expander.out.escaped.retain(|quote| !expander.out.inlined.contains(quote));
-    Ok(expander.out)
+    instance.inputs.iter().rev().for_each(|input| expander.known.push(input.hint.clone()));
+    expander.inline(instance.quote, SiteId::default(), &Frames::default());
+    let Expander { known, clock, missing, mut out, .. } = expander;
+    let result =
+        |depth| Some(known.hint(depth)).filter(|hint| hint.is_code() && !known.unreachable);
+    out.results = (0..MAX_RESULTS).map(|depth| result(depth).unwrap_or_default()).collect();
+    out.time = clock.total;
+    if missing.is_empty() { Ok(out) } else { Err(missing) }
 }
 
 struct Expander<'a> {
     cx: &'a Context<'a>,
+    instance: &'a Instance,
     treatments: &'a Treatments,
     unrolling: usize,
     known: Known,
     /// The quotations being inlined, starting with the one being compiled.
     open: Vec<Addr>,
-    /// How many loops surround the current token.
+    /// How many loops, and how many `catch`es, surround the current token.
     loops: usize,
+    catches: usize,
     size: usize,
+    clock: Clock,
+    missing: Vec<Instance>,
     out: Expansion,
 }
 
-type Outcome = Result<(), Stop>;
-
 impl Expander<'_> {
-    fn inline(&mut self, quote: Addr, parent: SiteId, outer: &Frames) -> Outcome {
+    fn inline(&mut self, quote: Addr, parent: SiteId, outer: &Frames) {
         let tokens = self.cx.program.tokens(quote);
-        let width = self.cx.program.layout.width;
-        let site = |index: usize, word| {
-            let frames = |index| outer.with(Frame::Token(token_address(width, quote, index)));
-            Site {
-                id: parent.within(token_address(width, quote, index)),
-                word,
-                before: Some(frames(index)),
-                after: if index + 1 < tokens.len() { frames(index + 1) } else { outer.clone() },
-            }
+        let address = |index| token_address(self.cx.program.layout.width, quote, index);
+        let site = |index: usize, word| Site {
+            id: parent.within(address(index)),
+            word,
+            callee: Value::slot(word),
+            after: match index + 1 < tokens.len() {
+                true => outer.with(Frame::Token(address(index + 1))),
+                false => outer.clone(),
+            },
+            kept_aux: 0,
         };
         self.open.push(quote);
         self.out.inlined.insert(quote);
         let mut index = 0;
         while index < tokens.len() && !self.known.unreachable {
             self.out.work += 1;
-            if self.out.work > MAX_WORK {
-                return Err(Stop::TooLarge);
-            }
             match tokens[index..] {
-                [Token::Call(choose), Token::Call(call), ..]
-                    if self.is_branch(choose, call, || site(index + 1, call).id) =>
-                {
+                [Token::Call(choose), Token::Call(call), ..] if self.is_branch(choose, call) => {
                     self.out.assumed.extend([choose, call]);
                     index += 1;
-                    self.branch(&site(index, call))?;
+                    self.branch(&site(index, call));
                 }
-                [Token::Call(slot), ..] => self.token(&site(index, slot))?,
+                [Token::Call(slot), ..] => self.invoke(slot, &site(index, slot)),
                 _ => self.push(tokens[index].as_value()),
             }
             index += 1;
         }
         self.open.pop();
-        Ok(())
-    }
-
-    fn token(&mut self, site: &Site) -> Outcome {
-        if self.treatments.get(&site.id) == Some(&Treatment::Interpret) {
-            return self.interpret(site);
-        }
-        self.invoke(site.word, site)
-    }
-
-    fn invoke(&mut self, id: SlotId, site: &Site) -> Outcome {
-        let (slot, role) = (self.cx.program.slot(id), self.cx.roles.of(id));
-        if role == Role::Opaque {
-            return self.interpret(site);
-        }
-        let contract = slot.contract.and_then(|contract| self.cx.program.contents(contract));
-        let calls = role == Role::Constant && !slot.value.class().is_data();
-        if calls && contract.is_none() && self.leaves_to_interpreter(slot.value, site) {
-            // Nothing is assumed about the slot, so a patch to it leaves this caller native.
-            return self.interpret(site);
-        }
-        self.out.assumed.insert(id);
-        if let Some(Contents::Contract(kinds)) = contract {
-            self.emit(Node::Contract(id, kinds.clone()));
-        }
-        if calls {
-            return self.call(slot.value, site);
-        }
-        self.read(id);
-        Ok(())
-    }
-
-    /// Pushes what a slot holds. It is not opaque.
-    fn read(&mut self, slot: SlotId) {
-        if self.cx.roles.of(slot).is_variable() {
-            self.known.push(None);
-            self.emit(Node::Load(slot));
-        } else {
-            self.push(self.cx.program.slot(slot).value);
-        }
-    }
-
-    fn call(&mut self, callee: Value, site: &Site) -> Outcome {
-        match (callee.class(), Primitive::from_bits(callee.bits)) {
-            (Class::Slot, _) => self.invoke(callee.slot_id(), site),
-            (Class::Primitive, Some(word)) => self.primitive(word, site),
-            (Class::Primitive, None) => self.foreign(callee.slot_id(), site),
-            (Class::Quote, _) if self.should_inline(callee.addr(), site) => {
-                self.inline(callee.addr(), site.id, &site.after)
-            }
-            (Class::Quote, _) => self.call_native(callee.addr(), site),
-            _ => self.interpret(site),
-        }
-    }
-
-    /// One that calls hooks may redefine anything, this code included, as any interpreted word may.
-    fn foreign(&mut self, word: SlotId, site: &Site) -> Outcome {
-        let signature = self.cx.program.foreign_word(word).map(|word| word.signature);
-        let is_leaf =
-            |it: &Signature| matches!(it.role, foreign::Role::Total | foreign::Role::Fallible);
-        let Some(signature) = signature.filter(is_leaf) else { return self.interpret(site) };
-        self.known.replace(signature.operands().len(), signature.outputs());
-        self.emit(Node::Foreign(word, signature));
-        Ok(())
-    }
-
-    fn call_native(&mut self, quote: Addr, site: &Site) -> Outcome {
-        let Some(summary) = self.cx.summaries.get(&quote) else { return self.interpret(site) };
-        let Convention::Registers(effect) = &summary.convention else {
-            return self.interpret(site);
-        };
-        if summary.recursive && self.cx.has_events {
-            self.emit(Node::SafePoint(site.before.clone().ok_or(Stop::interpret(site.id))?));
-        }
-        self.known.replace(effect.inputs.len(), effect.outputs.as_ref().map_or(0, Vec::len));
-        self.known.unreachable = effect.outputs.is_none();
-        self.emit(Node::Call(quote, site.clone()));
-        Ok(())
-    }
-
-    fn interpret(&mut self, site: &Site) -> Outcome {
-        if site.before.is_none() {
-            return Err(Stop::interpret(site.id));
-        }
-        self.known = Known::default();
-        self.emit(Node::Interpret(site.clone()));
-        Ok(())
-    }
-
-    /// Whether this is a quotation of plain numbers, from which `q@` is a load.
-    fn is_table(&self, value: Value) -> bool {
-        let is_number = |token: &Token| token.as_value().tag == Tag::NUMBER;
-        value.is(Class::Quote) && self.cx.program.tokens(value.addr()).iter().all(is_number)
     }
 
     fn push(&mut self, value: Value) {
-        if value.is(Class::Quote) && !self.is_table(value) {
-            self.out.escaped.insert(value.addr());
+        if value.is(Class::Quote) || value.is(Class::Slot) {
+            self.out.pushed.insert(value);
         }
-        self.known.push(Some(value));
+        self.known.push(Hint::Is(value));
         self.emit(Node::Push(value));
     }
 
@@ -221,13 +141,14 @@ impl Expander<'_> {
 
     fn emit(&mut self, node: Node) {
         self.size += usize::from(!node.is_free());
+        self.clock.pass(self.time_of(&node));
         self.out.nodes.push(node);
     }
 
-    /// The nodes of a call that the word at `site` makes, after which `after` goes on.
-    fn nested(&mut self, callee: Value, site: &Site, after: Frames) -> Result<Vec<Node>, Stop> {
+    /// The nodes that `expansion` makes, apart from those around them.
+    fn part(&mut self, expansion: impl FnOnce(&mut Self)) -> Vec<Node> {
         let outer = std::mem::take(&mut self.out.nodes);
-        self.call(callee, &Site { before: None, after, ..site.clone() })?;
-        Ok(std::mem::replace(&mut self.out.nodes, outer))
+        expansion(self);
+        std::mem::replace(&mut self.out.nodes, outer)
     }
 }

@@ -3,7 +3,7 @@
 use super::{Declarations, Routine};
 use crate::native::clif::{Translation, block_args};
 use crate::native::ir::{
-    BlockId, Cfg, ENTRY, End, FunctionId, Inst, Link, Op, Place, Region, Trap,
+    Cfg, ENTRY, End, FunctionId, Inst, Link, Op, Place, Region, Routine as RuntimePart, Trap,
 };
 use cranelift_codegen::cursor::Cursor;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -12,12 +12,11 @@ use cranelift_codegen::ir::{
     self, AbiParam, Block, FuncRef, InstBuilder, MemFlagsData, Signature, Type, Value,
 };
 use cranelift_codegen::isa::CallConv;
-use cranelift_entity::SecondaryMap;
 use cranelift_module::Module;
 use froth_runtime::board::Access;
 use froth_runtime::layout::Layout;
 use froth_runtime::native::Service;
-use frothc_host::native::{Context, MEMORY_BYTES, POLL};
+use frothc_host::native::{Context, MEMORY_BYTES};
 use std::mem::offset_of;
 
 #[derive(Clone, Copy)]
@@ -113,24 +112,19 @@ impl Lowering<'_> {
         let function = &self.routine.function;
         let cfg = Cfg::new(function);
         self.out.make_blocks(function, &cfg.order);
-        if function.callees().next().is_some() {
+        if function.callees().next().is_some()
+            || function.insts().any(|inst| inst.op == Op::Indirect)
+        {
             self.check_stack();
-            self.poll();
         }
         let (first, args) = (self.out.block(ENTRY), block_args(args));
         self.out.cursor.ins().jump(first, &args);
 
-        let mut done: SecondaryMap<BlockId, bool> = SecondaryMap::new();
         for &id in &cfg.order {
             let block = &function.blocks[id];
             self.out.open(self.out.block(id), block.is_cold());
-            let heads_loop = cfg.entries[id].iter().any(|&(from, _)| !done[from]);
-            if heads_loop {
-                self.poll();
-            }
             block.insts.iter().for_each(|inst| self.inst(inst));
             self.end(&block.end);
-            done[id] = true;
         }
     }
 
@@ -143,18 +137,12 @@ impl Lowering<'_> {
             Op::DivMod => self.divide(args[0], args[1]).into(),
             Op::Copy => args,
             Op::Linked(Link::Table(table)) => vec![self.out.constant(self.routine.tables[table].0)],
-            Op::Linked(Link::Unit) => vec![self.out.constant(self.routine.unit.0.into())],
+            Op::Linked(Link::Unit) => vec![self.out.constant(self.routine.flag.0)],
+            // `locate` knows where the registers are.
+            Op::Linked(Link::Routine(RuntimePart::Machine)) => vec![self.out.constant(0)],
             Op::Linked(link) => unreachable!("only other back ends make {link:?}"),
-            Op::Indirect => unreachable!("nothing makes an indirect call yet"),
-            Op::Poll => {
-                let cell = self.out.constant(self.layout.attention().0);
-                vec![
-                    self.load(
-                        Place { region: Region::Machine, access: Access::Byte, offset: 0 },
-                        cell,
-                    ),
-                ]
-            }
+            Op::Indirect => self.call_indirectly(args[0]),
+            Op::Poll => vec![self.poll()],
             Op::Foreign(_) => unreachable!("the host's runtime adds no primitives"),
             Op::Load(place) => vec![self.load(place, args[0])],
             Op::Store(place) => return self.store(place, args[0], args[1]),
@@ -221,6 +209,15 @@ impl Lowering<'_> {
 
     /// Whatever a program has written over, no access leaves the machine's memory.
     fn locate(&mut self, place: Place, address: Value) -> (Value, Type) {
+        if place.region == Region::Registers {
+            let (machine, index) = (
+                self.context_field(offset_of!(Context, machine)),
+                place.offset / self.layout.cell(),
+            );
+            let offset =
+                self.out.cursor.ins().iconst(self.pointer, (index * size_of::<usize>()) as i64);
+            return (self.out.cursor.ins().iadd(machine, offset), I32);
+        }
         let [offset, mask] = [place.offset, MEMORY_BYTES - 1].map(|bits| self.out.constant(bits));
         let address = self.out.cursor.ins().iadd(address, offset);
         let address = self.out.cursor.ins().band(address, mask);
@@ -321,14 +318,33 @@ impl Lowering<'_> {
         self.out.open(onward, false);
     }
 
-    fn poll(&mut self) {
+    /// Other threads raise signals, and only the machine's own sets the attention cell.
+    fn poll(&mut self) -> Value {
         let signals = self.context_field(offset_of!(Context, signals));
-        let raised = self.out.cursor.ins().load(I8, MemFlagsData::trusted(), signals, 0);
-        let cold = self.is_cold();
-        let onward = self.fork(raised);
-        self.service(POLL as usize, &[]);
-        self.out.cursor.ins().jump(onward, &[]);
-        self.out.open(onward, cold);
+        let raised = self.out.cursor.ins().uload8(I32, MemFlagsData::trusted(), signals, 0);
+        let cell = self.out.constant(self.layout.attention().0);
+        let wanted =
+            self.load(Place { region: Region::Machine, access: Access::Byte, offset: 0 }, cell);
+        self.out.cursor.ins().bor(raised, wanted)
+    }
+
+    /// Goes through the unit's entry, which leaves the results in the argument cells.
+    fn call_indirectly(&mut self, code: Value) -> Vec<Value> {
+        let (entries, size) =
+            (self.context_field(offset_of!(Context, entries)), self.pointer.bytes());
+        let code = self.out.cursor.ins().uextend(self.pointer, code);
+        let step = self.out.cursor.ins().iconst(self.pointer, i64::from(size));
+        let offset = self.out.cursor.ins().imul(code, step);
+        let past = self.out.cursor.ins().iadd(entries, offset);
+        let entry =
+            self.out.cursor.ins().load(self.pointer, MemFlagsData::trusted(), past, -(size as i32));
+        let signature = self.out.cursor.func.import_signature(entry_signature(self.module));
+        let call =
+            self.out.cursor.ins().call_indirect(signature, entry, &[self.context, self.memory]);
+        let status = self.out.cursor.func.dfg.first_result(call);
+        self.pass_on(status);
+        let (cells, cell) = (self.out.constant(self.layout.arguments().0), self.layout.cell());
+        (0..2).map(|index| self.load(Place::cell(Region::Machine, index * cell), cells)).collect()
     }
 }
 

@@ -1,7 +1,7 @@
 //! Native code for the computer that frothc runs on, from Cranelift's own back ends.
 //!
 //! The code lies outside the machine's memory, so the base layer holds only the tables of side
-//! exits, and knows a unit's code by its index. `frothc_host::native` gives the calling convention.
+//! exits, and knows a unit's code by its place in a list, from one. `frothc_host::native` gives the calling convention.
 
 mod lower;
 mod memory;
@@ -18,7 +18,6 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use cranelift_module::{FuncId, Linkage, Module};
 use froth_runtime::layout::Layout;
-use froth_runtime::native::UnitId;
 use froth_runtime::value::Addr;
 use petgraph::unionfind::UnionFind;
 use std::collections::BTreeMap;
@@ -35,6 +34,10 @@ const TRAITS: Traits = Traits {
     gpio: None,
     pins: frothc_host::PINS,
     safe_points: true,
+    interrupts_anywhere: false,
+    machine_registers: true,
+    guesses_classes: true,
+    microseconds: None,
 };
 
 /// The functions of a program, ready for Cranelift.
@@ -48,7 +51,8 @@ pub struct HostCode {
 struct Routine {
     name: String,
     function: Function,
-    unit: UnitId,
+    /// The flag of its unit.
+    flag: Addr,
     tables: PrimaryMap<TableId, Addr>,
     /// How many cells it returns, which is the same for functions that tail-call one another.
     results: usize,
@@ -70,20 +74,20 @@ pub fn compile(
 ) -> Option<(NativeCode, HostCode)> {
     isa(Destination::ThisProcess).ok()?;
     let module = super::optimised(program, TRAITS, settings);
-    let entries = module.entries_with_code(|id| module.functions[id].is_some());
+    let entries = &module.entries;
     let mut native = NativeCode { code: origin..origin, ..NativeCode::default() };
-    let tables = place::add_tables(&module, &entries, &mut native, origin, program.layout.width);
-    let owners = place::owners(&entries);
-    place::describe(&module, &entries, &mut native, |id| (Addr(owners[&id].0.into()), 0));
+    let tables = place::add_tables(&module, &mut native, origin, program.layout.width);
+    let owners = place::owners(entries);
+    place::describe(&module, &mut native, |id| (Addr(usize::from(owners[&id].0) + 1), 0));
 
     let mut routines = BTreeMap::new();
-    for entry in &entries {
+    for entry in entries {
         for &id in &entry.functions {
             let mut function = module.functions[id].clone()?;
             legalize::pass_in_cells(&mut function, &program.layout, REGISTERS);
             let name = format!("froth.{}.{}", entry.name, id.index());
-            let (unit, tables) = (owners[&id], tables[id].clone());
-            routines.insert(id, Routine { name, function, unit, tables, results: 0 });
+            let (flag, tables) = (place::flag_of(&module, owners[&id]), tables[id].clone());
+            routines.insert(id, Routine { name, function, flag, tables, results: 0 });
         }
     }
     count_results(&mut routines, module.functions.len());

@@ -31,6 +31,10 @@ entity_impl!(BlockId, "b");
 pub struct FunctionId(u32);
 entity_impl!(FunctionId, "f");
 
+impl FunctionId {
+    pub const FIRST: Self = Self(0);
+}
+
 /// A side exit's table, among those of its function.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TableId(u32);

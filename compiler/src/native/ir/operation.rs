@@ -293,6 +293,12 @@ impl Place {
     }
 }
 
+impl From<Service> for Request {
+    fn from(service: Service) -> Self {
+        Self::Service(service)
+    }
+}
+
 impl Request {
     /// The last operand of [`Routine::Service`].
     pub fn number(self) -> usize {

@@ -9,6 +9,7 @@ use super::analyse::{self, Entry, Module};
 use super::ir::{Function, FunctionId, Routine};
 use super::machine::{Backend, Job};
 use super::roles::{Role, Roles};
+use super::summary::Context;
 use super::{Settings, Unit, opt, place};
 use crate::firmware::Segment;
 use crate::program::Program;
@@ -72,6 +73,7 @@ impl Resident {
             (Role::Constant, now.value == then.value),
             (Role::Variable(then.value.tag), now.value.tag == then.value.tag),
             (Role::Mixed, is_plain),
+            (Role::Any, true),
         ];
         let (role, suits) =
             roles.into_iter().find(|(role, _)| role.flags() == self.assumption(id))?;
@@ -115,29 +117,36 @@ fn with_callees(units: &[Unit]) -> Vec<BTreeSet<SlotId>> {
 
 impl<'a> Plan<'a> {
     /// The boot script of `program` stands for the quotations that the interpreter may run although
-    /// no word holds them. Among them, `loops` each do the rest of a loop that is running.
+    /// no word holds them. Some of them do the rest of a loop that is running.
     pub fn new(
         resident: &'a Resident,
         program: &'a Program,
         records: BTreeMap<SlotId, Addr>,
-        loops: &[Addr],
+        _loops: &[Addr],
     ) -> Self {
         let backend = super::backend(resident.target);
-        let roles = Roles::on_device(resident.roles(program), records);
+        let roles = Roles::on_device(program, resident.roles(program), records);
+        let cx = Context::new(program, backend.traits(), resident.settings, roles);
         let module =
-            analyse::analyse_patch(program, backend.traits(), resident.settings, roles, loops);
+            analyse::analyse_in(Context { unit_flags: resident.program.objects_end(), ..cx }, None);
         let relied_on = with_callees(&resident.units);
         let mut plan =
             Self { resident, program, backend, module, relied_on, kept: FxHashMap::default() };
 
-        let by_quote: FxHashMap<_, _> =
-            resident.units.iter().zip(0..).map(|(unit, id)| (unit.quote, UnitId(id))).collect();
+        let by_quote: FxHashMap<_, _> = resident
+            .units
+            .iter()
+            .zip(0..)
+            .filter(|(unit, _)| !unit.is_variant)
+            .map(|(unit, id)| (unit.quote, UnitId(id)))
+            .collect();
         for entry in std::mem::take(&mut plan.module.entries) {
-            match by_quote.get(&entry.quote).filter(|&&unit| plan.is_same(unit, &entry)) {
+            match by_quote.get(&entry.instance.quote).filter(|&&unit| plan.is_same(unit, &entry)) {
                 Some(&unit) => _ = plan.kept.insert(entry.functions[0], unit),
                 None => plan.module.entries.push(entry),
             }
         }
+        plan.module.keep_reachable(Entry::is_plain);
         plan
     }
 
@@ -152,35 +161,33 @@ impl<'a> Plan<'a> {
 
     fn is_same(&self, id: UnitId, entry: &Entry) -> bool {
         let unit = &self.resident.units[usize::from(id.0)];
-        let (inputs, outputs) = entry.convention.tags();
-        self.leaves_on(id)
+        entry.is_plain()
+            && self.leaves_on(id)
             && unit.slots.iter().eq(&entry.assumed)
-            && (unit.is_callable, &unit.inputs, &unit.outputs)
-                == (entry.convention.is_callable(), &inputs, &outputs)
+            && unit.fingerprint == entry.fingerprint
     }
 
-    /// The quotations that get new code.
+    /// The [keys](Unit::key) of the units that it is going to have.
     pub fn quotes(&self) -> impl Iterator<Item = Addr> {
-        self.module.entries.iter().map(|entry| entry.quote)
+        self.module
+            .entries
+            .iter()
+            .map(|entry| Unit::key_of(entry.instance.quote, !entry.is_plain()))
     }
 
     /// Does without the code of a quotation that no native code calls.
     pub fn omit(&mut self, quote: Addr) {
-        self.module.entries.retain(|entry| entry.quote != quote);
+        self.module.keep_reachable(|entry| entry.is_plain() && entry.instance.quote != quote);
     }
 
     /// Makes the code, to run at the 8-aligned address `origin`. It tells the runtime which unit is
     /// running by the number that `numbering` gives.
     pub fn compile(mut self, origin: Addr, numbering: place::Numbering) -> Patch {
         let (resident, traits) = (self.resident, self.backend.traits());
-        let wanted: BTreeSet<_> =
-            self.module.entries.iter().flat_map(|entry| &entry.functions).copied().collect();
-        for (id, function) in self.module.functions.iter_mut() {
-            function.take_if(|_| !wanted.contains(&id));
-            if let Some(function) = function {
-                opt::optimise(function, self.program, &traits, resident.settings.goal);
-            }
+        for function in self.module.functions.values_mut().flatten() {
+            opt::optimise(function, self.program, &traits, resident.settings.goal);
         }
+        self.assume_what_resident_callees_do();
 
         let mut veneers = Veneers::new(resident.target.architecture, origin);
         let [enter, service, attend] =
@@ -197,7 +204,13 @@ impl<'a> Plan<'a> {
             self.module.functions.values().flatten().flat_map(Function::callees).collect();
         for (callee, id) in callees.iter().filter_map(|callee| self.kept.get_key_value(callee)) {
             let unit = &resident.units[usize::from(id.0)];
-            self.module.resident.insert(*callee, veneers.reach(unit.entry, unit.inputs.len()));
+            self.module.resident.insert(
+                *callee,
+                veneers.reach(
+                    unit.entry,
+                    if unit.is_callable { unit.inputs.len() } else { usize::MAX },
+                ),
+            );
         }
         self.module.numbering = numbering;
 
@@ -213,30 +226,41 @@ impl<'a> Plan<'a> {
                 Routine::Foreign(slot) => foreign[&slot],
             })
         };
-        let code = place::place(&self.module, &*self.backend, job, origin + bytes.len(), &routine)
-            .expect("every routine has an address");
+        let code =
+            place::place(&mut self.module, &*self.backend, job, origin + bytes.len(), &routine)
+                .expect("every routine has an address");
         bytes.extend(code.bytes);
-        let units = self.flatten(code.units);
+        let units = flatten(code.units);
         let assumed = units.iter().flat_map(|unit| &unit.slots).copied();
         let rebased = assumed.filter(|&slot| self.is_rebased(slot));
         let rebased = rebased.map(|slot| (slot, self.module.roles.of(slot).flags())).collect();
         Patch { bytes, units, rebased }
     }
 
-    /// Adds to the slots of each unit those of all that it calls, here or in flash.
-    fn flatten(&self, mut units: Vec<Unit>) -> Vec<Unit> {
-        let entries: FxHashMap<_, _> =
-            self.module.entries.iter().map(|entry| (entry.quote, entry)).collect();
-        for unit in &mut units {
-            let functions = entries[&unit.quote].functions.iter();
-            let callees =
-                functions.flat_map(|&id| &self.module.functions[id]).flat_map(Function::callees);
+    fn assume_what_resident_callees_do(&mut self) {
+        for index in 0..self.module.entries.len() {
+            let callees = self.module.callees(&self.module.entries[index]);
             let kept = callees.filter_map(|callee| self.kept.get(&callee));
-            unit.slots.extend(kept.flat_map(|id| &self.relied_on[usize::from(id.0)]));
+            let slots: Vec<_> = kept.flat_map(|id| &self.relied_on[usize::from(id.0)]).collect();
+            self.module.entries[index].assumed.extend(slots);
         }
-        let slots = with_callees(&units);
-        let flat =
-            |(unit, slots)| Unit { slots: Vec::from_iter(slots), callees: Vec::new(), ..unit };
-        units.into_iter().zip(slots).map(flat).collect()
+    }
+}
+
+/// Adds to the slots of each unit those of all that it calls.
+fn flatten(units: Vec<Unit>) -> Vec<Unit> {
+    let slots = with_callees(&units);
+    let flat = |(unit, slots)| Unit { slots: Vec::from_iter(slots), callees: Vec::new(), ..unit };
+    units.into_iter().zip(slots).map(flat).collect()
+}
+
+impl Unit {
+    /// What the runtime lists a unit of a patch under. That of a variant is no quotation.
+    pub fn key(&self) -> Addr {
+        Self::key_of(self.quote, self.is_variant)
+    }
+
+    fn key_of(quote: Addr, is_variant: bool) -> Addr {
+        quote + usize::from(is_variant)
     }
 }
