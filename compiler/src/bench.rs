@@ -219,23 +219,30 @@ pub struct Footprint {
 
 pub fn footprint(build: &Build, expression: &Expression) -> Footprint {
     let Build { program, native, .. } = build;
-    let units: BTreeMap<Addr, &Unit> = native.units.iter().map(|unit| (unit.quote, unit)).collect();
+    let plain = native.units.iter().filter(|unit| !unit.is_variant);
+    let units: BTreeMap<Addr, &Unit> = plain.map(|unit| (unit.quote, unit)).collect();
     let quote_in = |value: Value| value.is(Class::Quote).then(|| value.addr());
     let named = lexer::lex(expression.as_str()).filter_map(|lexeme| program.find(lexeme.text));
     let mut pending: Vec<Addr> =
         named.filter_map(|slot| quote_in(program.slot(slot).value)).collect();
 
     let (mut footprint, mut seen) = (Footprint::default(), BTreeSet::new());
+    let mut counted = BTreeSet::new();
     while let Some(quote) = pending.pop() {
         if !seen.insert(quote) {
             continue;
         }
-        if let Some(unit) = units.get(&quote) {
-            footprint.code_bytes += unit.code_bytes;
-            footprint.table_bytes += unit.table_bytes;
-            footprint.perms_written += unit.perms_written;
-            footprint.perms_fused += unit.perms_fused;
-            pending.extend(unit.callees.iter().map(|id| native.units[usize::from(id.0)].quote));
+        if let Some(&unit) = units.get(&quote) {
+            let mut reached = vec![unit];
+            while let Some(unit) = reached.pop() {
+                if counted.insert(unit.entry) {
+                    footprint.code_bytes += unit.code_bytes;
+                    footprint.table_bytes += unit.table_bytes;
+                    footprint.perms_written += unit.perms_written;
+                    footprint.perms_fused += unit.perms_fused;
+                    reached.extend(unit.callees.iter().map(|id| &native.units[usize::from(id.0)]));
+                }
+            }
         } else {
             let (tokens, layout) = (program.tokens(quote), program.layout);
             let payload = object::payload_size(layout.width, Class::Quote, tokens.len());

@@ -71,7 +71,7 @@ impl Options {
 pub fn compile(source: &Source, options: &Options) -> Result<Build, Vec<Diagnostic>> {
     let target = options.target;
     let (runtime, platform) = open_target(options)?;
-    let (program, warnings) = front_end(source, &platform, options.region_strict)?;
+    let (program, mut warnings) = front_end(source, &platform, options.region_strict)?;
     let linked = if options.prompt {
         link_with_prompt(program, runtime, &platform, options)
     } else {
@@ -81,6 +81,7 @@ pub fn compile(source: &Source, options: &Options) -> Result<Build, Vec<Diagnost
         Ok(linked) => linked,
         Err(error) => return Err(lint::merge(vec![error], warnings)),
     };
+    native.warn(source, &program, &mut warnings);
     let BaseLayer { segment, symbols, flash, ram } = base;
     let literal_pools = native.literal_pools.clone();
     let notes = crate::live::notes(target, options.native, &native.units);

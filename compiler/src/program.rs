@@ -119,6 +119,14 @@ impl Program {
         })
     }
 
+    /// The top-level item of the source that a quotation was read from.
+    pub fn span(&self, quote: Addr) -> Option<Range<usize>> {
+        match self.contents(quote)? {
+            Contents::Quote(quote) => quote.span.clone(),
+            _ => None,
+        }
+    }
+
     /// The tokens of a quotation. Anything else has none.
     pub fn tokens(&self, quote: Addr) -> &[Token] {
         match self.contents(quote) {

@@ -25,6 +25,7 @@ mod polled_register;
 mod portability;
 mod rv32_code;
 mod rv32_virt;
+mod safe_points;
 mod snapshots;
 mod snapshots_on_pico;
 mod trace;

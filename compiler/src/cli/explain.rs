@@ -4,6 +4,7 @@ use super::options::{CodeArgs, ProgramArgs};
 use super::report::Reporter;
 use crate::diagnostic::printable;
 use crate::native;
+use crate::pipeline::Build;
 use crate::program::Contents;
 use anyhow::{Context, bail};
 use froth_runtime::value::Class;
@@ -22,7 +23,7 @@ pub struct Args {
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     let (source, target, word) = (args.program.load()?, args.program.target, printable(&args.word));
-    let program = args.code.compile(&source, target, reporter)?.program;
+    let Build { program, native, .. } = args.code.compile(&source, target, reporter)?;
     let value = program
         .find(&args.word)
         .map(|slot| program.slot(slot).value)
@@ -34,8 +35,11 @@ pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
         bail!("`{word}` is a primitive or holds data, so it has no code of its own");
     };
     let settings = args.code.native().context("there is no native code to explain")?;
+    if let Some(left) = native.interpreted.iter().find(|left| left.quote == value.addr()) {
+        bail!("`{word}` is left to the interpreter: {}", left.reason);
+    }
     let found = native::explain(&program, target, settings, value.addr()).with_context(|| {
-        format!("`{word}` has no native code of its own: it is a library word, or too large")
+        format!("`{word}` has no native code of its own: it is a standard word, or a table")
     })?;
 
     let list =

@@ -62,7 +62,7 @@ pub fn build_with_width(
         runtime_bytes: 0,
         foreign: Vec::new(),
     };
-    let (program, warnings) = pipeline::front_end(source, &platform, options.region_strict)?;
+    let (program, mut warnings) = pipeline::front_end(source, &platform, options.region_strict)?;
     let mut code = HostCode::none(layout);
     let settings = options.native.filter(|_| width == Width::Bits32);
     let linked = pipeline::link(&program, &platform, settings, |origin, settings| {
@@ -74,6 +74,7 @@ pub fn build_with_width(
     });
     match linked {
         Ok((base, native)) => {
+            native.warn(source, &program, &mut warnings);
             Ok(Image { program, native, base_layer: base.segment, warnings, code })
         }
         Err(error) => Err(lint::merge(vec![error], warnings)),

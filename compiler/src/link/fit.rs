@@ -57,8 +57,10 @@ fn sizes_by_owner(space: Space, program: &Program, native: &NativeCode) -> BTree
         .map(|slot| (owner(slot.flags.intersects(Flags::BUILTIN), &slot.name), slot.value));
     let boot_script = (program.boot_script.iter())
         .map(|&quote| ("the boot script".to_owned(), Value::object(Class::Quote, quote)));
-    let code: BTreeMap<_, _> =
-        native.units.iter().map(|unit| (unit.quote, unit.code_bytes + unit.table_bytes)).collect();
+    let mut code = BTreeMap::<_, usize>::new();
+    for unit in &native.units {
+        *code.entry(unit.quote).or_default() += unit.code_bytes + unit.table_bytes;
+    }
 
     let (mut sizes, mut seen) = (BTreeMap::new(), HashSet::new());
     for (owner, value) in words.chain(boot_script) {

@@ -13,6 +13,7 @@ mod explain;
 mod habits;
 mod hint;
 pub mod host;
+mod interpreted;
 pub mod ir;
 mod loops;
 mod machine;
@@ -29,12 +30,15 @@ mod thumb;
 mod tree;
 
 pub use explain::{Explanation, explain};
+pub use interpreted::Interpreted;
 pub use loops::Loop;
 pub use place::Numbering;
 pub(crate) use plan::{Dynamic, Needs, Plan};
 
+use crate::diagnostic::Diagnostic;
 use crate::firmware::{RuntimeElf, RuntimeElfError, Symbol};
 use crate::program::Program;
+use crate::source::Source;
 use analyse::Module;
 use froth_runtime::native::UnitId;
 use froth_runtime::part::Part;
@@ -83,13 +87,12 @@ pub struct NativeCode {
     pub interpreted: Vec<Interpreted>,
 }
 
-/// A word or a quotation that was left without native code.
-#[derive(Clone, Debug)]
-pub struct Interpreted {
-    pub quote: Addr,
-    pub name: String,
-    /// Why, as a clause.
-    pub reason: String,
+impl NativeCode {
+    /// Adds a warning for each word that was left to the interpreter to those about the source.
+    pub(crate) fn warn(&self, source: &Source, program: &Program, warnings: &mut Vec<Diagnostic>) {
+        warnings.extend(self.interpreted.iter().map(|word| word.warning(source, program)));
+        warnings.sort_by_key(|warning| warning.span().map(|span| span.start));
+    }
 }
 
 /// The native code of one quotation.

@@ -139,6 +139,8 @@ pub struct Time {
     pub operations: usize,
     /// Whether it also waits for a device, or has the runtime work for longer than can be said.
     pub is_open_ended: bool,
+    /// Whether it has a loop, in which the interpreter would have let handlers run.
+    pub has_loops: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

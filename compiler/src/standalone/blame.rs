@@ -4,19 +4,12 @@ use super::trim::Reach;
 use crate::diagnostic::Diagnostic;
 use crate::lexer;
 use crate::native::Dynamic;
-use crate::program::{Contents, Program};
+use crate::program::Program;
 use crate::source::Source;
 use froth_runtime::object::Token;
 use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, SlotId, Value};
 use std::ops::Range;
-
-fn span_of(program: &Program, quote: Addr) -> Option<Range<usize>> {
-    match program.contents(quote)? {
-        Contents::Quote(quote) => quote.span.clone(),
-        _ => None,
-    }
-}
 
 /// Where `word` is called in what `from` reaches, or failing that a library word that calls it.
 pub fn find_call(
@@ -33,7 +26,7 @@ pub fn find_call(
                 Token::Call(slot) => is_wanted(slot).then_some(slot),
                 Token::Literal(_) => None,
             })?;
-            let span = span_of(program, quote)?;
+            let span = program.span(quote)?;
             let mut lexemes = lexer::lex(&source.text()[span.clone()]);
             let found = lexemes.find(|lexeme| lexeme.text == program.slot(callee).name)?.span;
             Some(span.start + found.start..span.start + found.end)
@@ -55,7 +48,7 @@ pub fn needs_interpreter(
     let call = cause.word.and_then(|word| find_call(source, program, &[cause.quote], word));
     let error = Diagnostic::error(format!("this needs the interpreter, and {target} has no room for one"))
         .with_help("there, every word must have a fixed stack effect, and every quotation must be known where it is called");
-    match call.or_else(|| span_of(program, cause.quote)) {
+    match call.or_else(|| program.span(cause.quote)) {
         Some(span) => error.with_label(span, cause.reason),
         None => Diagnostic { message: format!("{}: {}", error.message, cause.reason), ..error },
     }

@@ -20,6 +20,7 @@ impl Clock {
     pub fn pass(&mut self, time: Time) {
         self.total.operations = self.total.operations.saturating_add(time.operations);
         self.total.is_open_ended |= time.is_open_ended;
+        self.total.has_loops |= time.has_loops;
         self.unbroken = self.unbroken.saturating_add(time.operations);
     }
 }
@@ -47,7 +48,7 @@ impl Expander<'_> {
             Node::Foreign(..) | Node::Invoke(_) | Node::Wait(..) | Node::Release(_) => (1, true),
             _ => (usize::from(!node.is_free()), false),
         };
-        Time { operations, is_open_ended }
+        Time { operations, is_open_ended, has_loops: false }
     }
 
     /// Gives what `turn` gives, and how long it takes.
@@ -72,14 +73,16 @@ impl Expander<'_> {
             Some(whole) => turn.operations = whole,
             None => body.extend(self.cx.traits.safe_points.then_some(Node::SafePoint(frames))),
         }
-        self.clock.pass(turn);
+        self.clock.pass(Time { has_loops: true, ..turn });
     }
 
-    /// Calls can multiply without any loop.
+    /// Calls can multiply without any loop. But programs count on no handler running between two
+    /// accesses to a variable, if all that lies between is a little straight-line code.
     pub(super) fn pace_call(&mut self, callee: Time, after: &Frames) {
         self.clock.pass(Time { operations: callee.operations.min(8 * self.brief()), ..callee });
         let goes_on = !after.is_empty() && !self.known.unreachable;
-        if self.cx.traits.safe_points && goes_on && self.is_overdue(0) {
+        let is_straight = !callee.has_loops && callee.operations <= self.brief();
+        if self.cx.traits.safe_points && goes_on && !is_straight && self.is_overdue(0) {
             self.emit(Node::SafePoint(after.clone()));
             self.clock.unbroken = 0;
         }
