@@ -46,7 +46,7 @@ impl<B: Board> Vm<B> {
                 object.0
             }
             MakePattern => self.pattern_from(Addr(a))?.0,
-            StringPack => self.pack_string(Addr(a), Self::size(b)?)?.0,
+            StringPack => self.pack_string(Addr(a), b)?.0,
             DecimalString | HexString | Concatenate | CopyString => {
                 if !Self::has(Part::Strings) {
                     return Err(Error::FEATURE);
@@ -118,7 +118,7 @@ impl<B: Board> Vm<B> {
     }
 
     #[inline(never)]
-    fn fetch(&mut self, at: Addr, size: Access) -> Result<usize> {
+    pub(crate) fn fetch(&mut self, at: Addr, size: Access) -> Result<usize> {
         self.board.peek(at, size).inspect_err(|_| _ = self.fail(Reason::BadAddress))
     }
 
@@ -127,7 +127,7 @@ impl<B: Board> Vm<B> {
         self.board.poke(at, size, cell).inspect_err(|_| _ = self.fail(Reason::BadAddress))
     }
 
-    fn size(bits: usize) -> Result<usize> {
+    pub(crate) fn size(bits: usize) -> Result<usize> {
         if Self::WIDTH.signed(bits) < 0 { Err(Error::BOUNDS) } else { Ok(bits) }
     }
 
@@ -159,23 +159,6 @@ impl<B: Board> Vm<B> {
             self.board.store_byte(pattern + place, depth);
         }
         Ok(pattern)
-    }
-
-    fn pack_string(&mut self, source: Addr, length: usize) -> Result<Addr> {
-        let string = self.new_string(length)?;
-        // The machine's own memory needs no guard against faults.
-        if B::FAST
-            && (B::LAYOUT.stacks_end()..string).contains(&source)
-            && length < string.since(source)
-        {
-            self.copy_bytes(string, source, length);
-            return Ok(string);
-        }
-        for index in 0..length {
-            let byte = self.fetch(source + index, Access::Byte)?;
-            self.board.store_byte(string + index, byte as u8);
-        }
-        Ok(string)
     }
 
     /// Waits for `count` times `unit` microseconds, in spans that a 32-bit clock can measure.

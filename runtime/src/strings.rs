@@ -1,11 +1,12 @@
 //! The words that make strings. Each allocates, under the rules of regions.
 
-use crate::board::Board;
+use crate::board::{Access, Board};
 use crate::error::{Error, Result};
 use crate::object::HEADER_CELLS;
 use crate::primitive::Primitive;
 use crate::value::{Addr, Class};
 use crate::vm::Vm;
+use core::sync::atomic::{Ordering, compiler_fence};
 
 impl<B: Board> Vm<B> {
     #[inline(never)]
@@ -23,6 +24,7 @@ impl<B: Board> Vm<B> {
         self.join(first, second, self.length(second))
     }
 
+    #[inline(never)]
     fn join(&mut self, first: Addr, second: Addr, added: usize) -> Result<Addr> {
         let split = self.length(first);
         let string = self.new_string(split.checked_add(added).ok_or(Error::HEAP)?)?;
@@ -31,18 +33,43 @@ impl<B: Board> Vm<B> {
         Ok(string)
     }
 
+    /// `s.pack`.
     #[inline(always)]
-    pub(crate) fn copy_bytes(&mut self, to: Addr, from: Addr, mut count: usize) {
+    pub(crate) fn pack_string(&mut self, source: Addr, length: usize) -> Result<Addr> {
+        let string = self.new_string(Self::size(length)?)?;
+        // The machine's own memory needs no guard against faults.
+        let is_own = B::FAST && (B::LAYOUT.stacks_end()..string).contains(&source);
+        if is_own && length < string.since(source) {
+            self.copy_bytes(string, source, length);
+        } else {
+            self.fetch_bytes(string, source, length)?;
+        }
+        Ok(string)
+    }
+
+    #[cfg_attr(feature = "fast-path", inline(never))]
+    fn fetch_bytes(&mut self, to: Addr, from: Addr, count: usize) -> Result {
+        for index in 0..count {
+            let byte = self.fetch(from + index, Access::Byte)?;
+            self.board.store_byte(to + index, byte as u8);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn copy_bytes(&mut self, to: Addr, from: Addr, mut count: usize) {
         while count > 0 {
             count -= 1;
             self.board.store_byte(to + count, self.board.load_byte(from + count));
+            // Or this becomes `memcpy`, which takes longer to start than most strings do to copy.
+            compiler_fence(Ordering::SeqCst);
         }
     }
 
     /// Makes a string whose bytes the caller goes on to write. Only its padding is cleared, so
     /// that strings can be compared a cell at a time.
     #[cfg_attr(not(target_arch = "avr"), inline(always))]
-    pub(crate) fn new_string(&mut self, length: usize) -> Result<Addr> {
+    fn new_string(&mut self, length: usize) -> Result<Addr> {
         let (header, free) = (self.state.heap_top, self.free_bytes());
         let size =
             (HEADER_CELLS * Self::CELL + Self::CELL - 1).wrapping_add(length) & !(Self::CELL - 1);

@@ -32,6 +32,8 @@ pub struct State {
     pub(crate) pinned: Addr,
     /// The highest reference into the heap that the callers of running native code hold.
     pub(crate) held: Addr,
+    /// See [`Register::Private`](crate::native::Register::Private).
+    pub(crate) private: Addr,
     pub(crate) events: Events,
     pub(crate) control_top: Addr,
     /// Where native patches go. Null until the first comes.
@@ -107,6 +109,7 @@ impl State {
             open_marks: [Addr::NULL; _],
             pinned: Addr::NULL,
             held: Addr::NULL,
+            private: Addr::NULL,
             exit: Exit::default(),
             settled: Addr::NULL,
             kept: Addr::NULL,

@@ -20,6 +20,8 @@ pub struct Context<'a> {
     pub habits: Habits,
     /// The flag of the base layer's first unit.
     pub unit_flags: Addr,
+    /// Whether all code that it can call directly says when it stores a reference.
+    pub knows_private_heap: bool,
     pub summaries: FxHashMap<Instance, Summary>,
     /// How many instances each quotation has, besides its plain one.
     pub variants: FxHashMap<Addr, usize>,
@@ -29,7 +31,18 @@ impl<'a> Context<'a> {
     pub fn new(program: &'a Program, traits: Traits, settings: Settings, roles: Roles) -> Self {
         let (habits, unit_flags) = (Habits::of(program), program.objects_end());
         let (summaries, variants) = Default::default();
-        Self { program, traits, settings, roles, habits, unit_flags, summaries, variants }
+        let knows_private_heap = traits.machine_registers && habits.releases;
+        Self {
+            program,
+            traits,
+            settings,
+            roles,
+            habits,
+            unit_flags,
+            knows_private_heap,
+            summaries,
+            variants,
+        }
     }
 
     /// Whether the fast ways through the runtime's services are written out where they are used.

@@ -69,6 +69,9 @@ pub enum Register {
     Pinned,
     /// The highest reference into the heap that the callers of the running function hold.
     Held,
+    /// A mark above which only the registers of native code refer to anything, or null. That code
+    /// sets it, and clears it when it stores a reference. So does any service that may keep one.
+    Private,
     /// The flag that `events.hold` was last given.
     Paused,
     /// Not zero if a safe point found events held.
@@ -90,6 +93,7 @@ impl Register {
             Self::HeapTop => offset_of!(State, heap_top),
             Self::Pinned => offset_of!(State, pinned),
             Self::Held => offset_of!(State, held),
+            Self::Private => offset_of!(State, private),
             Self::Paused => offset_of!(State, events) + offset_of!(Events, paused),
             Self::PutOff => offset_of!(State, events) + offset_of!(Events, put_off),
         };
@@ -105,29 +109,40 @@ impl<B: Board> Vm<B> {
     /// Answers a call from native code. On an error, the board unwinds to `enter_native`.
     #[inline(always)]
     pub fn service(&mut self, request: usize, operands: [usize; MAX_OPERANDS]) -> Result<usize> {
+        const PACK: usize = Primitive::StringPack as usize;
+        const DECIMAL: usize = Primitive::DecimalString as usize;
+        const CONCATENATE: usize = Primitive::Concatenate as usize;
         let [a, b, c] = operands;
-        let Some(service) = Service::from_request(request) else {
-            let primitive = Primitive::from_bits(request).ok_or(Error::UNDEF)?;
-            self.state.detail.word = Some(primitive.slot());
-            return self.leaf_for_native(primitive, operands);
+        // The strings of a report or a protocol come one after another.
+        let string = match request {
+            PACK if B::FAST => self.pack_string(Addr(a), b),
+            DECIMAL if B::FAST => self.decimal_string(a),
+            CONCATENATE if B::FAST => self.concatenate(Addr(a), Addr(b)),
+            _ => return self.any_service(request, a, b, c),
         };
-        match service {
-            Service::Release if Self::has(Part::Region) => self.release_for_native(Addr(a)),
-            _ => self.rare_service(service, a, b, c),
+        string
+            .map(|string| string.0)
+            .inspect_err(|_| self.state.detail.word = Some(SlotId(request as u16)))
+    }
+
+    #[cfg_attr(feature = "fast-path", inline(never))]
+    #[cfg_attr(not(feature = "fast-path"), inline(always))]
+    fn any_service(&mut self, request: usize, a: usize, b: usize, c: usize) -> Result<usize> {
+        let outcome = match Service::from_request(request) {
+            Some(service) => self.rare_service(service, a, b, c),
+            None => self.leaf_for_native(request, [a, b, c]),
+        };
+        if Self::has(Part::Region) {
+            self.state.private = Addr::NULL;
         }
+        outcome
     }
 
     #[inline(always)]
-    fn leaf_for_native(
-        &mut self,
-        word: Primitive,
-        operands: [usize; MAX_OPERANDS],
-    ) -> Result<usize> {
-        let [a, b, _] = operands;
+    fn leaf_for_native(&mut self, word: usize, operands: [usize; MAX_OPERANDS]) -> Result<usize> {
+        let word = Primitive::from_bits(word).ok_or(Error::UNDEF)?;
+        self.state.detail.word = Some(word.slot());
         match word {
-            // The strings of a report or a protocol come one after another.
-            Primitive::DecimalString if B::FAST => Ok(self.decimal_string(a)?.0),
-            Primitive::Concatenate if B::FAST => Ok(self.concatenate(Addr(a), Addr(b))?.0),
             Primitive::WaitMillis | Primitive::Key => {
                 self.holding_events(|vm| vm.leaf(word, operands))
             }
@@ -156,6 +171,7 @@ impl<B: Board> Vm<B> {
             Service::StoreVariable if !Self::has(Part::Events) => {
                 self.store_value(Addr(a), Value { bits: b, tag: Tag(c) })
             }
+            Service::Release if Self::has(Part::Region) => return self.release_for_native(Addr(a)),
             Service::Get => {
                 let value = self.read_slot(SlotId(a as u16))?;
                 self.store_value(Self::argument(0), value);

@@ -1,14 +1,14 @@
 //! Reaching the runtime: its services, its argument cells and its registers, and the words that are
 //! short enough to be done on those registers directly.
 
-use super::classes::{Item, Tagging};
+use super::classes::Item;
 use super::exits::Resume;
 use super::{Attempt, Builder, Path};
-use crate::native::ir::{Binary, Condition, Link, Op, Operand, Place, Region, Request, Routine};
+use crate::native::ir::{Condition, Link, Op, Operand, Place, Region, Request, Routine};
 use crate::native::tree::Site;
 use froth_runtime::native::{Register, Service};
 use froth_runtime::primitive::Primitive;
-use froth_runtime::value::{Class, Value};
+use froth_runtime::value::Class;
 
 impl Builder<'_> {
     pub(super) fn service(&mut self, path: &Path, service: Service, args: &[Operand]) -> Operand {
@@ -58,14 +58,7 @@ impl Builder<'_> {
         a: Operand,
     ) -> Option<Operand> {
         match word {
-            Primitive::Mark if self.cx.inlines_runtime() => {
-                let mark = match self.cx.program.region_strict {
-                    true => self.compute(path, Op::Service(Request::Leaf(word)), &[]),
-                    false => self.pin_heap(path),
-                };
-                self.remarks.marks.extend(mark.var());
-                Some(mark)
-            }
+            Primitive::Mark if self.cx.inlines_runtime() => Some(self.mark(path)),
             Primitive::HoldEvents if self.cx.inlines_runtime() && self.cx.traits.safe_points => {
                 let (zero, all_ones) =
                     (Operand::ZERO, Operand::Const(self.function.width.flag(true)));
@@ -84,70 +77,6 @@ impl Builder<'_> {
             }
             _ => None,
         }
-    }
-
-    /// Gives the top of the heap.
-    fn pin_heap(&mut self, path: &Path) -> Operand {
-        let top = self.register(path, Register::HeapTop);
-        self.set_register(path, Register::Pinned, top);
-        top
-    }
-
-    pub(super) fn release(&mut self, path: &mut Path, site: &Site) -> Attempt {
-        self.hold(path, 1, site.word)?;
-        let mark = path.data[path.data.len() - 1];
-        self.require_class(path, mark, Class::Number, Primitive::Release.slot())?;
-        let old_top = self.register(path, Register::HeapTop);
-        let mut empty = (!self.cx.program.region_strict)
-            .then(|| self.fork(path, Condition::Equal, mark.bits, old_top))
-            .flatten();
-        if let Some(empty) = &mut empty {
-            self.set_register(empty, Register::Pinned, old_top);
-            empty.data.pop();
-        }
-        let new_top = self.service(path, Service::Release, &[mark.bits]);
-        self.exit_if(path, Condition::Equal, [new_top, Operand::ZERO], Resume::at(site));
-        path.data.pop();
-
-        // What this function had before it took the mark lies below it.
-        let taken = mark.bits.var().filter(|mark| self.remarks.marks.contains(mark));
-        let is_older = |item: &Item| taken.is_some_and(|mark| item.bits.var() < Some(mark));
-        let mut items: Vec<_> = path.items().collect();
-        for item in items.iter_mut().filter(|item| !is_older(item)) {
-            *item = self.after_release(path, *item, [new_top, old_top]);
-        }
-        path.items_mut().zip(items).for_each(|(item, now)| *item = now);
-        self.exit_if_told(path, Resume::with(&site.after));
-        if let Some(empty) = empty.and_then(Path::alive) {
-            let ways = [empty].into_iter().chain(path.clone().alive()).collect();
-            *path = self.merge(ways)?;
-        }
-        Ok(())
-    }
-
-    /// What is left of a value once the heap between two addresses has been freed.
-    fn after_release(&mut self, path: &Path, item: Item, [from, to]: [Operand; 2]) -> Item {
-        if !self.may_be_in_heap(item) {
-            return item;
-        }
-        let class = self.class_operand(path, item);
-        let objects = Class::ALL.into_iter().filter(|class| class.is_object());
-        let objects = Operand::Const(objects.map(|class| 1 << class as usize).sum());
-        let is_object = self.binary(path, Binary::ShiftRight, objects, class);
-        let is_object = self.binary(path, Binary::And, is_object, Operand::Const(1));
-        let size = self.binary(path, Binary::Subtract, to, from);
-        let size =
-            self.select(path, Condition::NotEqual, [is_object, Operand::ZERO, size, Operand::ZERO]);
-        // An empty object's reference equals the end of that object.
-        let below_top = self.binary(path, Binary::Subtract, to, item.bits);
-        let [bits, tag] = [
-            (Value::RELEASED.bits, item.bits),
-            (Value::RELEASED.tag.0, self.tag_operand(item.tag)),
-        ]
-        .map(|(freed, kept)| {
-            self.select(path, Condition::Below, [below_top, size, Operand::Const(freed), kept])
-        });
-        Item { bits, tag: Tagging::from(tag) }
     }
 
     /// `ms` or `key`.

@@ -14,6 +14,7 @@ mod foreign;
 mod loops;
 mod machine;
 mod merge;
+mod regions;
 mod results;
 mod stacks;
 mod switch;

@@ -241,6 +241,7 @@ impl Builder<'_> {
             return;
         }
         path.unsettled |= which == Which::Data;
+        self.publish(path, &items);
         let first = self.reserve(path, which, count);
         for (index, item) in items.into_iter().enumerate() {
             for (half, cell) in [item.bits, self.tag_operand(item.tag)].into_iter().enumerate() {

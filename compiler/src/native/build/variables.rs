@@ -108,6 +108,7 @@ impl Builder<'_> {
             Order::OtherThenSlot if is_slot(value) == Some(false) => {}
             _ => return Err(Stop::delegate(site.id)),
         }
+        self.publish(path, &[value]);
         let unusual = match to.slot {
             Some(variable) => self.store_variable(path, variable, value, to)?,
             None => self.store_in_record(path, slot.bits, value),

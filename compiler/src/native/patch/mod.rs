@@ -6,6 +6,7 @@
 mod veneer;
 
 use super::analyse::{self, Entry, Module};
+use super::habits::Habits;
 use super::ir::{Function, FunctionId, Routine};
 use super::machine::{Backend, Job};
 use super::roles::{Role, Roles};
@@ -127,8 +128,12 @@ impl<'a> Plan<'a> {
         let backend = super::backend(resident.target);
         let roles = Roles::on_device(program, resident.roles(program), records);
         let cx = Context::new(program, backend.traits(), resident.settings, roles);
-        let module =
-            analyse::analyse_in(Context { unit_flags: resident.program.objects_end(), ..cx }, None);
+        let cx = Context {
+            unit_flags: resident.program.objects_end(),
+            knows_private_heap: cx.knows_private_heap && Habits::of(&resident.program).releases,
+            ..cx
+        };
+        let module = analyse::analyse_in(cx, None);
         let relied_on = with_callees(&resident.units);
         let mut plan =
             Self { resident, program, backend, module, relied_on, kept: FxHashMap::default() };
