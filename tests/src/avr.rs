@@ -1,13 +1,14 @@
 //! An AVR board in avr8js.
 
 use crate::{Terminal, node, repository};
-use frothc::device::Avr8js;
+use frothc::device::{Avr8js, Device};
 use frothc::firmware::Firmware;
 use frothc::source::Source;
 use frothc::{Options, compile};
 use frothc_targets::chips::avr::Chip;
 use frothc_targets::{Architecture, Target};
 use serde_json::{Value, from_value, json};
+use std::path::Path;
 use std::sync::{LazyLock, Mutex};
 
 const PATIENCE_SECONDS: u64 = 20;
@@ -100,6 +101,11 @@ impl Avr {
         self.emulator.as_mut().unwrap().call(request).unwrap()
     }
 
+    /// Lets the console send and receive at once, until the next boot. Type only at a prompt.
+    pub fn hurry(&mut self) {
+        self.call(&json!({ "op": "hurry" }));
+    }
+
     pub fn eeprom(&mut self) -> Vec<u8> {
         from_value(self.call(&json!({ "op": "eeprom" }))).unwrap()
     }
@@ -115,8 +121,17 @@ impl Avr {
 
     /// Calls an operation of `tests/emulation/avr-devices.cjs`.
     pub fn device(&mut self, name: &str, settings: Value) -> Value {
-        let module = repository("tests/emulation/avr-devices.cjs");
+        self.run_script(&repository("tests/emulation/avr-devices.cjs"), name, settings)
+    }
+
+    /// Calls a function of a CommonJS module with the emulator's board.
+    pub fn run_script(&mut self, module: &Path, name: &str, settings: Value) -> Value {
         self.call(&json!({ "op": "device", "module": module, "name": name, "settings": settings }))
+    }
+
+    /// Froth code that adds the cycle at which it runs to `laps`.
+    pub fn lap_code(&self) -> &'static str {
+        self.emulator.as_ref().and_then(Device::lap_code).unwrap()
     }
 
     /// Stops early if the board waits for input. Fails the test if the machine stack overflows.

@@ -53,6 +53,8 @@ class Board {
   /** How many more times the EEPROM may be erased or written before the power fails. */
   stepsLeft = Infinity;
   watchdogFired = false;
+  /** Whether the console takes no time. Input then waits until the processor sleeps. */
+  hurried = false;
 
   /** @param {Chip} chip @param {Uint8Array} flash @param {Iterable<number> | null} eeprom */
   constructor(chip, flash, eeprom) {
@@ -177,9 +179,11 @@ class Board {
   /** Runs for some cycles, or until only input could make anything happen. @param {number} cycles */
   run(cycles) {
     const { cpu } = this;
+    // The module's exports are getters, which are slow to go through for each instruction.
+    const { avrInstruction } = avr;
     const end = cpu.cycles + cycles;
     while (cpu.cycles < end && this.powered && !this.watchdogFired) {
-      if (this.input.length) this.feed();
+      if (this.input.length && (!this.hurried || cpu.progMem[cpu.pc] === SLEEP)) this.feed();
       if (cpu.progMem[cpu.pc] === SLEEP) {
         // The runtime sets r24 when it waits for nothing but input.
         const quiet = !this.usart?.rxBusy && cpu.nextInterrupt < 0;
@@ -190,7 +194,7 @@ class Board {
         if (cpu.nextInterrupt < 0) cpu.cycles = Math.max(cpu.cycles, cpu.nextClockEvent?.cycles ?? end);
       }
       const { pc, cycles: before } = cpu;
-      avr.avrInstruction(cpu);
+      avrInstruction(cpu);
       cpu.tick();
       if (this.timing) this.profile?.set(pc, (this.profile.get(pc) ?? 0) + cpu.cycles - before);
       // While interrupts are off, half of the stack pointer may be new.
@@ -223,6 +227,10 @@ const operations = {
     const counts = [...board.profile ?? []];
     board.profile = new Map();
     return counts;
+  },
+  hurry() {
+    board.hurried = true;
+    Object.defineProperty(board.usart, 'cyclesPerChar', { value: 1 });
   },
   eeprom: () => [...board.eeprom],
   cutPowerAfter: ({ steps }) => void (board.stepsLeft = steps),

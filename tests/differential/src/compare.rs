@@ -1,14 +1,11 @@
 //! Runs programs on the interpreter and on a back end, and looks for a difference.
 
-use crate::generate::generate;
+use crate::generate::{SHARED, generate};
 use crate::machine::{LAST_WORDS, Machine, Script, Transcript};
-use crate::program::Program;
-use froth_runtime::value::Width;
+use crate::program::{END, END_CODE, Program};
 use frothc::native::{Goal, Settings};
 use std::ops::Range;
 
-/// Programs share a firmware, since booting one costs more than running them.
-const BATCH: u64 = 4;
 const TOO_LARGE: &str = "the program does not fit in the flash";
 
 /// Programs, and how to build them.
@@ -16,8 +13,6 @@ const TOO_LARGE: &str = "the program does not fit in the flash";
 pub struct Trial {
     machine: Machine,
     settings: Settings,
-    /// Whether the source mentions an event, which puts a safe point in each loop.
-    events: bool,
     calls: Calls,
     programs: Vec<Program>,
 }
@@ -54,15 +49,13 @@ enum Verdict {
 
 /// The programs with these seeds, in batches. A seed is always built in the same way.
 pub fn trials(machine: Machine, seeds: Range<u64>) -> impl Iterator<Item = Trial> {
-    // A 16-bit address space holds one program at a time.
-    let size = if machine.width() == Width::Bits16 { 1 } else { BATCH };
+    let size = machine.batch();
     (seeds.start / size..seeds.end.div_ceil(size)).map(move |batch| {
         let seeds = seeds.start.max(batch * size)..seeds.end.min((batch + 1) * size);
         let goal = if batch % 8 == 1 { Goal::Size } else { Goal::Speed };
         Trial {
             machine,
             settings: Settings { goal, fuse: batch % 4 != 2 },
-            events: batch % 8 == 3,
             calls: match batch % 7 {
                 5 => Calls::InFile,
                 6 => Calls::InFileWithNoPrompt,
@@ -149,8 +142,8 @@ impl Trial {
 
     fn script(&self, calls: Calls) -> Script {
         let numbered = || self.programs.iter().zip(0..);
-        let mut source: String = numbered().map(|(program, at)| program.source.lines(at)).collect();
-        source += if self.events { ": unused 1 [ ] every ;\n" } else { "" };
+        let mut source = format!(": {END} .s {END_CODE} throw ;\n{SHARED}");
+        source.extend(numbered().map(|(program, at)| program.source.lines(at)));
         let mut input: String = numbered().map(|(program, at)| program.input.lines(at)).collect();
         if calls != Calls::Typed {
             source.extend(std::mem::take(&mut input).lines().map(caught));
@@ -198,20 +191,17 @@ impl Trial {
 
 /// A line for a file, where an error would end the boot script. Patches throw none.
 fn caught(line: &str) -> String {
-    match line.ends_with(" throw") || line.starts_with("memory") {
+    match line.ends_with(END) {
         true => format!("[ {line} ] catch cr \"error \" s.emit . \":\" s.emit cr\n"),
         false => format!("{line}\n"),
     }
 }
 
 impl Tally {
-    /// Each call is followed by `.s 1 throw`.
     fn count(&mut self, programs: usize, transcript: &Transcript) {
-        let lines: Vec<_> = transcript.lines().collect();
-        let is_complete =
-            |pair: &&[&str]| pair[0].ends_with(']') && pair[1].starts_with("error 1 ");
+        let ending = format!("error {END_CODE}");
         self.agreed += programs;
-        self.calls += lines.iter().filter(|line| line.starts_with("error")).count();
-        self.completed += lines.windows(2).filter(is_complete).count();
+        self.calls += transcript.lines().filter(|line| line.starts_with("error")).count();
+        self.completed += transcript.lines().filter(|line| line.starts_with(&ending)).count();
     }
 }

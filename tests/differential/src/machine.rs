@@ -1,5 +1,6 @@
 //! The places where a program can run, and what is heard from them.
 
+use crate::generate::FAMILY;
 use froth_runtime::error::{Error, Reason};
 use froth_runtime::value::Width;
 use frothc::native::Settings;
@@ -61,6 +62,14 @@ impl Machine {
         }
     }
 
+    /// How many programs share a firmware, since booting one costs more than running them.
+    pub fn batch(self) -> u64 {
+        match self {
+            Self::Chip(target) if target.name == RV32_VIRT.name => 4 * FAMILY,
+            _ => FAMILY,
+        }
+    }
+
     /// With no settings, all is interpreted. The error is that of the build, or a panic.
     pub fn run(self, native: Option<Settings>, script: &Script) -> Result<Transcript, String> {
         let source = Source::new("test", &script.source);
@@ -75,7 +84,11 @@ impl Machine {
                 let options = Options { native, prompt: script.prompt, ..Options::new(target) };
                 let firmware = frothc::compile(&source, &options)?.firmware;
                 let mut terminal: Box<dyn Terminal> = match target.architecture {
-                    Architecture::Avr(_) => Box::new(Avr::new(&firmware)),
+                    Architecture::Avr(_) => {
+                        let mut chip = Avr::new(&firmware);
+                        chip.hurry();
+                        Box::new(chip)
+                    }
                     _ => {
                         let mut chip = Emulated::new(device::emulate(&firmware).unwrap());
                         chip.patience = patience(target);

@@ -53,13 +53,14 @@ fn main() -> ExitCode {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use froth_runtime::value::Width;
 
     fn agree(target: &str, count: u64) {
         let (mut tally, machine) = (Tally::default(), Machine::by_name(target).unwrap());
         if let Some(trial) = trials(machine, 0..count).find_map(|it| it.check(&mut tally).pop()) {
             panic!("{}", trial.describe());
         }
-        assert_eq!(tally.agreed as u64, count);
+        assert!(20 * tally.set_aside < tally.agreed, "few programs should be set aside: {tally:?}");
         assert!(2 * tally.completed > tally.calls, "most calls should get to their end: {tally:?}");
     }
 
@@ -75,12 +76,12 @@ mod tests {
 
     #[test]
     fn rv32_agrees_with_the_interpreter() {
-        agree("rv32-virt", 56);
+        agree("rv32-virt", 112);
     }
 
     #[test]
     fn avr_agrees_with_the_interpreter() {
-        agree("atmega2560", 28);
+        agree("atmega2560", 56);
     }
 
     #[test]
@@ -108,7 +109,8 @@ mod tests {
     #[test]
     fn shrinking_keeps_only_what_matters() {
         let has_loop = |program: &program::Program| program.source.lines(0).contains("while");
-        let small = generate::generate(1, froth_runtime::value::Width::Bits32).shrink(has_loop);
+        let mut programs = (0..).map(|seed| generate::generate(seed, Width::Bits32));
+        let small = programs.find(has_loop).unwrap().shrink(has_loop);
         assert!(has_loop(&small));
         assert_eq!((small.source.0.len(), small.input.0.len()), (1, 0));
     }

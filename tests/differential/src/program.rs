@@ -2,6 +2,11 @@
 
 use std::fmt::{Display, Formatter, Result};
 
+/// The word that ends each call. It shows the stack, and throws to give the next call an empty one.
+/// Its name is short because most of a chip's time goes into reading what is typed.
+pub const END: &str = "E";
+pub const END_CODE: u8 = 99;
+
 /// Text with holes for further code. What keeps a loop or a recursion finite is in the text.
 #[derive(Clone, Debug)]
 pub struct Piece {

@@ -210,7 +210,7 @@ const PATCHES: &[Step] = &[
 
 const EVENTS: &[Step] = &[
     ("kick$", &[], &[]),
-    ("settle$", &[], &[Number]),
+    ("settle$|settle$|ticks.us ticks.us swap - 0 <", &[], &[Number]),
     (
         "kick$ % settle$ +|kick$ 9 [ 3 * x$ + ] times|kick$ 5 & rep$|3 [ kick$ % ] times",
         &[Number],
@@ -234,7 +234,10 @@ const FRESH: &[Step] = &[
 const RELEASES: &str = "close$|region$ release|far-close$|>r close$ r>|[ close$ ] dip|2 [ close$ ] times\
     |[ close$ 5 throw ] catch drop|[ >r close$ r> drop 0 1 throw ] catch drop|dup 'kept$ set close$\
     |dup 'kept$ set far-close$ [ kept$ drop ] catch .|x$ 1 and [ close$ ] [ far-close$ ] choose call";
-const RELEASES_BY_HANDLERS: &str = "[ close$ ] fire$ close$|[ close$ 6 buffer 255 over 1 b! drop ] fire$|>r [ far-close$ ] fire$ r>";
+const RELEASES_BY_HANDLERS: &str = "[ close$ ] fire$|>r [ far-close$ ] fire$ r>\
+    |listening$ [ 0 'reaped$ set 19 toggle$ [ reaped$ 0= ] [ ] while ] when\
+    |listening$ [ 0 'reaped$ set 19 toggle$ [ 1 ms reaped$ 0= ] [ ] while ] when\
+    |listening$ [ >r 0 'reaped$ set 19 toggle$ [ reaped$ 0= ] [ 0 ms ] while r> ] when";
 
 impl Generator {
     pub(super) fn dynamic(&mut self, code: &mut Code, stack: &mut Stack) {
@@ -267,14 +270,15 @@ impl Generator {
 
         let by_handler = self.themes.contains(&Theme::Events) && self.one_in(2);
         let release = self.either(if by_handler { RELEASES_BY_HANDLERS } else { RELEASES });
+        let open = if by_handler { "arm$ open$" } else { "open$" };
         let reuse = self.either("||9 array drop close$");
         if self.one_in(2) {
             // The stale values are used as if they were sound.
             let after = self.block(&stack.clone(), &before, 4);
-            code.nest(format!("[ open$ % {release} {reuse} % ] catch"), vec![inside, after]);
+            code.nest(format!("[ {open} % {release} {reuse} % ] catch"), vec![inside, after]);
             *stack = [before, vec![Number]].concat();
         } else {
-            code.nest(format!("open$ % {release} {reuse}"), vec![inside]);
+            code.nest(format!("{open} % {release} {reuse}"), vec![inside]);
             let objects = stack.iter_mut().filter(|it| matches!(it, String | Buffer | Array));
             objects.for_each(|stale| *stale = Any);
         }

@@ -1,7 +1,7 @@
 //! Definitions that steps take for granted. A program gets those that it mentions.
 
 use super::Generator;
-use crate::program::Code;
+use std::collections::HashSet;
 
 /// The names that a line defines, and the line. Each may mention only those above it.
 const LIBRARY: &[(&str, &str)] = &[
@@ -87,6 +87,11 @@ const LIBRARY: &[(&str, &str)] = &[
         ": on-time$ 'on-time$ every.off hear$ ; : alarm$ 'action$ set listening$ [ 0 'heard$ set \
          1 'on-time$ every await$ ] when ;",
     ),
+    (
+        "arm$ reaped$",
+        "'reaped$ 0 def : reap$ drop close$ 6 buffer 255 over 1 b! drop 1 'reaped$ set ; \
+         : arm$ 19 1 gpio.mode 19 3 'reap$ gpio.on ;",
+    ),
     // This handler runs at any safe point before the next `settle$`, and only that reads its work.
     (
         "kick$ settle$",
@@ -104,23 +109,25 @@ const WAITS: &str = "[ heard$ 0= ] [ ] while|[ heard$ 0= ] [ 0 ms ] while|heard$
 /// The steps in a word that is too large to inline.
 const BULK: usize = 24;
 
+fn names_in(text: &str) -> impl Iterator<Item = String> {
+    text.split([' ', '\'']).filter(|word| word.ends_with('$')).map(str::to_owned)
+}
+
 impl Generator {
     /// The lines that `text` needs.
-    pub(super) fn library(&mut self, mut text: String) -> Code {
-        let mut lines = Code::default();
+    pub(super) fn library(&mut self, text: &str) -> Vec<String> {
+        let (mut lines, mut mentioned) = (Vec::new(), HashSet::new());
+        mentioned.extend(names_in(text));
         for (names, line) in LIBRARY.iter().rev() {
-            let is_mentioned = |name: &str| {
-                text.split_whitespace().any(|word| word.trim_start_matches('\'') == name)
-            };
-            if names.split(' ').any(is_mentioned) {
+            if names.split(' ').any(|name| mentioned.contains(name)) {
                 let bulk: Vec<_> =
                     (0..BULK).map(|_| self.fill("3 * # +|dup 2 rshift xor|# xor 5 *")).collect();
                 let line = line.replace('^', &bulk.join(" ")).replace('~', self.either(WAITS));
                 lines.push(self.fill(&line));
-                text = text + " " + &line;
+                mentioned.extend(names_in(&line));
             }
         }
-        lines.0.reverse();
+        lines.reverse();
         lines
     }
 }

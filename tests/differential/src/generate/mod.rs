@@ -10,11 +10,18 @@ use crate::program::{Code, Program};
 use dynamic::Theme;
 use fastrand::Rng;
 use froth_runtime::value::Width;
+use words::Size;
+
+pub use words::SHARED;
 
 /// Roughly the most tokens that one word may run.
 const BUDGET: usize = 3000;
 const MAX_NESTING: usize = 3;
 const FAVOURITES: usize = 3;
+/// Most programs are small, since those show a fault as well and take far less time.
+const LARGE_ONE_IN: usize = 12;
+/// In bytes. Now and then a definition is typed, so that the compiler never sees it.
+const LONGEST_TYPED: usize = 350;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Type {
@@ -71,10 +78,16 @@ struct Generator {
     themes: Vec<Theme>,
 }
 
+/// Programs whose seeds have the same quotient by this share their themes. So a firmware that holds
+/// them all can still lack a construct, and the compiler can rely on that.
+pub const FAMILY: u64 = 4;
+
 pub fn generate(seed: u64, width: Width) -> Program {
-    let mut rng = Rng::with_seed(seed);
-    let (mistakes, dynamism) = ([30, 200, 5000][rng.usize(..3)], [3, 6, 20, 5000][rng.usize(..4)]);
-    let themes = (0..rng.usize(1..5)).map(|_| Theme::ALL[rng.usize(..Theme::ALL.len())]).collect();
+    let (mut rng, mut family) = (Rng::with_seed(seed), Rng::with_seed(!(seed / FAMILY)));
+    let mistakes = [30, 200, 5000][rng.usize(..3)];
+    let dynamism = [3, 6, 20, 5000][family.usize(..4)];
+    let count = family.usize(1..5);
+    let themes = (0..count).map(|_| Theme::ALL[family.usize(..Theme::ALL.len())]).collect();
     let mut generator = Generator {
         rng,
         width,
@@ -88,11 +101,20 @@ pub fn generate(seed: u64, width: Width) -> Program {
         themes,
     };
     generator.favourites = (0..FAVOURITES).map(|_| generator.edge_case()).collect();
-    let (words, input) = (generator.words(), generator.session());
-    let mut source = Code::default();
+    let size = if generator.one_in(LARGE_ONE_IN) { Size::LARGE } else { Size::SMALL };
+    let (words, session) = (generator.words(&size), generator.session(&size));
+    let (mut source, mut input) = (Code::default(), Code::default());
     words::PRELUDE.lines().for_each(|line| source.push(line));
-    source.append(generator.library(format!("{words} {input}")));
+    let text = format!("{words} {session}");
+    if text.contains("slots$") {
+        input.push(words::HIDDEN_SLOTS);
+    }
+    for line in generator.library(&text) {
+        let is_typed = line.len() < LONGEST_TYPED && generator.one_in(16);
+        if is_typed { &mut input } else { &mut source }.push(line);
+    }
     source.append(words);
+    input.append(session);
     Program { seed, source, input }
 }
 

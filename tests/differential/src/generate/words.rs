@@ -3,7 +3,8 @@
 use super::Type::{self, Number};
 use super::dynamic::Theme;
 use super::{Generator, Word};
-use crate::program::Code;
+use crate::program::{Code, END};
+use std::ops::Range;
 
 /// What every program has.
 pub(super) const PRELUDE: &str = "'x$ 3 def 'y$ -70 def 'gain$ 5 def 'any$ 0 def
@@ -13,12 +14,31 @@ pub(super) const PRELUDE: &str = "'x$ 3 def 'y$ -70 def 'gain$ 5 def 'any$ 0 def
 'text$ \"a\\tb7 XYZ~\" def
 'unit$ kind : measure$ 2 * ; 'measure$ k[unit$] sig
 : leaf$ 3 * 1 + ;
-: state$ x$ y$ [ any$ ] catch 0 0 16 [ bytes$ over b@ rot 3 * + swap 1 + ] times drop .s 1 throw ;
-: memory$ 0 9 [ cells$ over a@ . 1 + ] times drop 0 5 [ few$ over b@ . 1 + ] times drop ;";
+: state$ x$ y$ [ any$ ] catch cells$ digest-cells bytes$ digest-bytes few$ digest-bytes ;";
+
+/// What the programs of a firmware have one copy of.
+pub const SHARED: &str = "\
+: digest-cells 0 0 3 p[c b a c] perm a.len [ 3 p[c b a c a] perm a@ rot 31 * + swap 1 + ] times drop nip ;
+: digest-bytes 0 0 3 p[c b a c] perm b.len [ 3 p[c b a c a] perm b@ rot 31 * + swap 1 + ] times drop nip ;
+";
+
+pub(super) struct Size {
+    words: Range<usize>,
+    /// The most steps at the top level of a word.
+    steps: usize,
+    formulas: Range<usize>,
+    /// How often each word is called. A patch is typed before the last round.
+    rounds: usize,
+}
+
+impl Size {
+    pub const SMALL: Self = Self { words: 1..3, steps: 9, formulas: 1..5, rounds: 2 };
+    pub const LARGE: Self = Self { words: 2..6, steps: 12, formulas: 6..18, rounds: 3 };
+}
 
 /// The slots that the program reaches without naming them. Built at the prompt, so that the
 /// compiler cannot see them coming.
-const HIDDEN_SLOTS: &str = "'slots$ [ [ 'leaf$ 'gain$ ] ] def";
+pub(super) const HIDDEN_SLOTS: &str = "'slots$ [ [ 'leaf$ 'gain$ ] ] def";
 
 /// Each ends by its top input, which it masks and counts down. Its holes keep the stack's shape.
 const RECURSIONS: &[&str] = &[
@@ -32,14 +52,14 @@ const RECURSIONS: &[&str] = &[
 ];
 
 /// More tail calls than any control stack has room for, were they to take any.
-const LONG_CHAIN: &str = "1 1100 ping$ .s 1 throw";
+const LONG_CHAIN: &str = "1 1100 ping$";
 
 const PATCHES: &str = ": leaf$ # + ;|: leaf$ dup ;|# 'gain$ set|: gain$ # ;|\"text\" 'x$ set|# 'x$ set|: y$ 4 ;\
     |: nowhere$ # ;|'hook$ [ # * ] def|'leaf$ k[string] sig|'bytes$ 7 buffer def|: twice$ call ;|# 'late$ set\
     |: other$ # - ;|: other$ drop text$ ;|: functions$ [ & [ drop ] & 'leaf$ ] ;|: z$ # ;|: far$ call ;|: stash$ 1 + >r ;";
 
 impl Generator {
-    pub(super) fn words(&mut self) -> Code {
+    pub(super) fn words(&mut self, size: &Size) -> Code {
         let mut source = Code::default();
         self.words.push(Word {
             name: "leaf$".into(),
@@ -47,8 +67,8 @@ impl Generator {
             outputs: vec![Number],
             cost: 4,
         });
-        self.formulas(&mut source);
-        for index in 0..self.rng.usize(2..6) {
+        self.formulas(&mut source, size);
+        for index in 0..self.rng.usize(size.words.clone()) {
             let name = format!("w{index}$");
             self.cost = 0;
             let (inputs, outputs) = match self.rng.usize(..8) {
@@ -58,7 +78,10 @@ impl Generator {
                     let most = if self.one_in(6) { 10 } else { 3 };
                     let (inputs, outputs) =
                         (self.types(most), [self.types(most - 1), vec![Number]].concat());
-                    source.nest(format!(": {name} % ;"), vec![self.block(&inputs, &outputs, 12)]);
+                    source.nest(
+                        format!(": {name} % ;"),
+                        vec![self.block(&inputs, &outputs, size.steps)],
+                    );
                     (inputs, outputs)
                 }
             };
@@ -69,9 +92,9 @@ impl Generator {
 
     /// A word that sums up what formulas make of one number, and a loop around it. In longer code,
     /// few values would reach the end unmasked.
-    fn formulas(&mut self, source: &mut Code) {
+    fn formulas(&mut self, source: &mut Code, size: &Size) {
         let mut body = Code::default();
-        for _ in 0..self.rng.usize(6..18) {
+        for _ in 0..self.rng.usize(size.formulas.clone()) {
             body.push(format!("dup {} rot 33 * + swap", self.formula()));
         }
         source.nest(": formulas$ % drop ;", vec![body]);
@@ -118,13 +141,12 @@ impl Generator {
         (vec![Number; inputs], vec![Number; outputs])
     }
 
-    /// Each line ends in a throw, which gives the next an empty stack.
-    pub(super) fn session(&mut self) -> Code {
+    pub(super) fn session(&mut self, size: &Size) -> Code {
         let mut input = Code::default();
-        input.push(HIDDEN_SLOTS);
-        input.push(format!("sweep$ {} .s 1 throw", self.sweep()));
+        let typed = if self.one_in(8) { self.sweep() } else { String::new() };
+        input.push(format!("sweep$ {typed} {END}"));
         let words = self.words[1..].to_vec();
-        for round in 0..3 {
+        for round in 1..=size.rounds {
             for word in &words {
                 let mut line = Code::default();
                 for &wanted in &word.inputs {
@@ -133,19 +155,21 @@ impl Generator {
                         line.push(self.literal(given));
                     }
                 }
-                input.nest(format!("% {} .s 1 throw", word.name), vec![line]);
+                input.nest(format!("% {} {END}", word.name), vec![line]);
             }
-            input.push("memory$ state$");
-            if round == 1 {
+            if round > 1 {
+                input.push(format!("state$ {END}"));
+            }
+            if round == size.rounds - 1 {
                 input.push(self.fill(PATCHES));
             }
         }
-        if self.themes.contains(&Theme::Code) && self.one_in(4) {
-            input.push(LONG_CHAIN);
+        if self.themes.contains(&Theme::Code) && self.one_in(8) {
+            input.push(format!("{LONG_CHAIN} {END}"));
         }
         if self.themes.contains(&Theme::Events) {
             // The next program in this firmware uses the same pins.
-            input.push("settle$ events.off .s 1 throw");
+            input.push(format!("settle$ events.off {END}"));
         }
         input
     }
