@@ -9,6 +9,8 @@ use crate::vm::Vm;
 
 pub const SOURCE: &str = include_str!("stdlib.froth");
 pub const CONVENIENCES: &str = include_str!("conveniences.froth");
+/// Installed along with the conveniences.
+pub const REFERENCE: &str = include_str!("reference.froth");
 /// The RAM that a chip must have for the conveniences to be in every base layer.
 pub const RAM_FOR_CONVENIENCES: usize = 4096;
 
@@ -62,6 +64,7 @@ impl<B: Board> Vm<B> {
         self.evaluate(SOURCE.as_bytes())?;
         if conveniences {
             self.evaluate(CONVENIENCES.as_bytes())?;
+            self.evaluate(REFERENCE.as_bytes())?;
         }
         for slot in self.slots() {
             self.set_flag(slot, Flags::BUILTIN, true)?;

@@ -80,13 +80,69 @@ fn pwm_and_servo_make_their_waveforms() {
 }
 
 #[test]
+fn writing_a_level_ends_the_pulses() {
+    // The import comes after the boot script has used `gpio.write`.
+    let source = "25 0 gpio.write \"pwm\" import : stop 2 0 gpio.write ; : put gpio.write ;";
+    let mut pico = Pico::compiled(source);
+    for (line, high) in [("2 0 gpio.write", false), ("stop", false), ("2 1 put", true)] {
+        pico.enter("2 51 pwm.write");
+        assert_eq!(pulses(&mut pico, 2, 4).last(), Some(&(1000, 200)));
+        pico.enter(line);
+        assert_eq!(pulses(&mut pico, 2, 4), []);
+        assert_eq!(
+            pico.ask("2 pin.control 4 - @ 9 rshift 1 and ."),
+            format!("{} \n[]", u8::from(high))
+        );
+    }
+    pico.enter("2 500 pwm.setup 3 ms");
+    assert_eq!(pulses(&mut pico, 2, 8), [], "the old duty has not come back");
+    assert_errors(&mut pico, "ERR.BOUNDS", &["30 1 gpio.write", "-1 1 put"]);
+}
+
+#[test]
+fn a_new_frequency_keeps_the_duty_of_both_pins() {
+    let mut pico = drivers();
+    pico.enter("2 51 pwm.write 3 204 pwm.write 2 4000 pwm.setup 2 ms");
+    assert_eq!(
+        [2, 3].map(|pin| pulses(&mut pico, pin, 1).pop()),
+        [Some((250, 50)), Some((250, 200))]
+    );
+    pico.enter("300 [ 3 400000 pwm.setup 3 777 pwm.setup ] times 3 500 pwm.setup 4 ms");
+    let last = [2, 3].map(|pin| pulses(&mut pico, pin, 5).pop());
+    assert_eq!(last, [Some((2000, 400)), Some((2000, 1600))]);
+}
+
+#[test]
+fn i2c_finds_a_device_that_takes_only_writes() {
+    let mut pico = drivers();
+    pico.device(
+        "i2c",
+        json!({"controller": 1, "address": 0x3C, "registers": [], "writeOnly": true}),
+    );
+    let line = "2 3 100 i2c.init dup 0x3C i2c.probe . dup 0x3D i2c.probe . 0 i2c.probe .";
+    assert_eq!(pico.ask(line), "-1 0 0 \n[]");
+    assert!(!traffic(&mut pico).contains("write 0 "));
+}
+
+#[test]
+fn the_second_uart_has_its_pins_before_it_listens() {
+    let mut pico = drivers();
+    pico.device("watchUartStart", json!({"pin": 9}));
+    pico.enter("8 9 9600 uart.init");
+    assert_eq!(traffic(&mut pico), "2 true");
+}
+
+#[test]
 fn i2c_talks_to_a_device_and_never_hangs() {
     let mut pico = drivers();
     let device = |stuck| json!({"controller": 1, "address": 0x68, "registers": [9, 8, 7, 6], "stuck": stuck});
     pico.device("i2c", device(false));
     pico.enter("'bus 2 3 100000 i2c.init def 'dev bus 0x68 400000 i2c.add-device def");
     assert_eq!(pico.ask("bus 0x68 i2c.probe . bus 0x50 i2c.probe ."), "-1 0 \n[]");
-    assert_eq!(traffic(&mut pico), "read 68 at 100: stop read 50 at 100: stop");
+    assert_eq!(
+        traffic(&mut pico),
+        "read 68 at 100: stop read 50 at 100: stop write 50 at 100: stop"
+    );
     assert_eq!(pico.ask("42 dev 1 i2c.write-reg dev 1 i2c.read-reg ."), "42 \n[]");
     let expected = "write 68 at 400: 1 42 stop write 68 at 400: 1 read 68 at 400: stop";
     assert_eq!(traffic(&mut pico), expected);

@@ -16,11 +16,19 @@ const MAX_FAILURES: usize = 20;
 
 /// `path` is where `root` was read from. Without one, only libraries can be imported.
 pub fn resolve(root: Source, path: Option<&Path>, target: &str) -> Source {
-    let mut program = Source::new(root.name(), "");
-    program.paths.extend(path.map(Path::to_owned));
-    let mut splicer = Splicer { program, target, open: Vec::new(), done: BTreeSet::new() };
-    splicer.splice(root, path.map_or(Identity::Unsaved, Identity::of_file), path);
-    splicer.program
+    let splice_after = |preludes: &[&'static Library]| {
+        let mut program = Source::new(root.name(), "");
+        program.paths.extend(path.map(Path::to_owned));
+        let mut splicer = Splicer { program, target, open: Vec::new(), done: BTreeSet::new() };
+        preludes.iter().for_each(|prelude| splicer.splice_library(prelude));
+        splicer.splice(root.clone(), path.map_or(Identity::Unsaved, Identity::of_file), path);
+        splicer
+    };
+    let draft = splice_after(&[]);
+    let imported = Library::all_for(target)
+        .filter(|library| draft.done.contains(&Identity::Library(library.path)));
+    let preludes: Vec<_> = imported.filter_map(|library| library.prelude(target)).collect();
+    if preludes.is_empty() { draft.program } else { splice_after(&preludes).program }
 }
 
 /// What makes two imports the same.
@@ -116,6 +124,11 @@ impl Splicer<'_> {
         self.done.insert(identity);
     }
 
+    fn splice_library(&mut self, library: &Library) {
+        let file = Source::new(&format!("<library {}>", library.path), library.text);
+        self.splice(file, Identity::Library(library.path), None);
+    }
+
     /// Appends a span of a file to the program, and with it the `flaws` that start before its end.
     fn copy(&mut self, file: &Arc<Source>, span: Range<usize>, flaws: &mut Vec<Diagnostic>) {
         let Source { text, parts, .. } = &mut self.program;
@@ -143,10 +156,8 @@ impl Splicer<'_> {
         }
         let name = import.quoted.replace("\\\\", "/");
         if let Some(library) = Library::find(&name, self.target) {
-            let identity = Identity::Library(library.path);
-            if self.is_new(&identity)? {
-                let file = Source::new(&format!("<library {}>", library.path), library.text);
-                self.splice(file, identity, None);
+            if self.is_new(&Identity::Library(library.path))? {
+                self.splice_library(library);
             }
             return Ok(());
         }

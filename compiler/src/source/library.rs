@@ -10,6 +10,7 @@ macro_rules! bundle {
     ($($path:literal),* $(,)?) => {
         &[
             Library { path: "conveniences", text: froth_runtime::stdlib::CONVENIENCES },
+            Library { path: "reference", text: froth_runtime::stdlib::REFERENCE },
             $(Library { path: $path, text: include_str!(concat!("../../lib/", $path, ".froth")) }),*
         ]
     };
@@ -17,6 +18,7 @@ macro_rules! bundle {
 
 static ALL: &[Library] = bundle![
     "i2c",
+    "i2c-prelude",
     "math",
     "servo",
     "spi",
@@ -25,13 +27,17 @@ static ALL: &[Library] = bundle![
     "atmega/adc",
     "atmega/i2c-port",
     "atmega/pwm",
+    "atmega/pwm-prelude",
     "atmega/spi-port",
     "atmega/watchdog",
     "atmega2560/chip",
+    "atmega2560/pwm-outputs",
     "atmega2560/uart-port",
     "atmega328p/chip",
+    "atmega328p/pwm-outputs",
     "attiny85/adc",
     "attiny85/pwm",
+    "attiny85/pwm-prelude",
     "attiny85/watchdog",
     "rp/adc",
     "rp/i2c-port",
@@ -41,7 +47,9 @@ static ALL: &[Library] = bundle![
     "rp/uart-port",
     "rp/watchdog",
     "rp2040/chip",
+    "rp2040/pwm-prelude",
     "rp2350/chip",
+    "rp2350/pwm-prelude",
 ];
 
 impl Library {
@@ -61,6 +69,12 @@ impl Library {
     pub fn find(name: &str, target: &str) -> Option<&'static Self> {
         let versions = Self::all_for(target).filter(|library| library.name() == name);
         versions.max_by_key(|library| library.path.len())
+    }
+
+    /// The part that goes before the whole program, wherever the import stands. So no statement
+    /// runs before what it redefines, and the program's own definitions replace it.
+    pub fn prelude(&self, target: &str) -> Option<&'static Self> {
+        Self::find(&format!("{}-prelude", self.name()), target)
     }
 
     pub fn exists_for_some_target(name: &str) -> bool {

@@ -1,7 +1,7 @@
 //! The bundled drivers on the AVRs, against simulated devices.
 
 use frothc::Options;
-use frothc_targets::{ATMEGA328P, ATTINY85, Target};
+use frothc_targets::{ATMEGA328P, ATMEGA2560, ATTINY85, Target};
 use frothc_tests::Terminal;
 use frothc_tests::avr::{Avr, firmware};
 use serde_json::json;
@@ -95,6 +95,85 @@ fn pwm_and_servo_make_their_waveforms() {
     }
 }
 
+/// The Mega, and the Uno with the interpreter that alone leaves it room for PWM.
+fn pwm_boards(source: &str) -> [(Avr, Pins); 2] {
+    let mut uno =
+        Avr::new(&firmware(source, &Options { native: None, ..Options::new(&ATMEGA328P) }));
+    uno.read_to_prompt();
+    [(Avr::compiled(&ATMEGA2560, source), MEGA), (uno, UNO)]
+}
+
+#[test]
+fn writing_a_level_ends_the_pulses() {
+    let source = "13 0 gpio.write \"pwm\" import : stop 10 0 gpio.write ;";
+    for (mut avr, Pins { pwm: [first, ..], .. }) in pwm_boards(source) {
+        let ways = [(first, format!("{first} 1 gpio.write"), true), (10, "stop".into(), false)];
+        for (pin, line, high) in ways {
+            avr.enter(&format!("{pin} 128 pwm.write"));
+            assert!(last_pulse(&mut avr, pin).is_some());
+            avr.enter(&line);
+            assert_eq!(avr.edges.iter().rfind(|edge| edge.0 == pin).unwrap().1, high);
+            assert_eq!(last_pulse(&mut avr, pin), None);
+        }
+        assert_error(&mut avr, "70 0 gpio.write", "ERR.BOUNDS");
+    }
+    let source =
+        "\"pwm\" import  1 51 pwm.write  4 51 pwm.write  9 ms  1 0 gpio.write  4 1 gpio.write
+        0x50 c@ 0x4C c@ or 0x30 and 0= [ 0 1 gpio.mode 0 1 gpio.write ] when 9 ms";
+    let mut tiny = without_prompt(&ATTINY85, source);
+    tiny.run_micros(20_000);
+    assert_eq!(rises(&tiny, 0), [9]);
+}
+
+#[test]
+fn each_pin_has_the_timer_of_the_data_sheet_and_others_stay_quick() {
+    let mega = "2 145 3 146 5 144 6 160 7 161 8 162 9 177 10 176 11 128 12 129 13 130 44 290 45 289 46 288";
+    let list = "-1 72 [ dup pwm.output dup [ over . . ] [ drop ] if 1 + ] times drop";
+    for ((mut avr, _), outputs) in
+        pwm_boards("\"pwm\" import").into_iter().zip([mega, "3 177 9 128 10 129 11 176"])
+    {
+        assert_eq!(avr.ask(list), format!("{outputs} \n[]"));
+    }
+    let source = "\"pwm\" import  9 9 pwm.write  4 1 gpio.mode  4 1 gpio.write  4 0 gpio.write";
+    let mut uno = without_prompt(&ATMEGA328P, source);
+    uno.run_micros(50_000);
+    let edges: Vec<_> = uno.edges.iter().filter(|edge| edge.0 == 4).collect();
+    assert_eq!(edges[1].2 - edges[0].2, 2);
+}
+
+#[test]
+fn a_new_frequency_keeps_the_duty_of_each_pin() {
+    for (mut avr, Pins { pwm: [first, second, _], .. }) in pwm_boards("\"servo\" import") {
+        avr.device("guardTimerTops", json!({}));
+        avr.enter(&format!("{first} 64 pwm.write {second} 191 pwm.write"));
+        for (hz, period) in [(4000, 250), (32767, 0), (489, 0), (100, 10_000)] {
+            avr.enter(&format!("{second} {hz} pwm.setup"));
+            if period > 0 {
+                assert_pulse(&mut avr, first, period, period.div_ceil(4));
+                assert_pulse(&mut avr, second, period, (3 * period).div_ceil(4));
+            }
+        }
+        avr.enter(&format!("{first} 91 servo.write {second} 0 servo.write 45 ms"));
+        assert_pulse(&mut avr, first, 20_000, 1508);
+    }
+}
+
+#[test]
+fn i2c_finds_a_device_that_takes_only_writes_and_frees_a_held_line() {
+    for (mut avr, Pins { i2c, .. }) in boards("i2c") {
+        avr.device("i2c", json!({"address": 0x3C, "registers": [], "writeOnly": true}));
+        avr.enter(&format!("'bus {i2c} 100 i2c.init def"));
+        avr.device("countClocks", json!({"pin": 21}));
+        for (is_free, clocks) in [(false, 9), (true, 0)] {
+            avr.drive(20, is_free);
+            avr.enter("bus 1 i2c.probe drop");
+            assert_eq!(traffic(&mut avr).matches("clock").count(), clocks);
+        }
+        assert_eq!(avr.ask("bus 0x3C i2c.probe"), "[-1]");
+        assert_eq!(traffic(&mut avr), "read 3c at 100: stop write 3c at 100: stop");
+    }
+}
+
 #[test]
 fn i2c_talks_to_a_device_and_never_hangs() {
     let device = |stuck| json!({"address": 0x68, "registers": [9, 8, 7, 6], "stuck": stuck});
@@ -102,7 +181,10 @@ fn i2c_talks_to_a_device_and_never_hangs() {
         avr.device("i2c", device(false));
         avr.enter(&format!("'bus {i2c} 100 i2c.init def\n'dev bus 0x68 400 i2c.add-device def"));
         assert_eq!(avr.ask("bus 0x68 i2c.probe . bus 0x50 i2c.probe ."), "-1 0 \n[]");
-        assert_eq!(traffic(&mut avr), "read 68 at 100: stop read 50 at 100: stop");
+        assert_eq!(
+            traffic(&mut avr),
+            "read 68 at 100: stop read 50 at 100: stop write 50 at 100: stop"
+        );
         assert_eq!(avr.ask("42 dev 1 i2c.write-reg dev 1 i2c.read-reg ."), "42 \n[]");
         let expected = "write 68 at 400: 1 42 stop write 68 at 400: 1 read 68 at 400: stop";
         assert_eq!(traffic(&mut avr), expected);

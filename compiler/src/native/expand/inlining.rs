@@ -87,7 +87,7 @@ impl Expander<'_> {
         self.repeats(instance.quote) < MAX_REPEATS
             && self.out.work <= CALLER_WORK
             && plain.work <= work
-            && plain.size <= size
+            && (plain.size <= size || self.writes_constant_pin(instance.quote))
     }
 
     fn should_unroll(&self, instance: &Instance, site: &Site) -> bool {

@@ -5,6 +5,7 @@ mod calls;
 mod control;
 mod inlining;
 mod known;
+mod pin_write;
 mod primitives;
 mod slots;
 mod timing;
