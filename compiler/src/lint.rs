@@ -1,6 +1,9 @@
 //! Warnings about source that may run, but is probably not what was meant.
 
+mod counts;
 mod habits;
+
+pub use counts::wrapped_counts;
 
 use crate::diagnostic::Diagnostic;
 use crate::firmware::ForeignWord;
@@ -25,8 +28,8 @@ const MOST_OPEN: usize = 256;
 /// The names that a program can use without defining them.
 pub fn builtin_names() -> BTreeSet<&'static str> {
     let primitives = Primitive::ALL.iter().map(|primitive| primitive.name());
-    let library = [stdlib::SOURCE, stdlib::CONVENIENCES].into_iter().flat_map(given_names);
-    primitives.chain(library).chain(["LED_BUILTIN"]).collect()
+    let library = [stdlib::SOURCE, stdlib::CONVENIENCES, stdlib::REFERENCE];
+    primitives.chain(library.into_iter().flat_map(given_names)).chain(["LED_BUILTIN"]).collect()
 }
 
 /// The warnings about `source`, in source order.

@@ -142,7 +142,8 @@ pub(crate) fn front_end(
     if !source.flaws().is_empty() {
         return Err(source.flaws().to_vec());
     }
-    let lints = lint::lint_knowing(source, &platform.foreign);
+    let mut lints = lint::lint_knowing(source, &platform.foreign);
+    lints.extend(lint::wrapped_counts(source.text(), platform.layout.width));
     match crate::evaluate::evaluate(source.text(), platform, region_strict) {
         Ok(program) => Ok((program, lints)),
         Err(errors) => Err(lint::merge(errors, lints)),

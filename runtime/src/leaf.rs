@@ -3,6 +3,7 @@
 
 use crate::arithmetic;
 use crate::board::{Access, Action, Board, Pin, PinMode};
+use crate::duration;
 use crate::error::{Error, Reason, Result};
 use crate::object::Token;
 use crate::part::Part;
@@ -163,13 +164,13 @@ impl<B: Board> Vm<B> {
 
     /// Waits for `count` times `unit` microseconds, in spans that a 32-bit clock can measure.
     #[inline(never)]
-    pub(crate) fn wait(&mut self, count: usize, unit: u32) -> Result {
-        const LONGEST_SPAN: u32 = 1 << 20;
-        let mut left = Self::WIDTH.signed(count).max(0) as u32;
+    pub(crate) fn wait(&mut self, count: usize, unit: u16) -> Result {
+        let longest_span = (1_u32 << 20).try_into().unwrap_or(usize::MAX);
+        let mut left = duration::of(Self::WIDTH, count);
         let mut start = self.board.micros();
-        while left > 0 {
-            let units = left.min(LONGEST_SPAN);
-            let span = units * unit;
+        loop {
+            let units = left.min(longest_span);
+            let span = units as u32 * u32::from(unit);
             loop {
                 self.poll()?;
                 match span.checked_sub(self.board.micros().wrapping_sub(start)) {
@@ -181,7 +182,9 @@ impl<B: Board> Vm<B> {
             }
             start = start.wrapping_add(span);
             left -= units;
+            if left == 0 {
+                return Ok(());
+            }
         }
-        Ok(())
     }
 }

@@ -159,6 +159,7 @@ impl<B: Board> Vm<B> {
             reason
                 .map_or_else(|| error.meaning(), Reason::explanation)
                 .for_each(|byte| self.put(byte));
+            self.put_limit(error, reason);
         } else {
             self.put_text(text!("failed"));
         }

@@ -110,3 +110,30 @@ fn every_way_of_saving_a_file_gives_the_same_firmware() {
         assert!(firmware("other folder/\u{E9}.froth", &variant) == expected, "{variant:?}");
     }
 }
+
+#[test]
+fn an_error_gives_the_limit_that_was_passed() {
+    let names: String = (0..5000).map(|n| format!("'v{n} 0 def\n")).collect();
+    let kinds: String = (0..240).map(|n| format!("'k{n} kind\n")).collect();
+    let inputs: String = (0..253).map(|n| format!("x{n} ")).collect();
+    for (typed, limit) in [
+        (names.as_str(), "slot table full (the limit is 4"),
+        (&kinds, "too many kinds (the limit is 239)"),
+        (&("[".repeat(65) + &"]".repeat(65)), "too deep (the limit is 64 levels)"),
+        (&format!(": f ( {inputs}-- ) x0 ;"), "frame (the limit is 252 values)"),
+        (": f 1 f ; f", "stack overflow (the limit is 2048 values)"),
+        (": f f 1 drop ; f", "too deep (the limit is 1024 interpreted calls"),
+        (": f 1 >r f ; f", "empty or full (the limit is 256 values)"),
+        ("2000000000 buffer", " bytes, with "),
+    ] {
+        let output = answers(Width::Bits32, &INTERPRETED, "", &format!("{typed}\n"));
+        assert!(output.contains(limit), "no {limit:?} in {:?}", output.lines().last());
+    }
+}
+
+#[test]
+fn many_small_things_that_do_not_fit_are_blamed_together() {
+    let variable = |n| format!("'v{n} 0 def : set{n} 'v{n} set ;\n");
+    let shown = refusal(&(0..3000).map(variable).collect::<String>());
+    assert!(shown.contains("are its 3000 variables (") && shown.contains("6000 names"), "{shown}");
+}

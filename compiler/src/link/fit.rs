@@ -5,7 +5,7 @@ use crate::firmware::Usage;
 use crate::native::NativeCode;
 use crate::program::{Contents, Program, lives_in_ram};
 use froth_runtime::object::Token;
-use froth_runtime::slot::Flags;
+use froth_runtime::slot::{BASE_RECORD_CELLS, Flags, RECORD_CELLS};
 use froth_runtime::value::{Class, Value};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
@@ -31,6 +31,7 @@ pub fn check(
     }
     let memory = if space == Space::Flash { "flash" } else { "RAM" };
     let mut items: Vec<_> = sizes_by_owner(space, program, native).into_iter().collect();
+    items.extend(cost_of_slots(space, program, native));
     items.sort_by_key(|&(_, bytes)| Reverse(bytes));
     let largest =
         items.iter().take(ITEMS_NAMED).map(|(name, bytes)| format!("{name} ({bytes} bytes)"));
@@ -45,6 +46,29 @@ pub fn check(
         error.help = Some(help);
     }
     Err(error)
+}
+
+/// What the program's names take, which adds up although no one of them is large.
+fn cost_of_slots(space: Space, program: &Program, native: &NativeCode) -> Vec<(String, usize)> {
+    let layout = program.layout;
+    let own = || program.slots.iter().filter(|slot| !slot.flags.intersects(Flags::BUILTIN));
+    let names = format!("its {} names", own().count());
+    let variables = native.assumptions.iter().filter(|&(&slot, assumed)| {
+        assumed.intersects(Flags::VARIABLE) && !program.slot(slot).flags.intersects(Flags::BUILTIN)
+    });
+    let costs = match (space, variables.count()) {
+        // A machine that has no stacks has no table of slots either.
+        (Space::Flash, _) if layout.data_depth == 0 => vec![],
+        (Space::Flash, _) => {
+            let record = 1 + BASE_RECORD_CELLS * layout.cell();
+            vec![(names, own().map(|slot| record + slot.name.len()).sum())]
+        }
+        (Space::Ram, variables) => vec![
+            (format!("its {variables} variables"), variables * RECORD_CELLS * layout.cell()),
+            (names, layout.directory_bytes(own().count()) - layout.directory_bytes(0)),
+        ],
+    };
+    costs.into_iter().filter(|&(_, bytes)| bytes > 0).collect()
 }
 
 /// Each object counts for the first word that can reach it.

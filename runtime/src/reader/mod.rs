@@ -8,6 +8,7 @@ mod named;
 mod scan;
 
 pub use lexer::{ESCAPES, Lexeme, Lexer};
+pub(crate) use named::MAX_FRAME;
 pub use named::Signature;
 pub use scan::Scan;
 

@@ -12,7 +12,7 @@ use crate::value::{Addr, Class, SlotId, Value};
 use crate::vm::Vm;
 
 /// A pattern names depths in bytes, and its note has three other uses.
-const MAX_FRAME: usize = 252;
+pub(crate) const MAX_FRAME: usize = 252;
 
 /// The comment that follows the name in a definition, if it has a `--`.
 #[derive(Clone, Copy)]

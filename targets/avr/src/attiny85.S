@@ -154,31 +154,32 @@ end on_millisecond
 .endm
 
 routine froth_ms
-    sbrc r25, 7
-    ret
+    unless_duration 3f
     clt
 1:  now
     brts 2f
     set
-    add r24, r20
-    adc r25, r21
+    movw r26, r20
     mov r22, r19
 2:  cp r19, r22
-    cpc r20, r24
-    cpc r21, r25
-    brmi 1b
-    ret
+    sbc r20, r26
+    sbc r21, r27
+    cp r24, r20
+    cpc r25, r21
+    brsh 1b
+3:  ret
 end froth_ms
 
-; Eight cycles a round.
+; Eight cycles a round. Getting here and back stands for the first two.
 routine froth_us
-    sbrc r25, 7
-    ret
+    unless_duration 2f
+    sbiw r24, 2
+    brlo 2f
 1:  rjmp .
     rjmp .
     sbiw r24, 1
-    brpl 1b
-    ret
+    brsh 1b
+2:  ret
 end froth_us
 
 routine froth_ticks_ms

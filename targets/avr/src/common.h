@@ -20,6 +20,13 @@
     .endr
 .endm
 
+; Takes one from the time in r25:r24, and branches if there was none: see runtime/src/duration.rs.
+.macro unless_duration label
+    sbiw r24, 1
+    cpi r25, 0xF0
+    brsh \label
+.endm
+
 ; From flash at Z.
 .macro each_load registers:vararg
     .irp register, \registers
