@@ -68,7 +68,7 @@ fn wait_for_input<B: Board>(vm: &mut Vm<B>, session: &mut Session, last_input: u
 }
 
 /// Shows a terminal that has connected late what it has missed, unless it is already talking.
-fn greet<B: Board>(vm: &mut Vm<B>, session: &mut Session) -> Result {
+pub(crate) fn greet<B: Board>(vm: &mut Vm<B>, session: &mut Session) -> Result {
     vm.wait(SETTLE_MILLIS, 1000)?;
     if vm.peek_input().is_none() {
         vm.board.address_newcomer(true);

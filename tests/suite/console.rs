@@ -67,7 +67,7 @@ fn a_slow_terminal_loses_nothing() {
     let mut pico = Pico::bare_on(Port::Usb);
     pico.set_usb_terminal(UsbTerminal::Stalled);
     pico.send(b"0 100 [ 1 + dup . ] times\r");
-    pico.run_ms(10_000);
+    pico.run_ms(1900);
     pico.set_usb_terminal(UsbTerminal::Reading);
     let numbers: String = (1..=100).map(|number| format!("{number} ")).collect();
     assert!(pico.read_to_prompt().ends_with(&format!("times\n{numbers}\n[100]")));

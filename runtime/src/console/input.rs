@@ -1,5 +1,6 @@
 //! Reading the console.
 
+use super::queue::NEW_TERMINAL;
 use crate::board::{Board, Input};
 use crate::error::{Error, Reason, Result};
 use crate::vm::Vm;
@@ -63,10 +64,20 @@ impl<B: Board> Vm<B> {
         })
     }
 
+    /// The next input, for a program. That a terminal has connected means nothing to one.
+    #[inline(always)]
+    fn peek_key(&mut self) -> Option<Input> {
+        while self.board.asides().is_some() && self.peek_input() == Some(Input::Byte(NEW_TERMINAL))
+        {
+            self.take_input();
+        }
+        self.peek_input()
+    }
+
     /// `key?`.
     #[inline(never)]
     pub(crate) fn is_key_ready(&mut self) -> bool {
-        matches!(self.peek_input(), Some(Input::Byte(_))) && !self.is_aside_next()
+        matches!(self.peek_key(), Some(Input::Byte(_))) && !self.is_aside_next()
     }
 
     /// Waits for a byte of input.
@@ -74,7 +85,7 @@ impl<B: Board> Vm<B> {
     pub(crate) fn key(&mut self) -> Result<u8> {
         loop {
             self.poll()?;
-            let for_program = self.peek_input().is_some() && !self.is_aside_next();
+            let for_program = self.peek_key().is_some() && !self.is_aside_next();
             match if for_program { self.take_input() } else { None } {
                 Some(Input::Byte(byte)) => return Ok(byte),
                 Some(Input::Lost) => return Err(self.fail(Reason::InputLost)),

@@ -1,6 +1,7 @@
 //! The board-independent half of a serial console.
 
 mod aside;
+mod echo;
 mod editor;
 mod history;
 mod input;

@@ -7,6 +7,9 @@ use crate::part::{Part, Parts};
 /// Stands in the queue where bytes were lost. CAN itself is never queued.
 const GAP: u8 = CAN;
 
+/// Stands where a terminal has taken the place of another. Outside a frame, ETX is never queued.
+pub(super) const NEW_TERMINAL: u8 = ETX;
+
 /// Tells Ctrl-C from the ETX that ends a link frame.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct InterruptFilter {
@@ -75,6 +78,13 @@ impl<const N: usize> InputQueue<N> {
     pub fn mark_loss(&mut self) {
         if self.len == 0 || *self.place(self.len - 1) != GAP {
             self.push(GAP);
+        }
+    }
+
+    /// Has the prompt forget a line that the terminal before this one left unfinished.
+    pub fn mark_new_terminal(&mut self) {
+        if self.room() > 0 && !self.filter.in_frame {
+            self.push(NEW_TERMINAL);
         }
     }
 

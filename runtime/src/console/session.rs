@@ -1,9 +1,11 @@
 //! Gathers input, a byte at a time, into expressions and link frames, and has each answered.
 
 use super::ascii::{ENQ, ETX, STX};
+use super::echo;
 use super::editor::{Editor, Screen};
 use super::keys::{Decoder, Key};
 use super::link::UNLINK;
+use super::queue::NEW_TERMINAL;
 use crate::board::Board;
 use crate::error::Reason;
 use crate::part::Part;
@@ -106,6 +108,7 @@ impl<'a> Session<'a> {
                 Some(place) => (*place, self.frame) = (byte, Some(length + 1)),
                 None => self.frame_damage = Some(Reason::TooLong),
             },
+            (NEW_TERMINAL, None) if vm.board.asides().is_some() => self.start_afresh(vm),
             (ENQ, None) if self.role == Role::Closed => {
                 self.role = Role::Aside;
                 self.prompt(vm);
@@ -180,6 +183,9 @@ impl<'a> Session<'a> {
     }
 
     fn end_line<B: Board>(&mut self, vm: &mut Vm<B>) {
+        if Vm::<B>::has(Part::Editor) && vm.board.is_interactive() && self.hears_itself() {
+            return self.stop_echo(vm);
+        }
         // Scanning a long definition again after each of its lines would slow a paste down.
         let may_close = self.editor.is_on_first_line()
             || self.editor.line().iter().any(|byte| matches!(byte, b']' | b';' | b')' | b'"'));
@@ -197,6 +203,30 @@ impl<'a> Session<'a> {
             Some(_) => true,
         };
         if complete { self.end_expression(vm) } else { self.prompt(vm) }
+    }
+
+    /// Forgets what an earlier terminal left unfinished.
+    fn start_afresh<B: Board>(&mut self, vm: &mut Vm<B>) {
+        let was_typing = !self.editor.text().is_empty();
+        self.abandon();
+        if was_typing && self.role == Role::Prompt {
+            self.prompted = false;
+            let _still_pending = repl::greet(vm, self);
+        }
+    }
+
+    fn hears_itself(&self) -> bool {
+        let is_own =
+            if self.editor.is_on_first_line() { echo::is_own_report } else { echo::is_own_prompts };
+        self.role == Role::Prompt && is_own(self.editor.line())
+    }
+
+    /// Says all that it has to say first, so that the echo of that is discarded too.
+    fn stop_echo<B: Board>(&mut self, vm: &mut Vm<B>) {
+        self.abandon();
+        vm.put_text(text!("\nignoring an echo of this console: turn off the terminal's echo\n"));
+        self.prompt(vm);
+        vm.let_echo_die();
     }
 
     fn drop_finished_lines<B: Board>(&mut self) {

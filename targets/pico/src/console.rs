@@ -56,6 +56,10 @@ pub fn mark_loss() {
     time::wake();
 }
 
+pub fn mark_new_terminal() {
+    QUEUE.with(InputQueue::mark_new_terminal);
+}
+
 pub fn room() -> usize {
     QUEUE.with(|queue| queue.room())
 }

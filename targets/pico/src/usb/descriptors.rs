@@ -16,7 +16,7 @@ const DEVICE: [u8; 18] = [
     18, 1, 0x00, 0x02,      // USB 2.0
     2, 0, 0, PACKET,        // the communications class
     0x8A, 0x2E, 0x0A, 0x00, // 2E8A:000A, which Raspberry Pi gives to a Pico's serial port
-    0x10, 0x00, 1, 2, 0,    // the release; strings for the maker and the product
+    0x10, 0x00, 1, 2, 3,    // the release; strings for the maker, the product and the serial number
     1,                      // one configuration
 ];
 
@@ -44,6 +44,8 @@ pub fn find(value: u16) -> Option<&'static [u8]> {
         0x300 => b"\x04\x03\x09\x04",
         0x301 => b"\x0E\x03f\0r\0o\0t\0h\0c\0",
         0x302 => b"\x0C\x03F\0r\0o\0t\0h\0",
+        // Windows hides the product's name, so this is how frothc knows the firmware there.
+        0x303 => b"\x0C\x03F\0R\0O\0T\0H\0",
         _ => return None,
     })
 }

@@ -19,11 +19,13 @@ use froth_runtime::console::link::UNLINK;
 /// Setting the port to this rate asks for the boot loader.
 const TOUCH_BAUD: u32 = 1200;
 /// How long a full queue that nobody reads holds the host back. After that input is let in and
-/// lost, since an interrupt may be waiting behind it.
+/// lost, since an interrupt may be waiting behind it. A host that reads nothing holds the program
+/// back for as long, and then loses output.
 const PATIENCE_MICROS: u32 = 2_000_000;
 /// A short packet ends a transfer, so the host never sits on it. One of over 50 bytes may also meet
 /// erratum RP2040-E15, which hangs the port on a Raspberry Pi 4.
 const OUTPUT_BYTES: usize = 48;
+const LOSS_NOTICE: &[u8] = b"\r\n[output was lost: nothing read it]\r\n";
 
 #[repr(C)] // Keeps the small fields within short offsets.
 struct Port {
@@ -33,6 +35,10 @@ struct Port {
     open: bool,
     /// Whether it has started a link frame.
     sent_frame: bool,
+    /// Whether a terminal has sent anything since the port was last opened.
+    typed: bool,
+    /// Whether output is being dropped, since the terminal has stopped reading.
+    given_up: bool,
     output_len: usize,
     /// Since when the queue has been too full for a packet, with nothing read from it.
     held_since: Option<u32>,
@@ -45,6 +51,8 @@ static PORT: Shared<Port> = Shared::new(Port {
     suspended: false,
     open: false,
     sent_frame: false,
+    typed: false,
+    given_up: false,
     output_len: 0,
     held_since: None,
     output: [0; _],
@@ -56,10 +64,15 @@ pub fn start() {
     enable_interrupt(Interrupt::USBCTRL_IRQ);
 }
 
-/// Waits for a slow terminal, unless interrupted. Without a terminal the byte is dropped.
+/// Waits a while for a slow terminal, unless interrupted. Without a terminal the byte is dropped.
 pub fn send(byte: u8) {
+    let mut waiting_since = None;
     while !PORT.with(|port| port.try_send(byte)) && !console::interrupt_pending() {
-        time::sleep(u32::MAX);
+        let now = time::micros();
+        match PATIENCE_MICROS.checked_sub(now.wrapping_sub(*waiting_since.get_or_insert(now))) {
+            Some(left) => time::sleep(left),
+            None => PORT.with(|port| port.given_up = port.output_len == OUTPUT_BYTES),
+        }
     }
 }
 
@@ -81,7 +94,7 @@ pub fn take_attached() -> bool {
 
 impl Port {
     fn try_send(&mut self, byte: u8) -> bool {
-        if self.open {
+        if self.open && !self.given_up {
             let Some(place) = self.output.get_mut(self.output_len) else { return false };
             *place = byte;
             self.output_len += 1;
@@ -94,18 +107,26 @@ impl Port {
         if self.output_len > 0 && !Pipe::DataIn.is_busy() {
             Pipe::DataIn.send(&self.output[..self.output_len]);
             self.output_len = 0;
+            if core::mem::take(&mut self.given_up) {
+                self.output[..LOSS_NOTICE.len()].copy_from_slice(LOSS_NOTICE);
+                self.output_len = LOSS_NOTICE.len();
+            }
         }
     }
 
     fn serve(&mut self) {
+        let was_ready = self.control.terminal_ready;
         self.poll_bus();
+        if self.control.terminal_ready && !was_ready && core::mem::take(&mut self.typed) {
+            console::mark_new_terminal();
+        }
         if self.control.baud() == TOUCH_BAUD {
             restart::into_boot_loader();
         }
         let open = self.control.terminal_ready && !self.suspended;
         if open != self.open {
             self.open = open;
-            self.output_len = 0;
+            (self.output_len, self.given_up) = (0, false);
             ATTACHED.store(open, Relaxed);
             if !open && core::mem::take(&mut self.sent_frame) {
                 // A lost connection ends link mode, and with it any half-sent frame.
@@ -118,6 +139,7 @@ impl Port {
         if !self.must_hold_input()
             && let Some(packet) = Pipe::DataOut.received()
         {
+            self.typed = true;
             for byte in packet {
                 self.sent_frame |= byte == STX;
                 console::arrive(byte);
