@@ -11,6 +11,7 @@ mod pico;
 mod pico2;
 mod port;
 mod qemu;
+mod serial;
 mod shared;
 mod stream;
 mod uf2_drive;

@@ -4,7 +4,7 @@ use super::{Activity, Device, INTERRUPT};
 use std::io::{self, Write};
 use std::time::Duration;
 
-const BANNER: &[u8] = b"Froth ";
+pub(super) const BANNER: &[u8] = b"Froth ";
 const PROMPT: &str = "> ";
 const CONTINUATION: &str = ".. ";
 /// Text that looks like a prompt is one if nothing follows it for this long.

@@ -1,6 +1,6 @@
 //! Where a board's console is: what `--port` takes, and how it is found without that.
 
-use super::{Stream, while_doing};
+use super::{Stream, serial, while_doing};
 use serialport::{SerialPort, SerialPortInfo, SerialPortType};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::str::FromStr;
@@ -10,12 +10,17 @@ use std::{fmt, io};
 const BAUD: u32 = 115_200;
 /// Closing a USB console at this rate restarts the board in its boot loader.
 const BOOT_LOADER_BAUD: u32 = 1200;
-/// The product name of the firmware's own USB console.
+/// The maker's and the product's number of the firmware's USB console. Other Pico firmware has them too.
+const PICO_IDS: (u16, u16) = (0x2E8A, 0x000A);
+/// What that console calls itself. Windows gives a name of its own in place of the product's.
 const PRODUCT: &str = "Froth";
+const SERIAL_NUMBER: &str = "FROTH";
 const READ_TIMEOUT: Duration = Duration::from_millis(50);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// Opening an Arduino's port resets it. A byte that reaches its boot loader keeps it in there.
 const BOOT_LOADER_TIME: Duration = Duration::from_millis(2500);
+/// What comes sooner than this after that reset was sent before it, and kept by the USB bridge.
+const STALE_TIME: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Port {
@@ -61,12 +66,13 @@ impl Port {
 
     pub fn open(&self) -> io::Result<Stream> {
         let opened = match self {
-            Self::Serial(path) => open_serial(path, BAUD).and_then(|port| {
-                let mut stream = Stream::new(self.to_string(), port.try_clone()?, port);
+            Self::Serial(path) => open_serial(path, BAUD).map(|port| {
+                let (reader, writer) = serial::split(port);
+                let mut stream = Stream::new(self.to_string(), reader, writer);
                 if may_reset(path, serialport::available_ports().unwrap_or_default()) {
-                    stream.await_output(BOOT_LOADER_TIME);
+                    stream.await_banner(STALE_TIME, BOOT_LOADER_TIME);
                 }
-                Ok(stream)
+                stream
             }),
             Self::Tcp(address) => connect(address)
                 .and_then(|socket| Ok(Stream::new(self.to_string(), socket.try_clone()?, socket))),
@@ -90,16 +96,38 @@ fn open_serial(path: &str, baud: u32) -> io::Result<Box<dyn SerialPort>> {
     Ok(port)
 }
 
-/// Whether a port is on USB and is not the firmware's own console, and so may be an Arduino's.
-fn may_reset(path: &str, ports: Vec<SerialPortInfo>) -> bool {
-    let real = |path: &str| std::fs::canonicalize(path).unwrap_or_else(|_| path.into());
-    ports.iter().any(|port| real(&port.port_name) == real(path) && runs_froth(port) == Some(false))
+/// What is behind a USB port.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Board {
+    Froth,
+    /// Under Windows, firmware that has no serial number looks like any other.
+    Pico,
+    /// An Arduino, or an adapter on some board's UART.
+    Other,
 }
 
 /// `None` for a port that is not on USB.
-fn runs_froth(port: &SerialPortInfo) -> Option<bool> {
+fn board_on(port: &SerialPortInfo) -> Option<Board> {
     let SerialPortType::UsbPort(usb) = &port.port_type else { return None };
-    Some(usb.product.as_deref() == Some(PRODUCT))
+    let has_ids = (usb.vid, usb.pid) == PICO_IDS;
+    let has_number = usb.serial_number.as_deref() == Some(SERIAL_NUMBER);
+    Some(match has_ids {
+        _ if usb.product.as_deref() == Some(PRODUCT) => Board::Froth,
+        true if has_number => Board::Froth,
+        true => Board::Pico,
+        false => Board::Other,
+    })
+}
+
+/// Whether a port may be an Arduino's.
+fn may_reset(path: &str, ports: Vec<SerialPortInfo>) -> bool {
+    // Windows takes `com3` and `\\.\COM3` for `COM3`.
+    let real = |path: &str| match path.trim_start_matches(r"\\.\").to_uppercase() {
+        name if name.starts_with("COM") => name.into(),
+        _ => std::fs::canonicalize(path).unwrap_or_else(|_| path.into()),
+    };
+    let is_named = |port: &&SerialPortInfo| real(&port.port_name) == real(path);
+    ports.iter().filter(is_named).any(|port| board_on(port) == Some(Board::Other))
 }
 
 fn connect(address: &str) -> io::Result<TcpStream> {
@@ -118,11 +146,12 @@ fn connect(address: &str) -> io::Result<TcpStream> {
 fn only_board(ports: Vec<SerialPortInfo>) -> io::Result<Port> {
     // macOS lists each port twice, as /dev/cu.NAME and /dev/tty.NAME.
     let ports = ports.into_iter().filter(|port| !port.port_name.starts_with("/dev/tty."));
-    let on_usb =
-        ports.filter_map(|port| runs_froth(&port).map(|is_ours| (port.port_name, is_ours)));
-    let (froth, others): (Vec<_>, Vec<_>) = on_usb.partition(|&(_, is_ours)| is_ours);
-    let candidates = if froth.is_empty() { others } else { froth };
-    let names: Vec<_> = candidates.into_iter().map(|(name, _)| name).collect();
+    let on_usb: Vec<_> =
+        ports.filter_map(|port| Some((board_on(&port)?, port.port_name))).collect();
+    // Some other Pico is no likelier than an Arduino.
+    let has_froth = on_usb.iter().any(|&(board, _)| board == Board::Froth);
+    let candidates = on_usb.into_iter().filter(|&(board, _)| board == Board::Froth || !has_froth);
+    let names: Vec<_> = candidates.map(|(_, name)| name).collect();
     let message = match &names[..] {
         [name] => return Ok(Port::Serial(name.clone())),
         [] => "found no board on USB: plug one in, or name its port with --port".to_owned(),
@@ -155,6 +184,26 @@ mod tests {
     fn only_another_makers_usb_port_is_given_time_to_reset() {
         let waits = |path| may_reset(path, vec![usb("A", "Arduino Mega 2560"), usb("B", "Froth")]);
         assert_eq!(["A", "B", "pty"].map(waits), [true, false, false]);
+    }
+
+    #[test]
+    fn windows_knows_a_board_by_its_numbers() {
+        let windows = |name: &str, (vid, pid), serial_number: Option<&str>| {
+            let product = Some(format!("USB Serial Device ({name})"));
+            let serial_number = serial_number.map(str::to_owned);
+            let info = UsbPortInfo { vid, pid, serial_number, manufacturer: None, product };
+            SerialPortInfo { port_name: name.to_owned(), port_type: SerialPortType::UsbPort(info) }
+        };
+        let ports = vec![
+            windows("COM3", (0x2341, 0x0042), Some("FROTH")),
+            windows("COM4", PICO_IDS, Some("FROTH")),
+            windows("COM5", PICO_IDS, Some("E6614C311B4A")),
+            windows("COM6", PICO_IDS, None),
+        ];
+        assert_eq!(only_board(ports.clone()).unwrap().to_string(), "COM4");
+        let waits =
+            ["com3", r"\\.\COM3", "COM4", "COM6"].map(|name| may_reset(name, ports.clone()));
+        assert_eq!(waits, [true, true, false, false]);
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! A console at the far end of a byte stream: a serial port, a socket or another program.
 
+use super::dialogue::BANNER;
 use super::{Activity, Device, while_doing};
 use std::io::{self, ErrorKind, Read, Write};
 use std::process::{Child, Command, Stdio};
@@ -17,7 +18,7 @@ pub struct Stream {
     writer: Box<dyn Write>,
     opened: Instant,
     process: Option<Child>,
-    /// What `await_output` heard.
+    /// What was heard while something was awaited.
     early: Vec<u8>,
     // These three are dropped in this order, which ends the thread and then waits for it.
     chunks: Receiver<Vec<u8>>,
@@ -72,6 +73,26 @@ impl Stream {
     /// Waits until the far end says something, but no longer than `patience`.
     pub fn await_output(&mut self, patience: Duration) {
         self.early.extend(self.chunks.recv_timeout(patience).unwrap_or_default());
+    }
+
+    /// Waits for a board that has been reset to start its firmware, and discards what came before
+    /// the banner. A banner within `stale` of the opening is an old one. If none has come after
+    /// `patience`, there was no reset, and all that was heard is kept.
+    pub fn await_banner(&mut self, stale: Duration, patience: Duration) {
+        let mut fresh = self.early.len();
+        while let Some(left) = patience.checked_sub(self.opened.elapsed())
+            && let Ok(chunk) = self.chunks.recv_timeout(left)
+        {
+            self.early.extend(chunk);
+            if self.opened.elapsed() < stale {
+                fresh = self.early.len();
+            }
+            let mut places = self.early[fresh..].windows(BANNER.len());
+            if let Some(start) = places.position(|text| text == BANNER) {
+                self.early.drain(..fresh + start);
+                return;
+            }
+        }
     }
 
     fn lost(&self) -> io::Error {
@@ -154,4 +175,22 @@ fn what_was_awaited_is_still_received() {
     _ = stream.receive(&mut heard);
     assert_eq!(heard, b"Froth");
     board.join().unwrap();
+}
+
+#[test]
+fn what_comes_before_a_fresh_banner_is_discarded() {
+    let heard_after = |later: &'static [u8], patience| {
+        let (reader, mut far_end) = io::pipe().unwrap();
+        far_end.write_all(b"Froth 0\r\n> ").unwrap();
+        let mut stream = Stream::new("board".into(), reader, io::sink());
+        let board = thread::spawn(move || {
+            thread::sleep(Duration::from_millis(600));
+            far_end.write_all(later).unwrap();
+        });
+        stream.await_banner(Duration::from_millis(500), patience);
+        board.join().unwrap();
+        String::from_utf8(std::mem::take(&mut stream.early)).unwrap()
+    };
+    assert_eq!(heard_after(b"\0Froth 1", Duration::from_secs(60)), "Froth 1");
+    assert_eq!(heard_after(b"42", Duration::from_secs(60)), "Froth 0\r\n> 42");
 }
