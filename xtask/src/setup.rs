@@ -17,6 +17,8 @@ const TEST_TOOLS: &[(&[&str], &str)] = &[
     (&["avr-gcc", "--version"], "gcc-avr"),
     (&["test", "-e", "/usr/lib/avr/include/avr/io.h"], "avr-libc"),
     (&["which", "simavr"], "simavr"),
+    (&["which", "avrdude"], "avrdude"),
+    (&["test", "-d", "/usr/share/arduino/hardware/arduino/avr/bootloaders"], "arduino-core-avr"),
     (&["qemu-system-riscv32", "--version"], "qemu-system-misc"),
 ];
 
