@@ -58,7 +58,7 @@ pub unsafe fn enter(vm: &mut Vm<Avr>, code: Addr) -> Result {
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn froth_service(a: usize, b: usize, c: usize, request: u8) -> usize {
+unsafe extern "C" fn froth_serve(a: usize, b: usize, c: usize, request: u8) -> usize {
     // SAFETY: only native code calls this, and `enter` lent out the machine until that returns.
     let vm = unsafe { &mut *(&raw mut VM).cast::<Vm<Avr>>() };
     let outcome = vm.service(request as usize, [a, b, c]);

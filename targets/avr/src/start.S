@@ -294,6 +294,8 @@ routine froth_divmod
     jmp __divmodhi4         ; It changes r0, r21 and X besides.
 end froth_divmod
 
+#include "timing.S"
+
 ; The cell at Z, in RAM or in flash, into r25:r24. RAM ends at a multiple of 256.
 routine froth_load
     cpi r31, hi8(__froth_ram_end)

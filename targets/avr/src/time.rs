@@ -2,11 +2,10 @@
 
 use crate::CHIP;
 use crate::register::{Register, atomically};
+use froth_runtime::primitive::Primitive;
 
-const TIFR0: Register = Register::at(0x35);
 const TCCR0A: Register = Register::at(0x44);
 const TCCR0B: Register = Register::at(0x45);
-const TCNT0: Register = Register::at(0x46);
 const OCR0A: Register = Register::at(0x47);
 const SMCR: Register = Register::at(0x53);
 const TIMSK0: Register = Register::at(0x6E);
@@ -16,11 +15,26 @@ const SLEEP_ENABLE: u8 = 1;
 const MATCH_A: u8 = 1 << 1;
 
 const COUNTS_PER_MILLISECOND: u8 = (CHIP.clock_hz / 64_000) as u8;
-const MICROS_PER_COUNT: u16 = 1000 / COUNTS_PER_MILLISECOND as u16;
 
 /// Counted by the handler of match A.
 #[unsafe(export_name = "froth_millis")]
 static mut MILLIS: u32 = 0;
+
+// For `timing.S`.
+core::arch::global_asm!(
+    ".global __froth_request_us, __froth_request_ticks_us, __froth_pins",
+    ".global __froth_request_pin_read, __froth_request_pin_write",
+    ".set __froth_request_us, {us}",
+    ".set __froth_request_ticks_us, {ticks_us}",
+    ".set __froth_request_pin_read, {pin_read}",
+    ".set __froth_request_pin_write, {pin_write}",
+    ".set __froth_pins, {pins}",
+    us = const Primitive::WaitMicros as u8,
+    ticks_us = const Primitive::Micros as u8,
+    pin_read = const Primitive::PinRead as u8,
+    pin_write = const Primitive::PinWrite as u8,
+    pins = const CHIP.pins.len(),
+);
 
 pub fn start() {
     TCCR0A.write(CLEAR_ON_MATCH);
@@ -53,23 +67,10 @@ pub fn millis() -> u32 {
     atomically(|| unsafe { MILLIS })
 }
 
-/// Waits out the last count, at whose start avr8js raises the flag, and at whose end the chip does.
 #[inline(always)]
-fn count() -> u8 {
-    loop {
-        let count = TCNT0.read();
-        if count != COUNTS_PER_MILLISECOND - 1 {
-            return count;
-        }
-    }
-}
-
-#[inline(never)]
 pub fn micros() -> u32 {
-    // SAFETY: as for `millis`.
-    let (millis, count, uncounted) =
-        atomically(|| (unsafe { MILLIS }, count(), TIFR0.read() & MATCH_A != 0));
-    // The flag rises as the count returns to zero, which may have been after the count was read.
-    let late = if uncounted && count < COUNTS_PER_MILLISECOND / 2 { 1000 } else { 0 };
-    millis.wrapping_mul(1000).wrapping_add((late + count as u16 * MICROS_PER_COUNT) as u32)
+    unsafe extern "C" {
+        safe fn froth_micros() -> u32;
+    }
+    froth_micros()
 }

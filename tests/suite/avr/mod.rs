@@ -4,4 +4,5 @@ mod arithmetic;
 mod conformance;
 mod peripherals;
 mod runtime;
+mod timing;
 mod tools;

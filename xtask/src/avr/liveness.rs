@@ -25,7 +25,7 @@ pub fn foreign(name: Option<Symbol>) -> (Set, Set) {
     match name {
         Some("froth_load") => (pair(Z), pair(Z) | pair(24) | FLAGS),
         Some("froth_load_byte") => (pair(Z), one(24) | FLAGS),
-        Some("abort") => (0, CALLER_SAVED),
+        Some("abort" | "froth_micros") => (0, CALLER_SAVED),
         Some("froth_enter" | "froth_unwind") => (pair(24), CALLER_SAVED),
         Some("memcpy" | "memset" | "memcmp" | "memmove") => (0x03F0_0000, CALLER_SAVED),
         Some(_) => (RESULTS | POINTERS, CALLER_SAVED),
