@@ -110,6 +110,14 @@ impl Op {
         Self::OPPOSITES.into_iter().find_map(other)
     }
 
+    pub fn opposite_skip(self) -> Option<Self> {
+        match self {
+            Self::Sbrc => Some(Self::Sbrs),
+            Self::Sbrs => Some(Self::Sbrc),
+            _ => None,
+        }
+    }
+
     pub fn is_branch(self) -> bool {
         (Self::Breq..=Self::Brpl).contains(&self)
     }
@@ -168,6 +176,41 @@ impl Inst {
         }
     }
 
+    pub fn aborts(self) -> bool {
+        self == Self::to(Op::Call, "abort")
+    }
+
+    /// The register that it copies to, the one that it copies from, and how many bytes.
+    pub fn copy(self) -> Option<(u8, u8, u8)> {
+        match self {
+            Self(Op::Mov, Arg::Register(to), Arg::Register(from)) => Some((to, from, 1)),
+            Self(Op::Movw, Arg::Register(to), Arg::Register(from)) => Some((to, from, 2)),
+            _ => None,
+        }
+    }
+
+    pub fn overwrites_first(self) -> bool {
+        self.0.facts().0 == Role::Write
+    }
+
+    /// The pointer that it steps, if any.
+    fn stepped(self) -> Set {
+        match self {
+            Self(_, Arg::Increment(base) | Arg::Decrement(base), _)
+            | Self(_, _, Arg::Increment(base) | Arg::Decrement(base)) => pair(base),
+            _ => 0,
+        }
+    }
+
+    /// The registers that it changes in place.
+    pub fn updates(self) -> Set {
+        match self {
+            Self(Op::Sbiw, _, Arg::Number(0)) => 0,
+            Self(op, a, _) if op.facts().0 == Role::Update => self.registers(a),
+            _ => self.stepped(),
+        }
+    }
+
     fn registers(self, arg: Arg) -> Set {
         match arg {
             Arg::Register(register) if self.0.is_wide() => pair(register),
@@ -192,14 +235,9 @@ impl Inst {
 
     /// Leaves out what a callee writes.
     pub fn writes(self) -> Set {
-        let Self(op, a, b) = self;
-        let (role, _, implied) = op.facts();
-        let stepped = |arg| match arg {
-            Arg::Increment(base) | Arg::Decrement(base) => pair(base),
-            _ => 0,
-        };
-        let implied = if (op, a) == (Op::Out, SREG) { FLAGS } else { implied };
-        implied | stepped(a) | stepped(b) | if role == Role::Read { 0 } else { self.registers(a) }
+        let Self(op, a, _) = self;
+        let implied = if (op, a) == (Op::Out, SREG) { FLAGS } else { op.facts().2 };
+        implied | self.updates() | if self.overwrites_first() { self.registers(a) } else { 0 }
     }
 
     /// Whether it does nothing but write registers and flags. A load may be from a device, unless
@@ -221,15 +259,32 @@ impl Inst {
             Self(Muls, Arg::Register(a), Arg::Register(b)) => a.min(b) >= 16,
             Self(Adiw | Sbiw, Arg::Register(a), _) => a >= 24 && a % 2 == 0,
             Self(Movw, Arg::Register(a), Arg::Register(b)) => (a | b) % 2 == 0,
+            Self(Ldd | Lpm, Arg::Register(data), at) | Self(Std, at, Arg::Register(data)) => {
+                let is_pointer = match at {
+                    Arg::At(Z, _) | Arg::Increment(Z) | Arg::Decrement(Z) => true,
+                    _ if self.0 == Lpm => false,
+                    Arg::At(Y, _) | Arg::At(X, 0) => true,
+                    Arg::Increment(base) | Arg::Decrement(base) => base == X || base == Y,
+                    _ => false,
+                };
+                is_pointer && self.stepped() & one(data) == 0
+            }
             _ => true,
         }
     }
 
-    pub fn uses_stack(self) -> bool {
+    /// Whether it pushes or pops, or opens a frame. Reading the stack pointer to test it does not.
+    pub fn shapes_stack(self) -> bool {
         matches!(
             self,
-            Self(Op::Push | Op::Pop, ..) | Self(Op::In, _, SPL | SPH) | Self(Op::Out, SPL | SPH, _)
+            Self(Op::Push | Op::Pop, ..)
+                | Self(Op::Out, SPL | SPH, _)
+                | Self(Op::In, Arg::Register(Y), SPL)
         )
+    }
+
+    pub fn uses_stack(self) -> bool {
+        self.shapes_stack() || matches!(self, Self(Op::In, _, SPL | SPH))
     }
 }
 

@@ -83,6 +83,41 @@ fn straighten(lines: &mut Vec<Line>) {
     }
 }
 
+/// Turns a call before a return into a jump. The frame must be in place.
+pub fn jump_to_last_callees(function: &mut Function) {
+    let lines = &mut function.lines;
+    for index in (0..lines.len()).rev().filter(|_| !function.rigid) {
+        if let Some(Inst(Op::Call, callee, _)) = lines[index].inst()
+            && lines[index + 1..].iter().find_map(Line::inst) == Some(Inst::RET)
+        {
+            lines[index] = Line::Inst(Inst(Op::Jmp, callee, Arg::None));
+            if lines[index + 1] == Line::Inst(Inst::RET) && !follows_skip(lines, index) {
+                lines.remove(index + 1);
+            }
+        }
+    }
+}
+
+/// Skips an instruction, in place of skipping a jump over it.
+pub fn skip_directly(function: &mut Function) {
+    let lines = &mut function.lines;
+    for index in (0..lines.len()).rev() {
+        if let [
+            Line::Inst(Inst(skip, a, b)),
+            Line::Inst(jump),
+            Line::Inst(inst),
+            Line::Label(past),
+            ..,
+        ] = lines[index..]
+            && let Some(opposite) = skip.opposite_skip()
+            && jump == Inst::to(Op::Jmp, past)
+            && !(inst.0.is_skip() || inst.0.is_branch() || follows_skip(lines, index))
+        {
+            lines.splice(index..index + 2, [Line::Inst(Inst(opposite, a, b))]);
+        }
+    }
+}
+
 /// Where what comes before a jump also comes before its target, or before another such jump, jumps
 /// there sooner.
 pub fn merge_tails(function: &mut Function) {

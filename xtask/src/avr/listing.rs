@@ -78,6 +78,15 @@ impl Listing {
         }
         Ok(listing)
     }
+
+    /// The lines at which functions begin, and the end. The name of each counts as a line.
+    pub fn boundaries(&self) -> Vec<usize> {
+        let ends = self.functions.iter().scan(0, |end, function| {
+            *end += 1 + function.lines.len();
+            Some(*end)
+        });
+        std::iter::once(0).chain(ends).collect()
+    }
 }
 
 fn inst(op: Op, a: Arg, b: Arg) -> Line {
@@ -156,7 +165,7 @@ impl Function {
             body.push(if after.is_some() { Line::Inst(Inst::RET) } else { *first });
             rest = after.unwrap_or(others);
         }
-        self.rigid = body.iter().filter_map(Line::inst).any(Inst::uses_stack)
+        self.rigid = body.iter().filter_map(Line::inst).any(Inst::shapes_stack)
             || (frame > 0 && reaches_past(&body, frame));
         if !self.rigid {
             (self.lines, self.frame) = (body, Some(frame));
@@ -170,10 +179,15 @@ impl Function {
         (0..32).filter(|register| written >> register & 1 == 1).collect()
     }
 
-    /// Puts back the epilogues, and `prologue`.
-    pub fn restore_frame(&mut self, prologue: Vec<Line>) {
+    pub fn restore_own_frame(&mut self) {
+        let saved = self.saved();
+        self.restore_frame(prologue(&saved, self.frame.unwrap_or(0)), &saved);
+    }
+
+    /// Puts back `prologue`, which pushes `saved`, and the epilogues.
+    pub fn restore_frame(&mut self, prologue: Vec<Line>, saved: &[u8]) {
         let Some(frame) = self.frame else { return };
-        let epilogue = epilogue(&self.saved(), frame);
+        let epilogue = epilogue(saved, frame);
         let expand = |line: &Line| match line.inst() {
             Some(Inst::RET) => epilogue.clone(),
             _ => vec![*line],
@@ -196,7 +210,7 @@ pub fn pushes(saved: &[u8]) -> Vec<Line> {
     saved.iter().map(|&register| on(Op::Push, register)).collect()
 }
 
-pub fn prologue(saved: &[u8], frame: i32) -> Vec<Line> {
+fn prologue(saved: &[u8], frame: i32) -> Vec<Line> {
     let opening = [&stack_pointer_to_y()[..], &add_to_y(-frame), &y_to_stack_pointer()].concat();
     [pushes(saved), if frame > 0 { opening } else { vec![] }].concat()
 }

@@ -3,11 +3,14 @@
 //! LLVM's AVR code is half again as large as an Uno can take. It has no shared prologues, no
 //! outliner and few peepholes, so those are done here, on the whole program at once.
 
+mod clobbers;
+mod coalesce;
 mod instruction;
 mod jumps;
 mod listing;
 mod liveness;
 mod order;
+mod outcomes;
 mod outline;
 mod peephole;
 mod place;
@@ -15,6 +18,7 @@ mod values;
 
 use crate::{root, run};
 use anyhow::Result;
+use clobbers::Clobbers;
 use listing::{Function, Listing};
 use liveness::Liveness;
 use std::fs;
@@ -49,12 +53,22 @@ fn shrink(text: &'static str, share: bool) -> Result<String> {
     if share {
         listing.functions.iter_mut().for_each(jumps::merge_tails);
         simplify(&mut listing);
+        let liveness = Liveness::new(&listing);
+        for function in &mut listing.functions {
+            peephole::skip_if_equal(function, &liveness.before_each(function));
+        }
         outline::share_prologues(&mut listing);
-        order::gather_functions(&mut listing);
+        listing.functions.iter_mut().for_each(jumps::skip_directly);
+        listing.functions.iter_mut().for_each(jumps::jump_to_last_callees);
+        // Outlining has yet to take about a sixth.
+        order::gather_functions(&mut listing, place::NEAR * 6 / 5);
         outline::outline(&mut listing);
+        listing.functions.iter_mut().for_each(jumps::jump_to_last_callees);
+        order::gather_functions(&mut listing, place::NEAR);
+        place::fall_through(&mut listing);
     }
     for function in &mut listing.functions {
-        function.restore_frame(listing::prologue(&function.saved(), function.frame.unwrap_or(0)));
+        function.restore_own_frame();
     }
     place::chain_branches(&mut listing);
     Ok(place::print(&listing)?)
@@ -62,13 +76,20 @@ fn shrink(text: &'static str, share: bool) -> Result<String> {
 
 fn simplify(listing: &mut Listing) {
     let size = |listing: &Listing| listing.functions.iter().flat_map(Function::insts).count();
+    listing.functions.iter_mut().for_each(jumps::tidy);
     loop {
         let before = size(listing);
-        listing.functions.iter_mut().for_each(jumps::tidy);
-        listing.functions.iter_mut().for_each(values::reuse);
+        let clobbers = Clobbers::new(listing);
+        listing.functions.iter_mut().for_each(|function| values::reuse(function, &clobbers));
         let liveness = Liveness::new(listing);
         for function in &mut listing.functions {
             peephole::apply(function, &liveness.before_each(function));
+        }
+        let liveness = Liveness::new(listing);
+        for function in &mut listing.functions {
+            coalesce::coalesce(function, &liveness);
+            outcomes::settle(function, &liveness.before_each(function));
+            jumps::tidy(function);
         }
         if size(listing) >= before {
             return;

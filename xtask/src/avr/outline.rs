@@ -5,25 +5,27 @@ use super::listing::{self, Function, Line, Listing, fresh_symbol};
 use super::place::{NEAR, Placement};
 use std::collections::{BTreeMap, BinaryHeap};
 
+pub const FEWEST_SHARED_PUSHES: usize = 3;
+
 /// Restores every frame, through one shared prologue for each set of saved registers.
 pub fn share_prologues(listing: &mut Listing) {
     let on = |op, a, b| Line::Inst(Inst(op, Arg::Register(a), b));
-    let shape = |function: &Function| (function.saved(), function.frame > Some(0));
     let mut shared = BTreeMap::new();
-    let shapes: Vec<_> = listing.functions.iter().map(shape).collect();
     for function in &mut listing.functions {
         let Some(frame) = function.frame else { continue };
-        let (saved, framed) = shape(function);
-        let is_common = shapes.iter().filter(|&other| *other == shape(function)).count() > 1;
-        if !is_common || frame > 255 || (!framed && saved.len() < 3) {
-            function.restore_frame(listing::prologue(&saved, frame));
+        let (needed, framed) = (function.saved(), frame > 0);
+        if frame > 255 || (!framed && needed.len() < FEWEST_SHARED_PUSHES) {
+            function.restore_own_frame();
             continue;
         }
-        let name = *shared.entry((saved, framed)).or_insert_with(|| fresh_symbol("prologue."));
+        // All pairs from the lowest up are saved, so that there are few sets, which end alike.
+        let uses_y = needed.last() >= Some(&Y);
+        let saved: Vec<u8> = (needed[0] & !1..18).chain((Y..Z).filter(|_| uses_y)).collect();
+        let name =
+            *shared.entry((saved.clone(), framed)).or_insert_with(|| fresh_symbol("prologue."));
         let size = framed.then_some(on(Op::Ldi, X, Arg::Number(frame)));
-        function.restore_frame(
-            size.into_iter().chain([Line::Inst(Inst::to(Op::Call, name))]).collect(),
-        );
+        let call = Line::Inst(Inst::to(Op::Call, name));
+        function.restore_frame(size.into_iter().chain([call]).collect(), &saved);
     }
     let middle = listing.functions.len() / 2;
     for ((saved, framed), name) in shared {
@@ -117,7 +119,7 @@ fn round(listing: &mut Listing) -> bool {
 impl Survey {
     fn new(listing: &Listing) -> Self {
         let (lines, placement) = Placement::new(listing);
-        let (mut boundaries, mut movable) = (vec![0], Vec::new());
+        let mut movable = Vec::new();
         let is_rigid = |name: &str| {
             name.starts_with("prologue.")
                 || listing.functions.iter().any(|f| f.rigid && f.name == name)
@@ -135,9 +137,8 @@ impl Survey {
             };
             movable.push(false);
             movable.extend(function.lines.iter().map(|line| line.inst().is_some_and(is_movable)));
-            boundaries.push(movable.len());
         }
-        Self { lines, placement, boundaries, movable }
+        Self { lines, placement, boundaries: listing.boundaries(), movable }
     }
 
     fn op(&self, index: usize) -> Option<Op> {

@@ -2,10 +2,11 @@
 
 use super::instruction::Arg::{At, Number, Register};
 use super::instruction::{
-    Arg, CARRY, FLAGS, Inst, Op, Role, SIGN, SREG, Set, Y, Z, ZERO, one, pair,
+    Arg, CALLER_SAVED, CARRY, FLAGS, Inst, Op, Role, SIGN, SREG, Set, X, Y, Z, ZERO, one, pair,
 };
-use super::jumps::follows_skip;
+use super::jumps::{follows_skip, label_places};
 use super::listing::{Function, Line, add_to_y, added_to_y};
+use super::place::BRANCH;
 
 /// The most instructions that a rule looks at.
 const WINDOW: usize = 8;
@@ -27,13 +28,56 @@ pub fn apply(function: &mut Function, live: &[Set]) {
     function.lines = kept;
 }
 
+/// Replaces a comparison and a branch with `cpse`, which needs no second jump to go far, and no
+/// jump at all to pass one instruction.
+pub fn skip_if_equal(function: &mut Function, live: &[Set]) {
+    let lines = &mut function.lines;
+    let (places, live) = (label_places(lines), &live[..lines.len()]);
+    for index in (0..lines.len()).rev() {
+        let [Line::Inst(compare), Line::Inst(branch), ..] = lines[index..] else { continue };
+        let skip = match compare {
+            Inst(Op::Cp, a, b) => Inst(Op::Cpse, a, b),
+            Inst(Op::Cpi, a, Number(0)) => Inst(Op::Cpse, a, Register(1)),
+            _ => continue,
+        };
+        let Some(target) = branch.target().filter(|_| branch.0.is_branch()) else { continue };
+        if (live[index + 2] | live[places[target]]) & FLAGS != 0 || follows_skip(lines, index) {
+            continue;
+        }
+        let instead = match (branch.0, &lines[index + 2..]) {
+            (Op::Brne, _) if places[target].abs_diff(index) > BRANCH => {
+                vec![skip, Inst::to(Op::Jmp, target)]
+            }
+            // A return has yet to become an epilogue.
+            (Op::Breq, &[Line::Inst(Inst(op, ..)), Line::Label(past), ..])
+                if past == target && !op.is_skip() && !op.is_branch() && op != Op::Ret =>
+            {
+                vec![skip]
+            }
+            _ => continue,
+        };
+        lines.splice(index..index + 2, instead.into_iter().map(Line::Inst));
+    }
+}
+
 /// How many instructions to replace, and with what. `live[n]` is what is live after `n` of them.
 fn shorten(window: &[Inst], live: &[Set]) -> Option<(usize, Vec<Inst>)> {
     use Op::*;
     let dead = |after: usize, set: Set| live[after] & set == 0;
     let next = |a: u8, b: u8| a.is_multiple_of(2) && b == a + 1;
+    let is_scratch = |register: u8| one(register) & CALLER_SAVED != 0;
     Some(match *window {
         [inst, ..] if inst.is_pure() && dead(1, inst.writes()) => (1, vec![]),
+        [Inst(Or | Eor | Add | Sub, _, Register(1)), ..] if dead(1, FLAGS) => (1, vec![]),
+        // One spelling of zero makes more runs alike.
+        [Inst(Clr, a @ Register(16..), _) | Inst(Andi, a, Number(0)), ..] if dead(1, FLAGS) => {
+            (1, vec![Inst(Ldi, a, Number(0))])
+        }
+        [
+            Inst(Ldi, a, Number(0)) | Inst(Clr, a, _) | Inst(Mov, a, Register(1)),
+            Inst(Or, b, from),
+            ..,
+        ] if a == b && a != from && dead(2, FLAGS) => (2, vec![Inst(Mov, a, from)]),
         [Inst(Mov, Register(a), Register(b)), Inst(Mov, Register(c), Register(d)), ..]
             if (next(a, c) && next(b, d)) || (next(c, a) && next(d, b)) =>
         {
@@ -74,17 +118,43 @@ fn shorten(window: &[Inst], live: &[Set]) -> Option<(usize, Vec<Inst>)> {
         ] if next(low, high) => (2, vec![Inst(Sbiw, a, Number(0))]),
         [
             Inst(Ldi, Register(t), Number(0)),
-            Inst(Cpi, a @ Register(low @ 24..), by @ Number(0..64)),
+            Inst(Cpi, a @ Register(low @ (24 | X | Z)), by @ Number(0..64)),
             Inst(Cpc, Register(high), Register(u)),
             ..,
         ] if t == u && next(low, high) && dead(3, pair(low) | one(t)) && t & !1 != low => {
             (3, vec![Inst(Sbiw, a, by)])
         }
         [
-            Inst(Cpi, a @ Register(low @ 24..), by @ Number(0..64)),
+            Inst(Cpi, a @ Register(low @ (24 | X | Z)), by @ Number(0..64)),
             Inst(Cpc, Register(high), Register(1)),
             ..,
         ] if next(low, high) && dead(2, pair(low)) => (2, vec![Inst(Sbiw, a, by)]),
+        [first @ Inst(Adiw | Sbiw, a, _), Inst(Sbiw, b, Number(0)), ..]
+            if a == b && dead(2, CARRY | SIGN) =>
+        {
+            (2, vec![first])
+        }
+        [
+            Inst(Cp, a @ Register(low), Register(1)),
+            Inst(Cpc, b @ Register(high), Register(1)),
+            ..,
+        ] if dead(2, CARRY | SIGN | one(low)) && is_scratch(low) && low != high => {
+            (2, vec![Inst(Or, a, b)])
+        }
+        [first @ Inst(Cp | Cpi, ..), Inst(Cpc, Register(1), Register(1)), ..] if dead(2, SIGN) => {
+            (2, vec![first])
+        }
+        // LLVM goes through a register that has `adiw`, where the first one takes immediates.
+        [
+            Inst(Movw, Register(t), Register(from)),
+            Inst(step @ (Adiw | Sbiw), Register(u), Number(by)),
+            Inst(Movw, Register(to @ 16..), Register(v)),
+            ..,
+        ] if t == u && t == v && to == from && t != to && dead(3, pair(t) | FLAGS) => {
+            let less = if step == Sbiw { by } else { -by };
+            let (low, high) = (Number(less & 0xFF), Number(less >> 8 & 0xFF));
+            (3, vec![Inst(Subi, Register(to), low), Inst(Sbci, Register(to + 1), high)])
+        }
         [Inst(Adiw, Register(Z), Number(by)), ..]
             if dead(1, FLAGS)
                 && let Some(folded) = displace(window, live, by) =>

@@ -1,13 +1,14 @@
 //! Gives each line its address and each jump its shortest form, and prints the result.
 
 use super::instruction::{Inst, Op, Symbol};
+use super::jumps::follows_skip;
 use super::listing::{Function, Line, Listing, fresh_symbol};
 use std::collections::HashMap;
 use std::fmt::Write;
 
 /// How far `rjmp` and `rcall`, and a conditional branch, reach either way, in words.
 pub const NEAR: usize = 2046;
-const BRANCH: usize = 62;
+pub const BRANCH: usize = 62;
 
 /// The lines of all functions, one after another.
 pub struct Placement {
@@ -60,6 +61,17 @@ fn words(inst: Inst, distance: usize) -> usize {
         Op::Call | Op::Jmp => 1 + far,
         op if op.is_branch() && distance > BRANCH => 2 + far,
         _ => 1,
+    }
+}
+
+/// Lets a function that ends with a jump to the next one run on into it.
+pub fn fall_through(listing: &mut Listing) {
+    for index in 1..listing.functions.len() {
+        let jump = Line::Inst(Inst::to(Op::Jmp, listing.functions[index].name));
+        let lines = &mut listing.functions[index - 1].lines;
+        if lines.last() == Some(&jump) && !follows_skip(lines, lines.len() - 1) {
+            lines.pop();
+        }
     }
 }
 

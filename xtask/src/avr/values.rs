@@ -1,9 +1,9 @@
 //! Follows what registers and frame slots hold, to drop the copies and loads that change nothing.
 
+use super::clobbers::Clobbers;
 use super::instruction::{Arg, Inst, Op, Set, Symbol, Y, pair};
 use super::jumps::{follows_skip, label_places};
 use super::listing::{Function, Line};
-use super::liveness::foreign;
 use std::collections::{HashMap, HashSet};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -81,6 +81,11 @@ impl State {
             {
                 Inst(Op::Ldi, a, Arg::Number(0))
             }
+            (Op::Cpi | Op::Tst | Op::Sbrc | Op::Sbrs, _)
+                if Inst(op, origin(a), b).is_encodable() =>
+            {
+                Inst(op, origin(a), b)
+            }
             (Op::Cp | Op::Cpc, _) => Inst(op, origin(a), origin(b)),
             (Op::Std, _) if !matches!(a, Arg::At(..)) => Inst(op, a, b),
             (Op::Muls, _) => Inst(op, a, b),
@@ -89,7 +94,7 @@ impl State {
     }
 
     /// Carries out an instruction, and says whether it changed anything.
-    fn apply(&mut self, inst: Inst, line: usize, framed: bool) -> bool {
+    fn apply(&mut self, inst: Inst, line: usize, framed: bool, clobbers: &Clobbers) -> bool {
         let mut set =
             |to: u8, value| std::mem::replace(&mut self.registers[to as usize], value) != value;
         match inst {
@@ -112,7 +117,7 @@ impl State {
                     *self.slots.entry(slot).or_insert(Value::Made(line, to));
             }
             Inst(op, ..) if op.is_call() => {
-                self.forget(foreign(inst.target()).1, line);
+                self.forget(clobbers.of_call(inst), line);
                 self.slots.clear();
             }
             Inst(op, ..) => {
@@ -126,7 +131,7 @@ impl State {
     }
 }
 
-pub fn reuse(function: &mut Function) {
+pub fn reuse(function: &mut Function, clobbers: &Clobbers) {
     let (lines, framed) = (&function.lines, function.frame > Some(0));
     let places = label_places(lines);
     let backward = |(index, line): (usize, &Line)| {
@@ -159,7 +164,7 @@ pub fn reuse(function: &mut Function) {
                 let now = state.get_or_insert_with(|| start(index));
                 let inst = now.rewrite(inst, framed);
                 let skipped = follows_skip(lines, index).then(|| now.clone());
-                if now.apply(inst, index, framed) || skipped.is_some() {
+                if now.apply(inst, index, framed, clobbers) || skipped.is_some() {
                     kept.push(Line::Inst(inst));
                 }
                 if let Some(target) = inst.target().filter(|_| inst.0 != Op::Call) {
