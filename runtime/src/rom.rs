@@ -17,18 +17,28 @@ unsafe fn read<T: Copy>(at: *const T) -> T {
 #[cfg(target_arch = "avr")]
 #[inline(always)]
 unsafe fn read<T: Copy>(at: *const T) -> T {
-    let mut copy = core::mem::MaybeUninit::<T>::uninit();
-    // SAFETY: `at` is the address in flash of a `T`, and all of its bytes are copied.
-    unsafe {
-        for offset in 0..size_of::<T>() {
-            let byte: u8;
+    let byte_at = |offset: usize| {
+        let byte: u8;
+        // SAFETY: `at` is the address in flash of a `T`, and the offset lies inside it.
+        unsafe {
             core::arch::asm!(
                 "lpm {}, Z",
                 out(reg) byte,
                 in("Z") at.cast::<u8>().add(offset),
                 options(pure, nomem, nostack, preserves_flags),
             );
-            copy.as_mut_ptr().cast::<u8>().add(offset).write(byte);
+        }
+        byte
+    };
+    // SAFETY: all the bytes of the `T` are copied.
+    unsafe {
+        // LLVM would keep a loop of one round.
+        if size_of::<T>() == 1 {
+            return core::mem::transmute_copy(&byte_at(0));
+        }
+        let mut copy = core::mem::MaybeUninit::<T>::uninit();
+        for offset in 0..size_of::<T>() {
+            copy.as_mut_ptr().cast::<u8>().add(offset).write(byte_at(offset));
         }
         copy.assume_init()
     }

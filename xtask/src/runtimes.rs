@@ -94,7 +94,11 @@ const WITH_PROMPT: &[Runtime] = &[
     avr(
         "atmega328p",
         &["--features=atmega328p"],
-        &["-Ctarget-cpu=atmega328p", "-Cllvm-args=-disable-machine-licm"],
+        // These passes keep more values alive, which takes more code than working them out again.
+        &[
+            "-Ctarget-cpu=atmega328p",
+            "-Cllvm-args=-disable-machine-licm -enable-pre=false -enable-load-pre=false",
+        ],
     ),
 ];
 

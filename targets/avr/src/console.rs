@@ -55,7 +55,8 @@ pub fn receive() -> Option<Input> {
 
 #[inline(always)]
 pub fn interrupt_pending() -> bool {
-    INTERRUPTED.load(Relaxed)
+    // SAFETY: one byte is read at once. An atomic load would turn interrupts off for it.
+    unsafe { INTERRUPTED.as_ptr().read_volatile() }
 }
 
 #[inline(always)]
