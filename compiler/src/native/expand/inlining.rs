@@ -68,8 +68,9 @@ impl Expander<'_> {
             }
             _ => {}
         }
+        let has_ample_flash = self.cx.program.layout.width == Width::Bits32;
         let is_only_call = self.loops > 0
-            && self.cx.program.layout.width == Width::Bits32
+            && has_ample_flash
             && (self.cx.habits.words.get(&instance.quote))
                 .is_some_and(|slot| self.cx.habits.calls.get(slot) == Some(&1));
         // What it leaves may be no trouble once the code that takes it is in sight.
@@ -79,7 +80,7 @@ impl Expander<'_> {
             _ if self.size > FULL => (TINY, CALLEE_WORK),
             Goal::Size => (if is_awkward { SMALL } else { TINY }, CALLEE_WORK),
             Goal::Speed if is_only_call => (FULL / 2, 4 * CALLEE_WORK),
-            Goal::Speed if self.loops + self.catches > 0 || is_awkward => {
+            Goal::Speed if self.loops > 0 || self.catches > 0 && has_ample_flash || is_awkward => {
                 (WORTH_IT_IN_A_LOOP, CALLEE_WORK)
             }
             Goal::Speed => (SMALL, CALLEE_WORK),
