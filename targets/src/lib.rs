@@ -27,6 +27,8 @@ use froth_runtime::value::Addr;
 pub enum Architecture {
     /// ARMv6-M, which every Cortex-M runs.
     Thumb,
+    /// Thumb-2, as on the Cortex-M33: ARMv8-M Mainline with the DSP extension.
+    Thumb2,
     /// RV32IMAC.
     Rv32,
     Avr(&'static chips::avr::Chip),
@@ -101,7 +103,7 @@ pub static RP2040: Target = Target {
 pub static RP2350: Target = Target {
     name: rp2350::ARM_NAME,
     summary: "Raspberry Pi Pico 2 (RP2350, Cortex-M33)",
-    architecture: Architecture::Thumb,
+    architecture: Architecture::Thumb2,
     layout: rp2350::LAYOUT,
     uf2_family: Some(Uf2Family(0xE48B_FF59)),
     flash_base: rp2350::FLASH,

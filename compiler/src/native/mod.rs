@@ -170,7 +170,8 @@ impl Traits {
 
 fn backend(target: &'static Target) -> Box<dyn Backend> {
     match target.architecture {
-        Architecture::Thumb => Box::new(thumb::Thumb(target)),
+        Architecture::Thumb => Box::new(thumb::Thumb(target, thumb::Isa::Basic)),
+        Architecture::Thumb2 => Box::new(thumb::Thumb(target, thumb::Isa::Thumb2)),
         Architecture::Rv32 => Box::new(riscv::Rv32::new(target)),
         Architecture::Avr(chip) => Box::new(avr::Avr(target, chip)),
     }

@@ -77,7 +77,10 @@ impl<'a> Plan<'a> {
         let obstacle = match &promise.convention {
             Convention::Stacks(obstacle) => *obstacle,
             _ if promise.exits => {
-                return because(None, "this may run handlers, or code that is not known until then");
+                return because(
+                    None,
+                    "this may run handlers, or code that is not known until then",
+                );
             }
             convention if is_step => {
                 return match convention.tags() {

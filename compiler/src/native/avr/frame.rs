@@ -7,11 +7,12 @@ use super::inst::{
 };
 use super::pair_of;
 use super::select::{Address, Narrowed, Selected};
-use crate::native::ir::{Binary, BlockId, Cfg, ENTRY, Frequencies, Function, Link, Routine, Trap};
-use crate::native::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, Step};
-use cranelift_entity::SecondaryMap;
+use crate::native::ir::{Binary, BlockId, Cfg, Frequencies, Function, Link, Routine, Trap};
+use crate::native::machine::{
+    Allocated, Chunk, Chunks, Declined, Flow, Location, Slot, Step, Wrapping,
+};
+use cranelift_entity::{EntityRef, SecondaryMap};
 use frothc_targets::chips::avr::Chip;
-use regalloc2::SpillSlot;
 
 /// r2 to r17, and Y.
 const CALLEE_SAVED: Set = 0x3003_FFFC;
@@ -28,12 +29,10 @@ struct Frame {
     checks_stack: bool,
 }
 
-/// `framed` is a block that dominates all that may need the frame.
 pub fn finish(
     function: &Function,
     cfg: &Cfg,
     allocated: &Allocated<Narrowed>,
-    framed: Option<BlockId>,
     chip: &Chip,
 ) -> Result<Chunks<Inst>, Declined> {
     if allocated.slots > MAX_SLOTS {
@@ -59,9 +58,8 @@ pub fn finish(
     }
     effects::remove_unneeded(&mut chunks);
 
-    let frame_of = |include: &dyn Fn(BlockId) -> bool| {
-        let insts =
-            || cfg.order.iter().filter(|&&id| include(id)).flat_map(|&id| &chunks[id].insts);
+    let frame_of = |blocks: &[BlockId]| {
+        let insts = || blocks.iter().flat_map(|&id| &chunks[id].insts);
         let spills = allocated.slots > 0
             && insts().any(|inst| {
                 matches!(inst, Inst::Load(_, Memory::At(Y, _)) | Inst::Store(Memory::At(Y, _), _))
@@ -84,12 +82,12 @@ pub fn finish(
         let checks_stack = saved.len() + bytes > UNCHECKED_BYTES || insts().any(recurses);
         Frame { saved, bytes: bytes as u16, checks_stack }
     };
-    let needs_none = |&start: &BlockId| {
-        let before = frame_of(&|id| !cfg.dominates(start, id));
-        before.saved.is_empty() && !before.checks_stack
-    };
-    let (start, frame) = (framed.filter(needs_none).unwrap_or(ENTRY), frame_of(&|_| true));
-    for &id in cfg.order.iter().filter(|&&id| cfg.dominates(start, id)) {
+    let wrapping = Wrapping::new(function, cfg, |id| {
+        let own = frame_of(&[id]);
+        !own.saved.is_empty() || own.checks_stack
+    });
+    let frame = frame_of(&cfg.order);
+    for &id in cfg.order.iter().filter(|&&id| wrapping.is_framed(id)) {
         let leaves = |inst: &mut Inst| {
             matches!(
                 inst,
@@ -100,11 +98,11 @@ pub fn finish(
             chunks[id].insts.extend(frame.epilogue(chip).into_iter().chain([last]));
         }
     }
-    frame.enter(&mut chunks, start, chip);
+    wrapping.starts.iter().for_each(|&start| frame.enter(&mut chunks, start, chip));
     Ok(chunks)
 }
 
-fn slot_bytes(slot: SpillSlot) -> [Memory; 2] {
+fn slot_bytes(slot: Slot) -> [Memory; 2] {
     [1, 2].map(|byte| Memory::At(Y, 2 * slot.index() as u8 + byte))
 }
 

@@ -163,19 +163,8 @@ fn or_word(bytes: &mut [u8], bits: u16) {
     bytes.iter_mut().zip(bits.to_le_bytes()).for_each(|(byte, bits)| *byte |= bits);
 }
 
-impl Instruction for Inst {
-    type Test = Test;
-    const LONGEST_BRANCH: usize = 4;
-
-    fn negate(test: Test) -> Test {
-        match test {
-            Test::Flags(flags) => Test::Flags(flags.negated()),
-            Test::Register(register, bit, set) => Test::Register(register, bit, !set),
-            Test::Port(port, bit, set) => Test::Port(port, bit, !set),
-        }
-    }
-
-    fn branch(test: Option<Test>, distance: isize, least: usize) -> Option<Vec<Self>> {
+impl Inst {
+    pub fn branch(test: Option<Test>, distance: isize, least: usize) -> Option<Vec<Self>> {
         let words = distance / 2 - 1;
         let jump =
             |words: isize| (-2048..2048).contains(&words).then_some(Self::Rjmp(words as i16));
@@ -195,6 +184,19 @@ impl Instruction for Inst {
             }
         };
         Some(vec![unless, jump(words - 1)?])
+    }
+}
+
+impl Instruction for Inst {
+    type Test = Test;
+    const LONGEST_BRANCH: usize = 4;
+
+    fn negate(test: Test) -> Test {
+        match test {
+            Test::Flags(flags) => Test::Flags(flags.negated()),
+            Test::Register(register, bit, set) => Test::Register(register, bit, !set),
+            Test::Port(port, bit, set) => Test::Port(port, bit, !set),
+        }
     }
 
     fn size(&self) -> usize {

@@ -20,14 +20,15 @@ mod tests;
 
 use super::ir::{Binary, Function, Op, Operand, Request};
 use super::machine::legalize::{self, Use};
-use super::machine::{self, Backend, Code, Declined, Instruction, Job, Unrolling};
+use super::machine::{
+    self, Backend, Code, Declined, Instruction, Job, PReg, PRegSet, Registers, Unrolling,
+};
 use super::opt::{Ranges, run};
 use super::{Goal, Traits};
 use froth_runtime::primitive::Primitive;
 use frothc_targets::Target;
 use frothc_targets::chips::avr::Chip;
 use inst::{Flags, Immediate, Inst, Pair};
-use regalloc2::{MachineEnv, PReg, PRegSet, RegClass};
 use std::ops::Range;
 
 /// The pairs, as the allocator numbers them. It prefers those that a call changes, which all take
@@ -46,7 +47,7 @@ const FLASH_TO_UNROLL: u32 = 128 << 10;
 pub(super) struct Avr(pub &'static Target, pub &'static Chip);
 
 const fn numbered(number: usize) -> PReg {
-    PReg::new(number, RegClass::Int)
+    PReg(number as u8)
 }
 
 fn registers(numbers: Range<usize>) -> PRegSet {
@@ -54,7 +55,7 @@ fn registers(numbers: Range<usize>) -> PRegSet {
 }
 
 fn pair_of(register: PReg) -> Pair {
-    Pair(PAIRS[register.hw_enc()])
+    Pair(PAIRS[register.index()])
 }
 
 /// The cycles that a constant in a register saves.
@@ -96,33 +97,28 @@ impl Backend for Avr {
         // Any offset is added on the way into Z.
         run(function, |f| legalize::fold_addresses(f, |_| 1 << 16, false));
         run(function, legalize::duplicate_returns);
-        let framed = run(function, legalize::separate_early_return);
+        run(function, legalize::separate_early_return);
+        run(function, legalize::share_exits);
         run(function, legalize::schedule);
         run(function, |f| legalize::hoist_constants(f, KEPT, 0, saving));
         run(function, legalize::separate_attention);
-        run(function, legalize::link_where_cold);
         run(function, |f| legalize::place_polls(f, &job.layout));
         let ranges = run(function, Ranges::new);
 
         let selection = select::select(function, &ranges, self.1);
-        let allocate = |reserved: &[PReg]| {
-            let mut saved = registers(CALLER_SAVED.end..PAIRS.len());
-            reserved.iter().for_each(|&register| saved.remove(register));
-            let none = PRegSet::empty();
-            selection.allocate(&MachineEnv {
-                preferred_regs_by_class: [registers(CALLER_SAVED), none, none],
-                non_preferred_regs_by_class: [saved, none, none],
-                scratch_by_class: [None; 3],
-                fixed_stack_slots: Vec::new(),
+        let allocate = |reserved: Option<PReg>| {
+            selection.allocate(&Registers {
+                order: (0..PAIRS.len()).map(numbered).filter(|&it| Some(it) != reserved).collect(),
+                callee_saved: registers(CALLER_SAVED.end..PAIRS.len()),
+                spare: Vec::new(),
             })
         };
-        let allocated = allocate(&[]).filter(|allocated| allocated.slots == 0);
-        let allocated =
-            allocated.or_else(|| allocate(&[FRAME_POINTER])).ok_or(Declined::Registers)?;
-        let mut chunks = frame::finish(function, &ranges.cfg, &allocated, framed, self.1)?;
+        let allocated = Some(allocate(None)).filter(|allocated| allocated.slots == 0);
+        let allocated = allocated.unwrap_or_else(|| allocate(Some(FRAME_POINTER)));
+        let mut chunks = frame::finish(function, &ranges.cfg, &allocated, self.1)?;
         if job.goal == Goal::Speed && self.1.flash_bytes >= FLASH_TO_UNROLL {
             machine::unroll(&mut chunks, function, &ranges.cfg, UNROLLING);
         }
-        machine::assemble(chunks, job)
+        machine::assemble(chunks, job, &Inst::branch)
     }
 }

@@ -10,13 +10,12 @@ use crate::native::ir::{
     Binary, BlockId, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Liveness, Op, Place,
     Region, Request, Routine, Var,
 };
-use crate::native::machine::Selection;
 use crate::native::machine::legalize::{ATTEND, ends_in_poll};
+use crate::native::machine::{Literal, Operand as Register, Selection, VReg};
 use crate::native::opt::Ranges;
 use cranelift_entity::SecondaryMap;
 use froth_runtime::board::Access;
 use frothc_targets::chips::avr::Chip;
-use regalloc2::{Operand as Register, VReg};
 use smallvec::SmallVec;
 
 /// What becomes a few instructions once it has registers. Its result is its first operand, and one
@@ -106,7 +105,7 @@ struct Selector<'a> {
 }
 
 fn register(var: Var) -> VReg {
-    Selection::<Narrowed>::register(var)
+    var.into()
 }
 
 pub fn select(function: &Function, ranges: &Ranges, chip: &Chip) -> Selection<Narrowed> {
@@ -137,7 +136,7 @@ pub fn select(function: &Function, ranges: &Ranges, chip: &Chip) -> Selection<Na
         this.block = id;
         if id == ENTRY {
             let params = block.params.iter().zip(ARGUMENTS);
-            let params = params.map(|(&var, at)| Register::reg_fixed_def(register(var), at));
+            let params = params.map(|(&var, at)| Register::WriteTo(register(var), at));
             this.out.push((Selected::Entry, 0), &params.collect::<Vec<_>>());
         }
         let needed_after = liveness.at_end(function, id);
@@ -172,7 +171,10 @@ impl Selector<'_> {
     fn in_register(&mut self, operand: Operand) -> VReg {
         match operand {
             Operand::Var(var) => register(var),
-            Const(bits) => self.temporary(Selected::Constant(bits as u16), &[]),
+            Const(bits) => {
+                let make = (Selected::Constant(bits as u16), 0);
+                self.out.constant(Literal::Cell(bits), make, 1)
+            }
         }
     }
 
@@ -182,15 +184,15 @@ impl Selector<'_> {
         let mut narrow = 0;
         for &source in sources {
             narrow |= u8::from(self.is_narrow(source)) << operands.len();
-            operands.push(Register::reg_use(self.in_register(source)));
+            operands.push(Register::Read(self.in_register(source)));
         }
         self.out.push((op, narrow), &operands);
     }
 
     fn define(&mut self, op: Selected, result: VReg, sources: &[Operand]) {
         let result = match op {
-            Selected::Multiply | Selected::MultiplyBy(_) => Register::reg_def_at_start(result),
-            _ => Register::reg_def(result),
+            Selected::Multiply | Selected::MultiplyBy(_) => Register::WriteEarly(result),
+            _ => Register::Write(result),
         };
         self.push(op, &[result], sources);
     }
@@ -202,8 +204,8 @@ impl Selector<'_> {
     }
 
     fn update(&mut self, op: Selected, result: VReg, old: VReg, sources: &[Operand]) {
-        let old = Register::reg_use(old);
-        self.push(op, &[Register::reg_reuse_def(result, 1), old], sources);
+        let old = Register::Read(old);
+        self.push(op, &[Register::Update(result), old], sources);
     }
 
     fn inst(&mut self, inst: &Inst) {
@@ -211,10 +213,12 @@ impl Selector<'_> {
         match (inst.op, &inst.args[..], result) {
             (Op::Binary(op), &[a, b], Some(result)) => self.binary(op, result, a, b),
             (Op::Copy, &[Const(bits)], Some(result)) => {
-                self.define(Selected::Constant(bits as u16), result, &[])
+                self.out.declare_constant(result, (Selected::Constant(bits as u16), 0), 2)
             }
             (Op::Copy, source, Some(result)) => self.define(Selected::Copy, result, source),
-            (Op::Linked(link), _, Some(result)) => self.define(Selected::Linked(link), result, &[]),
+            (Op::Linked(link), _, Some(result)) => {
+                self.out.declare_constant(result, (Selected::Linked(link), 0), 2)
+            }
             (Op::DivMod, &[dividend, Const(divisor @ 3..0x8000)], _) if self.chip.is_mega => {
                 self.divide(inst, dividend, divisor as u16);
             }
@@ -299,11 +303,8 @@ impl Selector<'_> {
             self.update(Selected::NegateIfNegative, unsigned, magnitude, &[dividend]);
             magnitude = unsigned;
         }
-        let operands = [
-            Register::reg_def_at_start(high),
-            Register::reg_use(magnitude),
-            Register::reg_temp(spare),
-        ];
+        let operands =
+            [Register::WriteEarly(high), Register::Read(magnitude), Register::WriteEarly(spare)];
         self.push(Selected::MultiplyHigh(reciprocal), &operands, &[]);
         let shift = Selected::WithConstant(Binary::ShiftRight, bits as u16 - 1);
         self.update(shift, if is_signed { shifted } else { quotient }, high, &[]);
@@ -311,11 +312,10 @@ impl Selector<'_> {
             self.update(Selected::NegateIfNegative, quotient, shifted, &[dividend]);
         }
         if self.uses[inst.results[0]] > 0 {
-            let operands = [Register::reg_def_at_start(product), Register::reg_use(quotient)];
+            let operands = [Register::WriteEarly(product), Register::Read(quotient)];
             self.push(Selected::MultiplyBy(divisor), &operands, &[]);
-            let whole = Register::reg_use(self.in_register(dividend));
-            let operands =
-                [Register::reg_reuse_def(remainder, 1), whole, Register::reg_use(product)];
+            let whole = Register::Read(self.in_register(dividend));
+            let operands = [Register::Update(remainder), whole, Register::Read(product)];
             self.push(Selected::Binary(Binary::Subtract), &operands, &[]);
         }
     }
@@ -368,11 +368,9 @@ impl Selector<'_> {
     }
 
     fn call_with(&mut self, call: Selected, args: &[VReg], results: &[Var]) {
-        let args = args.iter().zip(ARGUMENTS).map(|(&arg, at)| Register::reg_fixed_use(arg, at));
-        let results = results
-            .iter()
-            .zip(ARGUMENTS)
-            .map(|(&var, at)| Register::reg_fixed_def(register(var), at));
+        let args = args.iter().zip(ARGUMENTS).map(|(&arg, at)| Register::ReadFrom(arg, at));
+        let results =
+            results.iter().zip(ARGUMENTS).map(|(&var, at)| Register::WriteTo(register(var), at));
         let operands: Vec<_> = args.chain(results).collect();
         self.out.push_call((call, 0), &operands, registers(CALLER_SAVED));
     }
@@ -383,7 +381,7 @@ impl Selector<'_> {
     }
 
     fn leave(&mut self, op: Selected, values: &[Operand]) {
-        let fixed = |(&value, at)| Register::reg_fixed_use(self.in_register(value), at);
+        let fixed = |(&value, at)| Register::ReadFrom(self.in_register(value), at);
         let operands: Vec<_> = values.iter().zip(ARGUMENTS).map(fixed).collect();
         self.out.push((op, 0), &operands);
         self.out.finish_block(Vec::new());
@@ -465,7 +463,7 @@ impl Selector<'_> {
         matches!(
             op,
             Selected::Binary(Binary::Subtract) | Selected::WithConstant(Binary::Add, 0xFF01..)
-        ) && value.var().map(register) == Some(result.vreg())
+        ) && value.var().map(register) == result.written()
             && !self.is_narrow(value)
     }
 }

@@ -3,6 +3,7 @@
 //! Pools are placed first, as if every branch took its longest form, so that no later growth can
 //! put a literal out of reach. Then branches grow until all reach. They never shrink, so that ends.
 
+use super::islands::{Stretched, add_islands};
 use super::layout::{Chunks, Flow, lay_out};
 use super::{Code, Declined, Job, Patch};
 use crate::native::ir::{BlockId, Link};
@@ -11,6 +12,12 @@ use std::fmt::Display;
 use std::hash::Hash;
 
 const LITERAL_BYTES: usize = 4;
+const SHORTEST_BRANCH: usize = 2;
+
+/// Gives a jump, or with a test a branch, to so many bytes from its own start: the shortest form
+/// that reaches, and takes at least the last number of bytes.
+type Branching<'a, I> =
+    &'a dyn Fn(Option<<I as Instruction>::Test>, isize, usize) -> Option<Vec<I>>;
 
 /// A machine instruction with real registers.
 pub trait Instruction: Clone + Eq + Hash + Display {
@@ -23,11 +30,10 @@ pub trait Instruction: Clone + Eq + Hash + Display {
 
     fn negate(test: Self::Test) -> Self::Test;
 
-    /// A jump, or with a test a branch, to `distance` bytes from its own start: the shortest form
-    /// that reaches and takes at least `least` bytes.
-    fn branch(test: Option<Self::Test>, distance: isize, least: usize) -> Option<Vec<Self>>;
-
     fn size(&self) -> usize;
+
+    /// Improves the chunks that are to be placed, once their flow is settled.
+    fn polish(_chunks: &mut Chunks<Self>, _order: &[BlockId]) {}
 
     /// The cell that it loads from a pool.
     fn literal(&self) -> Option<Literal> {
@@ -54,6 +60,7 @@ enum Item<I: Instruction> {
     Inst(I),
     Branch {
         test: Option<I::Test>,
+        from: BlockId,
         to: BlockId,
         size: usize,
     },
@@ -61,21 +68,47 @@ enum Item<I: Instruction> {
     Pool(Vec<Literal>),
 }
 
-pub fn assemble<I: Instruction>(mut chunks: Chunks<I>, job: Job) -> Result<Code, Declined> {
+pub fn assemble<I: Instruction>(
+    mut chunks: Chunks<I>,
+    job: Job,
+    branch: Branching<I>,
+) -> Result<Code, Declined> {
     let order = lay_out(&mut chunks, job.goal);
-    let mut items = linearise(&mut chunks, &order);
+    I::polish(&mut chunks, &order);
+    let mut items = relax(linearise(&mut chunks, &order), branch)?;
+    let (offsets, labels) = measure(&items);
+    let is_single =
+        |test, distance| branch(Some(test), distance, 0).is_some_and(|it| it.len() == 1);
+    let stretched = items.iter().zip(offsets).filter_map(|(item, offset)| match *item {
+        Item::Branch { test: Some(test), from, to, .. } => {
+            let distance = labels[to].wrapping_sub(offset) as isize;
+            (!is_single(test, distance)).then_some(Stretched { from, offset, to })
+        }
+        _ => None,
+    });
+    let stretched: Vec<_> = stretched.collect();
+    if let Some(order) = add_islands(&mut chunks, &order, &labels, &stretched, is_single) {
+        items = relax(linearise(&mut chunks, &order), branch).unwrap_or(items);
+    }
+    encode(&items, job, branch).ok_or(Declined::FarBranch)
+}
+
+fn relax<I: Instruction>(
+    mut items: Vec<Item<I>>,
+    branch: Branching<I>,
+) -> Result<Vec<Item<I>>, Declined> {
     loop {
         let (offsets, labels) = measure(&items);
         let mut grew = false;
         for (item, &offset) in items.iter_mut().zip(&offsets) {
-            if let Item::Branch { test, to, size } = item {
-                let form = I::branch(*test, labels[*to].wrapping_sub(offset) as isize, *size);
+            if let Item::Branch { test, to, size, .. } = item {
+                let form = branch(*test, labels[*to].wrapping_sub(offset) as isize, *size);
                 let needed = form.ok_or(Declined::FarBranch)?.iter().map(I::size).sum();
                 grew |= std::mem::replace(size, needed) != needed;
             }
         }
         if !grew {
-            return encode(&items, job).ok_or(Declined::FarBranch);
+            return Ok(items);
         }
     }
 }
@@ -89,12 +122,12 @@ struct Pending {
 
 fn linearise<I: Instruction>(chunks: &mut Chunks<I>, order: &[BlockId]) -> Vec<Item<I>> {
     let (mut items, mut pending) = (Vec::new(), Pending::default());
-    let jump = |test, to| Item::Branch { test, to, size: 0 };
     let used = |pending: &Pending| {
         pending.distance + (pending.literals.len() + 2) * LITERAL_BYTES + 4 * I::LONGEST_BRANCH
     };
     for (position, &id) in order.iter().enumerate() {
         items.push(Item::Label(id));
+        let jump = |test, to| Item::Branch { test, from: id, to, size: SHORTEST_BRANCH };
         let next = order.get(position + 1).copied();
         let ending = match chunks[id].flow {
             Flow::Jump(to) => vec![(None, to)],
@@ -110,8 +143,7 @@ fn linearise<I: Instruction>(chunks: &mut Chunks<I>, order: &[BlockId]) -> Vec<I
         let ending = ending[..ending.len() - usize::from(falls_through)]
             .iter()
             .map(|&(test, to)| jump(test, to));
-        for item in std::mem::take(&mut chunks[id].insts).into_iter().map(Item::Inst).chain(ending)
-        {
+        for item in chunks[id].insts.clone().into_iter().map(Item::Inst).chain(ending) {
             if !pending.literals.is_empty() && used(&pending) > I::LITERAL_REACH {
                 let past = chunks.push(super::Chunk::leaving(Vec::new()));
                 items.extend([
@@ -155,7 +187,7 @@ fn measure<I: Instruction>(items: &[Item<I>]) -> (Vec<usize>, SecondaryMap<Block
     (offsets, labels)
 }
 
-fn encode<I: Instruction>(items: &[Item<I>], job: Job) -> Option<Code> {
+fn encode<I: Instruction>(items: &[Item<I>], job: Job, branch: Branching<I>) -> Option<Code> {
     let (offsets, labels) = measure(items);
     let mut pools = items.iter().zip(&offsets).filter_map(|(item, &offset)| match item {
         Item::Pool(literals) => Some((literals, offset)),
@@ -179,8 +211,8 @@ fn encode<I: Instruction>(items: &[Item<I>], job: Job) -> Option<Code> {
                 list(&mut code, &|| inst.to_string());
                 inst.encode(inst.literal().map_or(Some(0), place)?, &mut code);
             }
-            Item::Branch { test, to, size } => {
-                for inst in I::branch(*test, labels[*to].wrapping_sub(offset) as isize, *size)? {
+            Item::Branch { test, to, size, .. } => {
+                for inst in branch(*test, labels[*to].wrapping_sub(offset) as isize, *size)? {
                     list(&mut code, &|| format!("{:<24}; to {:x}", inst.to_string(), labels[*to]));
                     inst.encode(0, &mut code);
                 }

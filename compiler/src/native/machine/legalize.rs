@@ -2,7 +2,8 @@
 
 pub use super::addresses::fold_addresses;
 pub use super::constants::{Use, hoist_constants};
-pub use super::polls::{ATTEND, ends_in_poll, link_where_cold, place_polls, separate_attention};
+pub use super::exits::share_exits;
+pub use super::polls::{ATTEND, ends_in_poll, place_polls, separate_attention};
 pub use super::schedule::schedule;
 
 use crate::native::ir::{
@@ -121,17 +122,17 @@ pub fn test_bits_by_shifting(function: &mut Function, is_cheap: impl Fn(usize) -
     }
 }
 
-/// If a function can return at once without a call, finds the block where its other path begins.
-/// The arguments get new registers there, so that the early return needs no frame.
-pub fn separate_early_return(function: &mut Function) -> Option<BlockId> {
-    let End::Branch(_, _, edges) = &function.blocks[ENTRY].end else { return None };
+/// If a function can return at once without a call, gives its arguments new registers where its
+/// other path begins, so that the early return needs no frame.
+pub fn separate_early_return(function: &mut Function) {
+    let End::Branch(_, _, edges) = &function.blocks[ENTRY].end else { return };
     let has_call = |id: BlockId| function.blocks[id].insts.iter().any(|inst| inst.op.is_call());
     let returns =
         |edge: &Edge| matches!(function.blocks[edge.to].end, End::Return(_)) && !has_call(edge.to);
-    let early = edges
-        .iter()
-        .position(returns)
-        .filter(|_| !has_call(ENTRY) && function.callees().next().is_some())?;
+    let Some(early) = edges.iter().position(returns) else { return };
+    if has_call(ENTRY) || function.callees().next().is_none() {
+        return;
+    }
     // The other path may end in the same block, and there it has a frame to take down.
     if Cfg::new(function).only_entry(edges[early].to).is_none() {
         copy_return(function, (ENTRY, early));
@@ -151,7 +152,6 @@ pub fn separate_early_return(function: &mut Function) -> Option<BlockId> {
     let uses = function.use_counts();
     copies.retain(|copy| uses[copy.results[0]] > 0);
     function.blocks[rest].insts = copies;
-    Some(rest)
 }
 
 /// Gives each way to a block that only returns its own copy of that block.

@@ -8,16 +8,24 @@ mod addresses;
 mod allocate;
 mod assembly;
 mod constants;
+mod exits;
+mod islands;
 mod layout;
 pub mod legalize;
 mod polls;
+mod reciprocal;
 mod schedule;
 mod unroll;
+mod wrapping;
 
-pub use allocate::{Allocated, Location, Selection, Step};
+pub use allocate::{
+    Allocated, Location, Operand, PReg, PRegSet, Registers, Selection, Slot, Step, VReg,
+};
 pub use assembly::{Instruction, Literal, assemble};
 pub use layout::{Chunk, Chunks, Flow};
+pub use reciprocal::Reciprocal;
 pub use unroll::{Unrolling, unroll};
+pub use wrapping::Wrapping;
 
 use super::ir::{Function, Link};
 use super::{Goal, Traits};
@@ -43,8 +51,6 @@ pub enum Declined {
     Frame { needed: usize, most: usize },
     #[error("its code is too long for this processor's jumps")]
     FarBranch,
-    #[error("its values could not be given registers")]
-    Registers,
 }
 
 #[derive(Clone, Copy)]

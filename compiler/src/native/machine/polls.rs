@@ -1,9 +1,9 @@
 //! Puts safe points in the form that selection looks for.
 
 use crate::native::ir::{
-    Block, Condition, End, Function, Inst, Link, Op, Operand, Place, Region, Request, Var,
+    Block, Condition, End, Function, Inst, Op, Operand, Place, Region, Request,
 };
-use cranelift_entity::{EntitySet, SecondaryMap};
+use cranelift_entity::EntitySet;
 use froth_runtime::board::Access;
 use froth_runtime::layout::Layout;
 use froth_runtime::native::Service;
@@ -44,34 +44,6 @@ pub fn place_polls(function: &mut Function, layout: &Layout) {
             }
             block.insts.push(Inst::new(Op::Poll, &[], &[flag]));
         }
-    }
-}
-
-/// Has a cold block make each linked address just before it uses it, so that none takes a register
-/// from the hot ones.
-pub fn link_where_cold(function: &mut Function) {
-    let mut links: SecondaryMap<Var, Option<Link>> = SecondaryMap::new();
-    for inst in function.insts() {
-        if let Op::Linked(link) = inst.op {
-            links[inst.results[0]] = Some(link);
-        }
-    }
-    for id in function.blocks.keys() {
-        if !function.blocks[id].is_cold() {
-            continue;
-        }
-        for mut inst in std::mem::take(&mut function.blocks[id].insts) {
-            for arg in &mut inst.args {
-                if let Some(link) = arg.var().and_then(|var| links[var]) {
-                    *arg = function.compute(id, Op::Linked(link), &[]);
-                }
-            }
-            function.blocks[id].insts.push(inst);
-        }
-    }
-    let uses = function.use_counts();
-    for block in function.blocks.values_mut() {
-        block.insts.retain(|inst| !matches!(inst.op, Op::Linked(_)) || uses[inst.results[0]] > 0);
     }
 }
 

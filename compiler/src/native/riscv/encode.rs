@@ -194,16 +194,9 @@ fn patch_pair(bytes: &mut [u8], _: Addr, value: usize) {
 #[derive(Clone, Copy)]
 pub struct Test(pub Compare, pub [Reg; 2]);
 
-impl Instruction for Inst {
-    type Test = Test;
-    const LONGEST_BRANCH: usize = 8;
-
-    fn negate(Test(compare, regs): Test) -> Test {
-        Test(compare.negated(), regs)
-    }
-
+impl Inst {
     /// Distances only grow, so the shortest form that reaches is never shorter than `least`.
-    fn branch(test: Option<Test>, distance: isize, _least: usize) -> Option<Vec<Self>> {
+    pub fn branch(test: Option<Test>, distance: isize, _least: usize) -> Option<Vec<Self>> {
         let distance = i32::try_from(distance).ok()?;
         let Some(Test(compare, regs)) = test else {
             return fits(distance, 21).then(|| vec![Self::new(Op::Jump(distance), &[])]);
@@ -215,6 +208,15 @@ impl Instruction for Inst {
         let size = skip(2).size();
         let jump = Self::branch(None, distance as isize - size as isize, 4)?[0];
         Some(vec![skip(size), jump])
+    }
+}
+
+impl Instruction for Inst {
+    type Test = Test;
+    const LONGEST_BRANCH: usize = 8;
+
+    fn negate(Test(compare, regs): Test) -> Test {
+        Test(compare.negated(), regs)
     }
 
     fn size(&self) -> usize {

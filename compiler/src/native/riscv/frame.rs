@@ -3,13 +3,17 @@
 //! A frame holds the spill slots from `sp` upwards, and then the saved registers.
 
 use super::encode::Test;
+use super::immediates::constant;
 use super::inst::{Alu, Compare, Inst, MOVE, Op, RA, Reach, Reg, S11, SP, T0, ZERO};
 use super::registers::{CALLEE_SAVED, named};
 use super::select::Selected;
-use crate::native::ir::{BlockId, Cfg, ENTRY, End, Frequencies, Function, Link, Routine, Trap};
-use crate::native::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, Step};
+use crate::native::ir::{BlockId, Cfg, End, Frequencies, Function, Link, Routine, Trap};
+use crate::native::machine::{
+    Allocated, Chunk, Chunks, Declined, Flow, Location, Slot, Step, Wrapping,
+};
+use cranelift_entity::{EntityRef, EntitySet};
 use froth_runtime::board::Access;
-use regalloc2::SpillSlot;
+use froth_runtime::value::Addr;
 use std::collections::BTreeSet;
 
 const STACK_LIMIT: Reg = S11;
@@ -28,43 +32,33 @@ struct Frame {
     recurses: bool,
 }
 
-/// `framed` is a block that dominates all that may need the frame.
 pub fn finish(
     function: &Function,
     cfg: &Cfg,
     allocated: &Allocated<Selected>,
-    framed: Option<BlockId>,
     reach: Reach,
+    globals: Addr,
 ) -> Result<Chunks<Inst>, Declined> {
-    let frame_of = |include: &dyn Fn(BlockId) -> bool| {
-        let mut frame = Frame::default();
-        for (id, steps) in allocated.blocks.iter().filter(|(id, _)| include(*id)) {
-            steps.iter().for_each(|step| frame.allow_for(step, function.blocks[*id].end.throws()));
+    let (mut frame, no_frame, mut needy) = (Frame::default(), Frame::default(), EntitySet::new());
+    for &(id, ref steps) in &allocated.blocks {
+        let (mut own, throws) = (Frame::default(), function.blocks[id].end.throws());
+        for step in steps {
+            own.allow_for(step, throws);
+            frame.allow_for(step, throws);
         }
-        frame
-    };
-    let start = framed
-        .filter(|&start| frame_of(&|id| !cfg.dominates(start, id)).bytes() == 0)
-        .unwrap_or(ENTRY);
-    let (frame, no_frame) = (frame_of(&|_| true), Frame::default());
+        needy.extend((own.bytes() > 0).then_some(id));
+    }
     if frame.bytes() > MAX_BYTES {
         return Err(Declined::Frame { needed: frame.bytes() / CELL, most: MAX_BYTES / CELL });
     }
-    // A side exit can save `ra` for itself, if nothing else needs a frame.
-    let is_exit =
-        |id: BlockId| function.blocks[id].cold && matches!(function.blocks[id].end, End::Return(_));
-    let only_exits = !frame.checks_stack() && frame_of(&|id| !is_exit(id)).bytes() == 0;
+    let wrapping = Wrapping::new(function, cfg, |id| needy.contains(id));
 
     let frequencies = Frequencies::new(function, cfg);
     let mut chunks: Chunks<Inst> =
         function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
     for &(id, ref steps) in &allocated.blocks {
-        let is_framed = if only_exits { is_exit(id) } else { cfg.dominates(start, id) };
-        let frame = if is_framed { &frame } else { &no_frame };
+        let frame = if wrapping.is_framed(id) { &frame } else { &no_frame };
         let Chunk { insts, flow, runs } = &mut chunks[id];
-        if only_exits {
-            *insts = frame.prologue();
-        }
         *runs = frequencies.blocks[id];
         for step in steps {
             let (op, registers) = match step {
@@ -78,6 +72,9 @@ pub fn finish(
             };
             match (op, &function.blocks[id].end) {
                 (Selected::Plain(op), _) => insts.push(Inst::new(op, &registers)),
+                (Selected::Constant(value), _) => {
+                    insts.extend(constant(registers[0], value, globals))
+                }
                 (Selected::Call(link), _) => insts.push(call(link, reach)),
                 (Selected::CallRegister, _) => {
                     insts.push(Inst::new(Op::CallRegister, &registers[..1]))
@@ -98,9 +95,7 @@ pub fn finish(
         }
         insts.retain(|inst| inst.op != MOVE || inst.regs[0] != inst.regs[1]);
     }
-    if !only_exits {
-        frame.enter(&mut chunks, start, reach);
-    }
+    wrapping.starts.iter().for_each(|&start| frame.enter(&mut chunks, start, reach));
     Ok(chunks)
 }
 
@@ -111,7 +106,7 @@ fn call(link: Link, reach: Reach) -> Inst {
 }
 
 fn copy(to: Location, from: Location) -> Inst {
-    let offset = |slot: SpillSlot| (slot.index() * CELL) as i32;
+    let offset = |slot: Slot| (slot.index() * CELL) as i32;
     match (to, from) {
         (Location::Register(to), Location::Register(from)) => {
             Inst::new(MOVE, &[named(to), named(from)])

@@ -1,8 +1,7 @@
 //! Which constants fit in an instruction, and what the others cost.
 
-use super::inst::Alu;
-use crate::native::ir::{Binary, Condition, Op};
-use crate::native::machine::legalize::Use;
+use super::inst::{Alu, GP, Inst, Op, Reg, ZERO};
+use crate::native::ir::Condition;
 use froth_runtime::value::Addr;
 
 /// The width of the immediate of arithmetic, loads and stores.
@@ -53,43 +52,15 @@ pub fn against_zero(condition: Condition, value: i32) -> Option<Condition> {
     }
 }
 
-/// A multiplier whose high product, shifted right, is the quotient by a constant, rounded down.
-/// A multiplier that reads as negative stands for one 2^32 greater.
-pub struct Reciprocal {
-    pub multiplier: i32,
-    pub shift: i32,
-}
-
-impl Reciprocal {
-    /// Granlund and Montgomery's: the smallest shift at which the error cannot reach a quotient.
-    pub fn of(divisor: i32) -> Option<Self> {
-        let divisor = u64::try_from(divisor)
-            .ok()
-            .filter(|&divisor| divisor > 2 && !divisor.is_power_of_two())?;
-        (0..31).find_map(|shift| {
-            let scale = 1_u64 << (32 + shift);
-            let multiplier = scale.div_ceil(divisor);
-            let is_exact = multiplier * divisor - scale <= 2 << shift;
-            is_exact.then_some(Self { multiplier: multiplier as i32, shift })
-        })
-    }
-}
-
-/// The instructions that a use saves if its constant is already in a register.
-pub fn saving(globals: Addr, place: Use, bits: usize) -> u32 {
-    let value = bits as i32;
-    let (upper, lower) = split(value);
-    let to_make = u32::from(upper != 0) + u32::from(lower != 0);
-    match place {
-        Use::Compared(condition) if against_zero(condition, value).is_some() => 0,
-        Use::Operand(Op::Binary(Binary::Multiply | Binary::Subtract), _) => to_make,
-        Use::Operand(Op::Binary(_) | Op::Select(_), 1) if is_immediate(value) => 0,
-        Use::Operand(Op::Binary(Binary::And), _) if mask_by_shifts(value).is_some() => 1,
-        // Selection must still see these as constants.
-        Use::Operand(Op::Select(_), 2..) | Use::Operand(Op::DivMod, 1) => 0,
-        Use::Operand(Op::Load(_), 0) | Use::Operand(Op::Store(_), 1) => {
-            u32::from(from_globals(globals, value).is_none())
-        }
-        _ => to_make,
-    }
+/// The one or two instructions that put `value` in a register.
+pub fn constant(to: Reg, value: i32, globals: Addr) -> impl Iterator<Item = Inst> {
+    let add = |base, value| Some(Inst::new(Op::Immediate(Alu::Add, value), &[to, base]));
+    let high = |upper| Some(Inst::new(Op::Upper(upper), &[to]));
+    let insts = match (split(value), from_globals(globals, value)) {
+        ((0, lower), _) => [add(ZERO, lower), None],
+        ((upper, 0), _) => [high(upper), None],
+        (_, Some(offset)) => [add(GP, offset), None],
+        ((upper, lower), None) => [high(upper), add(to, lower)],
+    };
+    insts.into_iter().flatten()
 }

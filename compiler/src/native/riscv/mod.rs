@@ -13,13 +13,12 @@ mod encode;
 mod frame;
 mod immediates;
 mod inst;
-mod moves;
 mod registers;
 mod select;
 #[cfg(test)]
 mod tests;
 
-use super::ir::{Binary, Cfg, Condition, Function, Liveness, Op, Operand, Place, Region};
+use super::ir::{Binary, Cfg, Condition, Function, Op, Operand, Place, Region};
 use super::machine::{self, Backend, Code, Declined, Job, Unrolling, legalize};
 use super::opt::run;
 use super::{Goal, Traits};
@@ -66,34 +65,20 @@ impl Backend for Rv32 {
         });
         run(function, |f| legalize::fold_addresses(f, |_| OFFSETS, true));
         run(function, legalize::duplicate_returns);
-        let framed = run(function, legalize::separate_early_return);
+        run(function, legalize::separate_early_return);
+        run(function, legalize::share_exits);
         run(function, legalize::schedule);
-        let saving = |place, bits| immediates::saving(globals, place, bits);
-        run(function, |f| {
-            legalize::hoist_constants(
-                f,
-                registers::CALLER_SAVED.len(),
-                registers::CALLEE_SAVED.len(),
-                saving,
-            )
-        });
         run(function, legalize::separate_attention);
-        run(function, legalize::link_where_cold);
         run(function, |f| legalize::place_polls(f, &job.layout));
         run(function, Function::split_branch_edges);
 
         let cfg = Cfg::new(function);
-        let liveness = Liveness::new(function, &cfg);
-        let pressure = cfg.order.iter().map(|&id| liveness.pressure(function, id)).max();
-        let mut allocated = select::select(function, &cfg, globals, job)
-            .allocate(&registers::for_pressure(pressure.unwrap_or(0)))
-            .ok_or(Declined::Registers)?;
-        moves::remove_moves(function, &mut allocated);
-        let mut chunks = frame::finish(function, &cfg, &allocated, framed, self.reach)?;
+        let allocated = select::select(function, &cfg, globals, job).allocate(&registers::all());
+        let mut chunks = frame::finish(function, &cfg, &allocated, self.reach, globals)?;
         if job.goal == Goal::Speed {
             machine::unroll(&mut chunks, function, &cfg, UNROLLING);
         }
-        machine::assemble(chunks, job)
+        machine::assemble(chunks, job, &inst::Inst::branch)
     }
 }
 

@@ -1,27 +1,26 @@
 //! Chooses instructions, on virtual registers.
 
 use super::immediates::{
-    Reciprocal, against_zero, from_globals, is_immediate, mask_by_shifts, split,
+    against_zero, constant, from_globals, is_immediate, mask_by_shifts, split,
 };
 use super::inst::{Alu, Compare, GP, MOVE, Op as Rv, Reg, T0, T1, TP, ZERO};
 use super::registers::{CALLER_SAVED, argument, physical, set_of};
 use crate::native::Goal;
 use crate::native::ir::Operand::{self, Const};
 use crate::native::ir::{
-    Binary, BlockId, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Op, Place,
-    Routine, Var,
+    Binary, Cfg, Condition, ENTRY, End, Function, FunctionId, Inst, Link, Op, Place, Routine, Var,
 };
 use crate::native::machine::legalize::{ATTEND, ends_in_poll};
-use crate::native::machine::{Job, Selection};
+use crate::native::machine::{Job, Literal, Operand as Register, Reciprocal, Selection, VReg};
 use cranelift_entity::SecondaryMap;
 use froth_runtime::value::Addr;
-use regalloc2::{Operand as Register, VReg};
 use smallvec::SmallVec;
 
 /// An instruction, or what becomes some once the frame is known.
 #[derive(Clone, Copy, Debug)]
 pub enum Selected {
     Plain(Rv),
+    Constant(i32),
     Call(Link),
     /// Of the code at its first operand.
     CallRegister,
@@ -40,19 +39,16 @@ pub enum Selected {
 struct Selector {
     out: Selection<Selected>,
     uses: SecondaryMap<Var, u32>,
-    /// The block that defines each variable, and the one being selected.
-    homes: SecondaryMap<Var, Option<BlockId>>,
-    block: BlockId,
     globals: Addr,
     goal: Goal,
 }
 
 fn register(var: Var) -> VReg {
-    Selection::<Selected>::register(var)
+    var.into()
 }
 
 fn reserved(register: Reg) -> Register {
-    Register::fixed_nonallocatable(physical(register))
+    Register::Reserved(physical(register))
 }
 
 fn immediate(operand: Operand) -> Option<i32> {
@@ -69,15 +65,11 @@ pub fn select(function: &Function, cfg: &Cfg, globals: Addr, job: Job) -> Select
     let mut this = Selector {
         out: Selection::new(function, cfg),
         uses: function.use_counts(),
-        homes: SecondaryMap::new(),
-        block: ENTRY,
         globals,
         goal: job.goal,
     };
     for &id in &cfg.order {
         let block = &function.blocks[id];
-        this.block = id;
-        block.defined().for_each(|var| this.homes[var] = Some(id));
         if id == ENTRY {
             this.out.push(Selected::Entry, &results(&block.params).collect::<Vec<_>>());
         }
@@ -93,19 +85,19 @@ pub fn select(function: &Function, cfg: &Cfg, globals: Addr, job: Job) -> Select
 }
 
 fn results(vars: &[Var]) -> impl Iterator<Item = Register> {
-    vars.iter().zip(0..).map(|(&var, at)| Register::reg_fixed_def(register(var), argument(at)))
+    vars.iter().zip(0..).map(|(&var, at)| Register::WriteTo(register(var), argument(at)))
 }
 
 impl Selector {
     fn define(&mut self, op: Rv, result: VReg, sources: &[Register]) {
-        let operands = std::iter::once(Register::reg_def(result)).chain(sources.iter().copied());
+        let operands = std::iter::once(Register::Write(result)).chain(sources.iter().copied());
         self.out.push(Selected::Plain(op), &operands.collect::<SmallVec<[_; 3]>>());
     }
 
     fn compute(&mut self, op: Rv, sources: &[Register]) -> Register {
         let result = self.out.temporary();
         self.define(op, result, sources);
-        Register::reg_use(result)
+        Register::Read(result)
     }
 
     /// A register to read `operand` from.
@@ -113,7 +105,7 @@ impl Selector {
         if operand == Operand::ZERO {
             reserved(ZERO)
         } else {
-            Register::reg_use(self.in_register(operand))
+            Register::Read(self.in_register(operand))
         }
     }
 
@@ -121,21 +113,10 @@ impl Selector {
         match operand {
             Operand::Var(var) => register(var),
             Const(bits) => {
-                let result = self.out.temporary();
-                self.constant(result, bits as i32);
-                result
+                let length = constant(ZERO, bits as i32, self.globals).count() as u8;
+                self.out.constant(Literal::Cell(bits), Selected::Constant(bits as i32), length)
             }
         }
-    }
-
-    fn constant(&mut self, result: VReg, value: i32) {
-        let (base, lower) = match (split(value), from_globals(self.globals, value)) {
-            ((0, lower), _) => (reserved(ZERO), lower),
-            ((upper, 0), _) => return self.define(Rv::Upper(upper), result, &[]),
-            (_, Some(offset)) => (reserved(GP), offset),
-            ((upper, lower), None) => (self.compute(Rv::Upper(upper), &[]), lower),
-        };
-        self.define(Rv::Immediate(Alu::Add, lower), result, &[base]);
     }
 
     fn inst(&mut self, inst: &Inst) {
@@ -145,13 +126,13 @@ impl Selector {
             Op::Binary(op) => self.binary(op, result(), args[0], args[1]),
             Op::Select(condition) => self.flag(condition, result(), args),
             Op::DivMod => self.divide([results[0], results[1]], args[0], args[1]),
-            Op::Copy => match args[0] {
-                Const(bits) => self.constant(result(), bits as i32),
-                Operand::Var(var) => {
-                    self.define(MOVE, result(), &[Register::reg_use(register(var))])
-                }
-            },
-            Op::Linked(link) => self.define(Rv::LoadLinked(link), result(), &[]),
+            Op::Copy => {
+                let source = self.source(args[0]);
+                self.define(MOVE, result(), &[source])
+            }
+            Op::Linked(link) => {
+                self.out.declare_constant(result(), Selected::Plain(Rv::LoadLinked(link)), 2)
+            }
             Op::Load(place) => {
                 let (base, offset) = self.address(place, args[0]);
                 self.define(Rv::Load(place.access, offset), result(), &[base]);
@@ -165,13 +146,13 @@ impl Selector {
                 self.call(Link::Function(callee), operands, results);
             }
             Op::Indirect => {
-                let code = Register::reg_use(self.in_register(args[0]));
+                let code = Register::ReadFrom(self.in_register(args[0]), argument(0));
                 let operands: Vec<_> = [code].into_iter().chain(self::results(results)).collect();
                 self.out.push_call(Selected::CallRegister, &operands, set_of(CALLER_SAVED));
             }
             Op::Poll => {}
             ATTEND if results.is_empty() => {
-                let operand = Register::reg_fixed_use(self.in_register(args[0]), physical(T1));
+                let operand = Register::ReadFrom(self.in_register(args[0]), physical(T1));
                 self.out.push_call(Selected::Attend, &[operand], set_of(&[T0.0, T1.0]));
             }
             Op::Foreign(word) => {
@@ -179,16 +160,17 @@ impl Selector {
                 self.call(Link::Routine(Routine::Foreign(word)), operands, results);
             }
             Op::Guarded(callee) => {
-                let code = self.compute(Rv::LoadLinked(Link::Function(callee)), &[]).vreg();
+                let code = self.out.temporary();
+                self.define(Rv::LoadLinked(Link::Function(callee)), code, &[]);
                 self.call(
                     Link::Routine(Routine::Enter),
-                    vec![Register::reg_fixed_use(code, argument(0))],
+                    vec![Register::ReadFrom(code, argument(0))],
                     results,
                 );
             }
             Op::Service(request) => {
                 let mut operands = self.arguments(args);
-                operands.push(Register::reg_fixed_use(
+                operands.push(Register::ReadFrom(
                     self.in_register(Const(request.number())),
                     argument(3),
                 ));
@@ -200,23 +182,7 @@ impl Selector {
     fn arguments(&mut self, args: &[Operand]) -> Vec<Register> {
         args.iter()
             .zip(0..)
-            .map(|(&arg, at)| Register::reg_fixed_use(self.in_register(arg), argument(at)))
-            .collect()
-    }
-
-    /// A result from another block goes through a copy. Otherwise its fixed register would keep it from sharing
-    /// one with the next round of the loop that made it.
-    fn returned(&mut self, results: &[Operand]) -> Vec<Register> {
-        let mut place = |result| match result {
-            Operand::Var(var) if self.homes[var] != Some(self.block) => {
-                self.compute(MOVE, &[Register::reg_use(register(var))]).vreg()
-            }
-            _ => self.in_register(result),
-        };
-        results
-            .iter()
-            .zip(0..)
-            .map(|(&result, at)| Register::reg_fixed_use(place(result), argument(at)))
+            .map(|(&arg, at)| Register::ReadFrom(self.in_register(arg), argument(at)))
             .collect()
     }
 
@@ -248,6 +214,7 @@ impl Selector {
             Binary::ShiftRightSigned => Alu::Sra,
         };
         if let (Alu::And, None, Const(mask)) = (alu, immediate(b), b)
+            && !self.out.is_in_loop()
             && let Some(([first, second], count)) = mask_by_shifts(mask as i32)
         {
             let source = self.source(a);
@@ -333,7 +300,7 @@ impl Selector {
         };
         if wants_remainder {
             let product =
-                self.compute(Rv::Alu(Alu::Mul), &[Register::reg_use(register(quotient)), divisor]);
+                self.compute(Rv::Alu(Alu::Mul), &[Register::Read(register(quotient)), divisor]);
             self.define(Rv::Alu(Alu::Sub), register(remainder), &[dividend, product]);
         }
     }
@@ -394,7 +361,7 @@ impl Selector {
                 (Selected::Jump, Vec::new())
             }
             End::Branch(condition, [a, b], _) => self.branch(*condition, *a, *b),
-            End::Return(results) => (Selected::Return, self.returned(results)),
+            End::Return(results) => (Selected::Return, self.arguments(results)),
             End::TailCall(callee, args) => (Selected::TailCall(*callee), self.arguments(args)),
             End::Trap(trap) => {
                 self.out.push(Selected::Call(Link::Trap(*trap)), &[]);

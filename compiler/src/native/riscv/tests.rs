@@ -1,7 +1,6 @@
 //! Holds every encoding to GNU binutils.
 
 use super::encode::Test;
-use super::immediates::Reciprocal;
 use super::inst::{Alu, Compare, Inst, Op, RA, Reach, Reg, SP, ZERO};
 use crate::native::ir::Link;
 use crate::native::machine::{Code, Instruction};
@@ -173,36 +172,4 @@ fn a_branch_grows_with_its_distance() {
     assert_eq!(form(0x100), Some((4, "beqz a0,0x100".into())));
     assert_eq!(form(0x1000), Some((6, "bnez a0,0x6; j 0x1000".into())));
     assert_eq!(form(0x20_0000), None);
-}
-
-#[test]
-fn a_reciprocal_gives_the_quotient() {
-    for divisor in (3..2000).chain(values(31, 1)).chain([i32::MAX, 1_000_000_007]) {
-        let Some(Reciprocal { multiplier, shift }) = Reciprocal::of(divisor) else {
-            assert!(divisor < 1 || divisor.count_ones() == 1, "{divisor}");
-            continue;
-        };
-        let last = i32::MAX / divisor * divisor;
-        for dividend in [
-            0,
-            1,
-            -1,
-            divisor,
-            -divisor,
-            1 - divisor,
-            last,
-            last - 1,
-            -last,
-            1 - last,
-            i32::MAX,
-            i32::MIN,
-        ] {
-            let floor = (i64::from(multiplier as u32) * i64::from(dividend)) >> (32 + shift);
-            assert_eq!(
-                floor as i32 - (dividend >> 31),
-                dividend / divisor,
-                "{dividend} / {divisor}"
-            );
-        }
-    }
 }
