@@ -3,19 +3,22 @@
 mod build_time;
 mod case;
 mod chart;
+mod delay;
 mod measure;
 mod operation;
 mod patching;
 mod platform;
 mod record;
 mod runtimes;
+#[cfg(test)]
+mod steps;
 mod table;
 mod tsv;
 
 use anyhow::{Context, Result, ensure};
 use case::{Case, KERNELS, SETS, Set};
 use clap::Parser;
-use frothc_tests::repository;
+use frothc_tests::{on_all_cores, repository};
 use measure::{Bench, output};
 use operation::Operation;
 use platform::{Emulator, Platform};
@@ -123,13 +126,12 @@ impl Suite<'_> {
             return Ok(());
         }
         bench.prepare(set)?;
-        let results =
-            cases.iter().filter_map(|case| self.attempt(target, &case.name, bench.measure(case)));
-        let results: Vec<_> = results.collect();
+        let results = self.attempt(target, &cases, |case| &case.name, |case| bench.measure(case));
         if results.is_empty() {
             return Ok(());
         }
 
+        self.failures.extend(results.iter().filter_map(|one| one.lateness(platform)));
         let is_whole = results.len() == cases.len();
         let tables = table::tables(platform, set.name, &results);
         let mut text = format!("{tables}The C compiler is {}.\n", bench.gcc_version()?);
@@ -148,9 +150,7 @@ impl Suite<'_> {
         let (platform, target) = (bench.platform, bench.platform.target.name);
         let wanted: Vec<_> =
             all.iter().filter(|it| self.args.wants(operation::SET, &it.slug())).collect();
-        let results =
-            wanted.iter().filter_map(|it| self.attempt(target, &it.name, bench.operation(it)));
-        let results: Vec<_> = results.collect();
+        let results = self.attempt(target, &wanted, |it| &it.name, |it| bench.operation(it));
         if results.is_empty() {
             return Ok(());
         }
@@ -189,8 +189,22 @@ impl Suite<'_> {
         Ok(())
     }
 
-    fn attempt<T>(&mut self, target: &str, name: &str, result: Result<T>) -> Option<T> {
-        result.map_err(|error| self.failures.push(format!("{name} on {target}: {error:#}"))).ok()
+    /// Emulators count their own time, so they can share the processor.
+    fn attempt<'a, T: Sync, R: Send>(
+        &mut self,
+        target: &str,
+        items: &[&'a T],
+        name: impl Fn(&T) -> &str,
+        measure: impl Fn(&'a T) -> Result<R> + Sync,
+    ) -> Vec<R> {
+        let mut results = Vec::new();
+        for (item, result) in items.iter().zip(on_all_cores(items, |item| measure(item))) {
+            match result {
+                Ok(result) => results.push(result),
+                Err(error) => self.failures.push(format!("{} on {target}: {error:#}", name(item))),
+            }
+        }
+        results
     }
 
     /// Prints a section. One that lacks a row is not fit for the page.

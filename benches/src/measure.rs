@@ -1,6 +1,7 @@
 //! Runs one benchmark: its C twin, and the Froth program in each way.
 
 use crate::case::{Case, Set, Shape};
+use crate::delay;
 use crate::operation::{Operation, TURNS, Timed};
 use crate::platform::{Emulator, Platform};
 use crate::tsv::Row;
@@ -36,9 +37,18 @@ pub struct Measured<'a> {
     pub unfused: Option<u64>,
     pub interpreted: Option<u64>,
     pub beside_timers: [Option<u64>; TIMERS.len()],
+    /// The longest that a handler had to wait.
+    pub delay: Option<Duration>,
 }
 
 impl Measured<'_> {
+    /// A line if it kept a handler waiting too long.
+    pub fn lateness(&self, platform: &Platform) -> Option<String> {
+        let (name, target) = (&self.case.name, platform.target.name);
+        let late = self.delay.filter(|&delay| delay > delay::BOUND);
+        late.map(|delay| format!("{name} on {target}: a handler waited for {delay:?}"))
+    }
+
     /// What is recorded. gcc's figures are not: they depend on the version that is installed.
     pub fn row(&self) -> Row {
         let cells = [
@@ -115,6 +125,10 @@ impl Bench<'_> {
                 *time = Some(timed.with_context(|| format!("with a {hz} Hz timer"))?);
             }
         }
+        let probe = self.platform.handler_delay.filter(|_| self.emulator == Emulator::Reference);
+        let cycles = probe.map(|probe| probe(&build, &job.call())).transpose();
+        let delay = (cycles.context("the delay of a handler")?)
+            .map(|cycles| Duration::from_secs(cycles) / self.platform.target.clock_hz);
         Ok(Measured {
             case,
             gcc,
@@ -124,6 +138,7 @@ impl Bench<'_> {
             unfused,
             interpreted,
             beside_timers,
+            delay,
         })
     }
 

@@ -4,6 +4,7 @@ mod atmega2560;
 mod rp2040;
 mod rv32_virt;
 
+use crate::delay::Probe;
 use frothc::device::Device;
 use frothc::firmware::Firmware;
 use frothc_targets::Target;
@@ -11,6 +12,11 @@ use std::io;
 use std::path::Path;
 
 pub static ALL: &[Platform] = &[rp2040::PLATFORM, rv32_virt::PLATFORM, atmega2560::PLATFORM];
+
+#[cfg(test)]
+pub fn of(target: &Target) -> Option<&'static Platform> {
+    ALL.iter().find(|platform| platform.target.name == target.name)
+}
 
 /// What to measure on. A platform with one emulator ignores this.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,6 +43,8 @@ pub struct Platform {
     pub is_reference: bool,
     /// The benchmarks that cannot run on it.
     pub skipped: &'static [&'static str],
+    /// `None` if its emulator has no pins, or no cycles.
+    pub handler_delay: Option<Probe>,
     pub boot_firmware: Boot<Firmware>,
     /// Boots the ELF file of a C twin.
     pub boot_twin: Boot<Path>,

@@ -2,6 +2,7 @@
 
 use crate::measure::{Measured, TIMERS};
 use crate::platform::Platform;
+use std::time::Duration;
 
 /// The columns of `kernels.tsv` that were measured elsewhere, and their headings.
 pub const PEERS: [(&str, &str); 4] = [
@@ -48,6 +49,8 @@ fn speed(platform: &Platform, one: &Measured) -> Columns {
     let timers = TIMERS.iter().zip(one.beside_timers);
     columns
         .extend(timers.map(|(hz, time)| (format!("with a {hz} Hz timer"), ratio(time, one.gcc))));
+    let micros = |delay: Duration| Cell::Count(delay.as_nanos().div_ceil(1000) as u64);
+    columns.push(("handler delay, us".to_owned(), one.delay.map_or(Cell::Absent, micros)));
     let peers = PEERS.iter().filter(|_| platform.is_reference);
     columns.extend(
         peers.map(|&(peer, name)| (name.to_owned(), ratio(one.case.row.get(peer).ok(), one.gcc))),

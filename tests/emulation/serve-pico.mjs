@@ -48,6 +48,7 @@ const operations = {
     pico.runUntil(() => void samples.push(pico.mcu.core.PC), cycles, SAMPLE_INTERVAL);
     return samples;
   },
+  visits: () => pico.visits,
   takeGpio: () => gpioEvents.splice(0),
   driveGpio: ({ pin, high }) => pico.mcu.gpio[pin].setInputValue(high),
   device: ({ name, settings }) => devices[name](pico.mcu, settings),

@@ -10,6 +10,7 @@ pub mod mock;
 pub mod node;
 pub mod patchable;
 pub mod pico;
+pub mod steps;
 pub mod terminal;
 pub mod tiny_runtime;
 
@@ -17,12 +18,32 @@ pub use emulated::Emulated;
 pub use pico::{Pico, Port};
 pub use terminal::Terminal;
 
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// A path in the repository.
 pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap().join(path)
+}
+
+/// Does `work` for every item, on all cores, and gives the results in the order of the items.
+pub fn on_all_cores<'a, T: Sync, R: Send>(
+    items: &'a [T],
+    work: impl Fn(&'a T) -> R + Sync,
+) -> Vec<R> {
+    let next = AtomicUsize::new(0);
+    let take_turns = || -> Vec<_> {
+        let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+        indices.map_while(|index| Some((index, work(items.get(index)?)))).collect()
+    };
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let results: BTreeMap<_, _> = std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..cores).map(|_| scope.spawn(take_turns)).collect();
+        workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+    });
+    results.into_values().collect()
 }
 
 /// Runs `check` on every item, on all cores, and then fails if any of them panicked.
@@ -32,19 +53,7 @@ pub fn check_all<T: Sync>(
     check: impl Fn(&T) + Sync,
 ) {
     assert!(!items.is_empty(), "nothing to check");
-    let next = AtomicUsize::new(0);
-    let fails =
-        |item: &&T| std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| check(item))).is_err();
-    let work = || -> Vec<String> {
-        std::iter::from_fn(|| items.get(next.fetch_add(1, Relaxed)))
-            .filter(fails)
-            .map(&name)
-            .collect()
-    };
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let failed: Vec<String> = std::thread::scope(|scope| {
-        let workers: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
-        workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
-    });
+    let failure = |item| catch_unwind(AssertUnwindSafe(|| check(item))).err().map(|_| name(item));
+    let failed: Vec<String> = on_all_cores(items, failure).into_iter().flatten().collect();
     assert!(failed.is_empty(), "{} of {} failed: {failed:#?}", failed.len(), items.len());
 }

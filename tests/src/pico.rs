@@ -1,9 +1,11 @@
 //! A Raspberry Pi Pico in rp2040js, booting through the real boot ROM, with real flash timing.
 
 use crate::node::{CACHE, RP2040_BOOT_ROM, Server};
+use crate::steps;
 use crate::terminal::Terminal;
 use froth_runtime::board::Pin;
 use froth_runtime::value::Addr;
+use frothc::firmware::RuntimeElf;
 use frothc::{Options, output::Format, source::Source};
 use frothc_targets::RP2040;
 use serde_json::{Value, json};
@@ -209,6 +211,16 @@ impl Pico {
     pub fn sample_pc(&mut self, cycles: u64) -> Vec<Addr> {
         let samples = self.call(json!({"op": "samplePc", "cycles": cycles}));
         serde_json::from_value::<Vec<usize>>(samples).unwrap().into_iter().map(Addr).collect()
+    }
+
+    /// Starts to count the steps that the interpreter of `runtime` makes.
+    pub fn count_steps(&mut self, runtime: &RuntimeElf) {
+        let address = steps::dispatcher(runtime).0;
+        self.call(json!({"op": "configure", "settings": {"countedAddress": address, "visits": 0}}));
+    }
+
+    pub fn steps(&mut self) -> u64 {
+        self.call(json!({"op": "visits"})).as_u64().unwrap()
     }
 
     /// The levels that pins were driven to since the last call.

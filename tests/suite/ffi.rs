@@ -92,6 +92,10 @@ fn the_example_runs_when_frothc_links_it_and_when_cargo_does() {
     }
 
     let mut pico = Pico::at_prompt(&fs::read(file("main.uf2")).unwrap(), Port::Uart);
+    pico.count_steps(&RuntimeElf::parse(&fs::read(file("runtime.elf")).unwrap()).unwrap());
+    pico.enter("0xBEEF 0x92 intact? 20 900 21 despike play");
+    assert_eq!(pico.steps(), 0, "the example is interpreted");
+    pico.reboot();
     check_example(&mut pico);
     assert!(pico.ask("words").contains(" midi.parse on-note"));
     expect(&mut pico, "'crc8 see", "\\ crc8 is a <primitive> ( buffer -- number )\n[]");

@@ -8,6 +8,7 @@ mod command_line;
 mod console;
 mod evaluation;
 mod events;
+mod examples;
 mod fast_path;
 mod ffi;
 mod fuzz;

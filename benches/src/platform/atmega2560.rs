@@ -26,6 +26,7 @@ pub const PLATFORM: Platform = Platform {
         "shiftout", "tak", "sha256", "crc32", "matmul", "pipeline", "format", "json", "guarded",
         "ticker",
     ],
+    handler_delay: Some(crate::delay::on_avr),
     boot_firmware: |firmware, _| boot(&firmware.image().bytes),
     boot_twin,
 };

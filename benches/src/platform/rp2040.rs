@@ -20,6 +20,7 @@ pub const PLATFORM: Platform = Platform {
     link_flags: &["harness/rp2040.c", "-Tharness/rp2040.x", "-nostartfiles", "-Wl,--nmagic"],
     is_reference: true,
     skipped: &[],
+    handler_delay: Some(crate::delay::on_pico),
     boot_firmware: |firmware, emulator| boot(&firmware.image(), emulator),
     boot_twin,
 };

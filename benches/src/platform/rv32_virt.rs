@@ -23,6 +23,7 @@ pub const PLATFORM: Platform = Platform {
     is_reference: false,
     // The machine has no GPIO.
     skipped: &["shiftout"],
+    handler_delay: None,
     boot_firmware: |firmware, _| device::emulate(firmware),
     boot_twin,
 };

@@ -108,6 +108,7 @@ froth_fast:
 .Lnext:
     adds r4, #8
 .Ldispatch:
+froth_fast_dispatch:            @ Tests count the steps of the interpreter here.
     ldrb r0, [r4, #4]
     ldrb r0, [r7, r0]
     lsls r0, #2
