@@ -51,7 +51,7 @@ pub fn explain(
     }
     let built = || entry.functions.iter().flat_map(|&id| module.functions[id].clone());
     let prepared = |mut function| {
-        opt::prepare(&mut function, program, &traits);
+        opt::prepare(&mut function, program);
         clif::show(&function)
     };
     let mut functions: Vec<_> = built().collect();

@@ -131,6 +131,10 @@ pub struct Unit {
 struct Traits {
     /// How many cells a loop can keep in registers.
     registers: usize,
+    /// Whether a load or a store can add two registers to make its address.
+    indexed_addressing: bool,
+    /// Whether flash is plentiful enough to copy code for speed.
+    roomy: bool,
     /// Whether the IR goes through Cranelift's optimiser, which needs 32-bit cells.
     cranelift: bool,
     /// Whether `@` and `!` are plain accesses. If not, they call the runtime.
@@ -150,11 +154,15 @@ struct Traits {
     microseconds: Option<Addr>,
 }
 
+const ROOMY_FLASH: usize = 128 * 1024;
+
 impl Traits {
     fn of(target: &Target, registers: usize) -> Self {
         let has = |part| !target.omitted().contains(part);
         Self {
             registers,
+            indexed_addressing: matches!(target.architecture, Architecture::Thumb),
+            roomy: target.flash_bytes >= ROOMY_FLASH,
             cranelift: true,
             direct_memory: true,
             gpio: target.gpio,

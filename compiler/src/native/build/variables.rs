@@ -58,6 +58,10 @@ impl Builder<'_> {
         let tags = [self.tag_operand(path.data[top].tag), Operand::Const(tag.0)];
         self.exit_if(path, Condition::NotEqual, tags, Resume::with(frames));
         path.data[top].tag = Tagging::Known(tag);
+        if tag.class().is_object() {
+            // Otherwise its length might be read ahead of the check.
+            path.data[top].bits = self.compute(path, Op::Copy, &[path.data[top].bits]);
+        }
     }
 
     /// Where the record of any slot is, if native code can read it wherever that may be.

@@ -28,6 +28,8 @@ const REGISTERS: usize = 4;
 
 const TRAITS: Traits = Traits {
     registers: 8,
+    indexed_addressing: true,
+    roomy: true,
     // Cranelift optimises as it compiles.
     cranelift: false,
     direct_memory: false,

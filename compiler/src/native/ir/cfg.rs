@@ -2,6 +2,7 @@
 
 use super::{BlockId, ENTRY, Function};
 use cranelift_entity::{EntitySet, SecondaryMap};
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -21,12 +22,12 @@ pub struct Loop {
     pub header: BlockId,
     /// In the order of the [`Cfg`], with those of inner loops.
     pub blocks: Vec<BlockId>,
-    members: EntitySet<BlockId>,
+    members: FxHashSet<BlockId>,
 }
 
 impl Loop {
     pub fn contains(&self, block: BlockId) -> bool {
-        self.members.contains(block)
+        self.members.contains(&block)
     }
 }
 
@@ -43,7 +44,8 @@ impl Cfg {
         for (position, &block) in cfg.order.iter().enumerate() {
             cfg.position[block] = position as u32;
             // With no irreducible loop, the forward edges settle a block's dominator.
-            let sources = cfg.entries[block].iter().map(|&(from, _)| from);
+            let sources = cfg.entries[block].iter().rev().map(|&(from, _)| from);
+            super::work::count(1 + function.blocks[block].insts.len());
             cfg.dominator[block] = sources.reduce(|a, b| cfg.common_dominator(a, b));
             for (index, edge) in function.blocks[block].end.edges().iter().enumerate() {
                 cfg.entries[edge.to].push((block, index));
@@ -101,6 +103,15 @@ impl Cfg {
         self.entries[block].iter().any(|&(from, _)| self.is_back_edge(from, block))
     }
 
+    pub fn has_loops(&self) -> bool {
+        self.order.iter().any(|&block| self.is_header(block))
+    }
+
+    /// Whether `a` is before `b` in the order.
+    pub fn precedes(&self, a: BlockId, b: BlockId) -> bool {
+        self.position[a] < self.position[b]
+    }
+
     /// The edge into `block`, if there is just one.
     pub fn only_entry(&self, block: BlockId) -> Option<(BlockId, usize)> {
         match self.entries[block][..] {
@@ -117,7 +128,7 @@ impl Cfg {
 
     fn loop_at(&self, header: BlockId) -> Loop {
         let sources = |block: BlockId| self.entries[block].iter().map(|&(from, _)| from);
-        let (mut blocks, mut members) = (vec![header], EntitySet::new());
+        let (mut blocks, mut members) = (vec![header], FxHashSet::default());
         members.insert(header);
         let mut pending: Vec<_> =
             sources(header).filter(|&from| self.is_back_edge(from, header)).collect();

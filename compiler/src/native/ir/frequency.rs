@@ -21,7 +21,10 @@ impl Frequencies {
         let (mut blocks, mut first_edge) = (SecondaryMap::new(), SecondaryMap::new());
         blocks[ENTRY] = 1.0;
         for &id in &cfg.order {
-            if cfg.is_header(id) {
+            let repeats = |&(from, _): &(BlockId, usize)| {
+                cfg.is_back_edge(from, id) && function.blocks[from].cold == function.blocks[id].cold
+            };
+            if cfg.entries[id].iter().any(repeats) {
                 blocks[id] = HOTTEST.min(blocks[id] * ITERATIONS);
             }
             let end = &function.blocks[id].end;

@@ -9,6 +9,7 @@ mod frequency;
 mod liveness;
 mod operation;
 mod verify;
+pub mod work;
 
 pub use cfg::{Cfg, Loop};
 pub use frequency::Frequencies;

@@ -280,7 +280,7 @@ impl Condition {
 }
 
 impl Place {
-    pub fn cell(region: Region, offset: usize) -> Self {
+    pub const fn cell(region: Region, offset: usize) -> Self {
         Self { region, access: Access::Cell, offset }
     }
 

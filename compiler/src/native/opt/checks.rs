@@ -5,11 +5,10 @@
 //! no more. For one that rises to a limit, the loop stops at the first index that would fail, and
 //! if that is short of the limit it makes the checks once more.
 
-use super::loops::{as_sum, defined_in, ways_in};
+use super::loops::as_sum;
+use super::nest::{self, Shape};
 use super::ranges::Ranges;
-use crate::native::ir::{
-    Binary, BlockId, Cfg, Condition, Edge, End, Function, Loop, Op, Operand, Trap,
-};
+use crate::native::ir::{Binary, BlockId, Cfg, Condition, Edge, End, Function, Op, Operand, Trap};
 
 /// Small enough that no sum with an index or a length wraps unnoticed.
 const MAX_OFFSET: isize = 0x100;
@@ -33,30 +32,25 @@ struct Bound {
 }
 
 pub fn hoist(function: &mut Function) -> bool {
-    let cfg = Cfg::new(function);
-    if cfg.loops().iter().all(|found| leading_checks(function, &cfg, found).is_empty()) {
-        return false;
-    }
-    // The blocks that one loop gains would be unknown to the analysis of the next.
-    let mut changed = false;
-    for header in cfg.loops().iter().take(super::loops::MAX_LOOPS).map(|found| found.header) {
-        super::clean_up(function);
-        let ranges = Ranges::new(function);
-        let found = ranges.cfg.loops().into_iter().find(|found| found.header == header);
-        changed |= found.and_then(|found| hoist_from(function, &ranges, &found)).is_some();
-    }
-    super::clean_up(function);
-    changed
+    const MAX_HEIGHTS: usize = 3;
+    let has_check = |function: &Function, shape: &Shape| {
+        let header = &function.blocks[shape.header].end;
+        matches!(header, End::Branch(Condition::AboveOrEqual, ..))
+    };
+    nest::each_loop(function, MAX_HEIGHTS, has_check, |function, facts, shape| {
+        hoist_from(function, &facts.ranges, shape).is_some()
+    })
 }
 
-fn leading_checks(function: &Function, cfg: &Cfg, found: &Loop) -> Vec<Check> {
-    let (varying, params) = (defined_in(function, found), &function.blocks[found.header].params);
+fn leading_checks(function: &Function, cfg: &Cfg, shape: &Shape) -> Vec<Check> {
+    let found = &shape.found;
+    let (varying, params) = (shape.defined(function), &function.blocks[found.header].params);
     let (mut block, mut checks) = (found.header, Vec::new());
     while function.blocks[block].insts.iter().all(|inst| inst.op.is_removable())
         && let End::Branch(Condition::AboveOrEqual, [index, length], [failed, onward]) =
             &function.blocks[block].end
         && let Some(trap) = trap_at(function, failed.to)
-        && length.var().is_none_or(|var| !varying.contains(var))
+        && length.var().is_none_or(|var| !varying.contains(&var))
         && let Some((base, offset)) =
             as_sum(function, found, *index).filter(|(_, offset)| offset.abs() < MAX_OFFSET)
         && let Some(param) = params.iter().position(|&param| param == base)
@@ -79,12 +73,8 @@ fn trap_at(function: &Function, block: BlockId) -> Option<Trap> {
 }
 
 /// The branch that leads to the back edge, which has a block of its own, and its test.
-fn bound(
-    function: &Function,
-    cfg: &Cfg,
-    found: &Loop,
-    back: BlockId,
-) -> Option<((BlockId, usize), Bound)> {
+fn bound(function: &Function, cfg: &Cfg, shape: &Shape) -> Option<((BlockId, usize), Bound)> {
+    let (found, back) = (&shape.found, shape.back);
     let way @ (latch, taken) =
         cfg.only_entry(back).filter(|_| function.blocks[back].insts.is_empty())?;
     let End::Branch(condition, [a, b], _) = function.blocks[latch].end else { return None };
@@ -97,14 +87,14 @@ fn bound(
         }
         _ => return None,
     };
-    let is_fixed = bound.limit.var().is_none_or(|var| !defined_in(function, found).contains(var));
+    let is_fixed = bound.limit.var().is_none_or(|var| !shape.defined(function).contains(&var));
     (is_fixed && !found.contains(function.edge((latch, 1 - taken)).to)).then_some((way, bound))
 }
 
-fn hoist_from(function: &mut Function, ranges: &Ranges, found: &Loop) -> Option<()> {
-    let [entry, back] = ways_in(&ranges.cfg, found)?;
+fn hoist_from(function: &mut Function, ranges: &Ranges, shape: &Shape) -> Option<()> {
+    let (found, entry, back) = (&shape.found, (shape.preheader, 0), (shape.back, 0));
     let (first, next) = (function.edge(entry).args.clone(), function.edge(back).args.clone());
-    let bound = bound(function, &ranges.cfg, found, back.0);
+    let bound = bound(function, &ranges.cfg, shape);
     let falls = |check: &Check| {
         let param = function.blocks[found.header].params[check.param];
         let is_natural = |operand| ranges.at(found.header, operand).is_natural();
@@ -119,7 +109,7 @@ fn hoist_from(function: &mut Function, ranges: &Ranges, found: &Loop) -> Option<
             && ranges.at(back.0, next[check.param]).is_natural()
             && ranges.at(entry.0, check.length).is_natural()
     };
-    let checks = leading_checks(function, &ranges.cfg, found);
+    let checks = leading_checks(function, &ranges.cfg, shape);
     let checks: Vec<_> =
         checks.into_iter().take_while(|check| falls(check) || rises(check)).collect();
     let rising: Vec<_> = checks.iter().filter(|check| !falls(check)).collect();

@@ -1,6 +1,6 @@
 //! Removes what is unreachable, unused or merely passed along.
 
-use crate::native::ir::{Block, Cfg, ENTRY, Edge, End, Function, Operand, Var};
+use crate::native::ir::{Block, BlockId, Cfg, ENTRY, Edge, End, Function, Operand, Var};
 use cranelift_entity::{EntitySet, SecondaryMap};
 
 /// Variables that stand for other operands.
@@ -80,12 +80,7 @@ fn remove_trivial_params(function: &mut Function, cfg: &Cfg) -> bool {
     changed
 }
 
-fn remove_param(
-    function: &mut Function,
-    cfg: &Cfg,
-    block: crate::native::ir::BlockId,
-    index: usize,
-) {
+fn remove_param(function: &mut Function, cfg: &Cfg, block: BlockId, index: usize) {
     function.blocks[block].params.remove(index);
     for &entry in &cfg.entries[block] {
         function.edge_mut(entry).args.remove(index);
@@ -144,7 +139,7 @@ fn join_blocks(function: &mut Function, cfg: &Cfg) -> bool {
 
 /// A loop keeps its one way in and its one way back.
 fn skip_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
-    let (uses, mut changed) = (function.use_counts(), false);
+    let (mut uses, mut changed) = (function.use_counts(), false);
     for &id in cfg.order[1..].iter().rev() {
         let block = &function.blocks[id];
         let End::Jump(onward) = &block.end else { continue };
@@ -152,6 +147,7 @@ fn skip_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
             |&param: &Var| onward.args.iter().filter(|&&arg| arg == param.into()).count();
         if !block.insts.is_empty()
             || cfg.is_header(id)
+            || marks_cold_way(function, cfg, id, onward.to)
             || cfg.is_header(onward.to) && cfg.only_entry(id).is_none()
             || block.params.iter().any(|param| passed_on(param) != uses[*param] as usize)
         {
@@ -162,13 +158,19 @@ fn skip_empty_blocks(function: &mut Function, cfg: &Cfg) -> bool {
             let edge = function.edge_mut(entry);
             let given = |arg: Operand| params.iter().position(|&param| arg == param.into());
             let args = onward.args.iter().map(|&arg| given(arg).map_or(arg, |at| edge.args[at]));
-            *edge = Edge { to: onward.to, args: args.collect() };
+            let direct = Edge { to: onward.to, args: args.collect() };
+            direct.args.iter().filter_map(|arg| arg.var()).for_each(|var| uses[var] += 1);
+            edge.args.iter().filter_map(|arg| arg.var()).for_each(|var| uses[var] -= 1);
+            *edge = direct;
         }
-        if !params.is_empty() || cfg.is_header(onward.to) {
-            // The counts of uses and of entries are out of date now.
-            return true;
-        }
+        onward.args.iter().filter_map(|arg| arg.var()).for_each(|var| uses[var] -= 1);
         changed = true;
     }
     changed
+}
+
+/// Whether only this block says that a way from one hot block to another is seldom taken.
+fn marks_cold_way(function: &Function, cfg: &Cfg, block: BlockId, onward: BlockId) -> bool {
+    let is_hot = |id: BlockId| !function.blocks[id].is_cold();
+    !is_hot(block) && is_hot(onward) && cfg.entries[block].iter().any(|&(from, _)| is_hot(from))
 }

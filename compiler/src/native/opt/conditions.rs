@@ -1,6 +1,9 @@
 //! Reshapes the code around branches.
 
 use super::cleanup::Aliases;
+use super::ranges::Ranges;
+use super::versions::as_check;
+use super::{clean_up, ssa};
 use crate::native::ir::{Binary, BlockId, Cfg, Condition, Edge, End, Function, Op, Operand};
 
 /// Turns a branch on the `and` or `or` of flags into a branch on each, so that no flag is made.
@@ -78,4 +81,46 @@ pub fn hoist_common(function: &mut Function) -> bool {
     }
     function.blocks.values_mut().for_each(|block| aliases.apply(block));
     changed
+}
+
+/// Where a test that an index is less than a length leads straight to a bounds check, makes one
+/// unsigned test do for both. Only the way on which that fails still has to tell them apart.
+pub fn merge_checks(function: &mut Function) -> bool {
+    const MAX_COPIED: usize = 4;
+    let cfg = Cfg::new(function);
+    let candidate = |&id: &BlockId| {
+        let (block, (from, taken)) = (&function.blocks[id], cfg.only_entry(id)?);
+        let (index, length, 0, passing) = as_check(function, block)? else { return None };
+        let End::Branch(condition, [a, b], _) = function.blocks[from].end else { return None };
+        let limit = match if taken == 0 { condition } else { condition.negated() } {
+            Condition::Less if a == index => b,
+            Condition::Greater if b == index => a,
+            _ => return None,
+        };
+        let is_short = block.insts.len() <= MAX_COPIED && !block.cold;
+        is_short.then_some(((from, taken), (id, passing), [index, limit, length]))
+    };
+    let mut candidates: Vec<_> = cfg.order.iter().filter_map(candidate).collect();
+    if candidates.is_empty() {
+        return false;
+    }
+    let ranges = Ranges::new(function);
+    candidates.retain(|&((from, _), _, [_, limit, length])| {
+        [limit, length].iter().all(|&it| ranges.at(from, it).is_natural())
+            && (limit == length || ranges.anywhere(limit).high <= ranges.anywhere(length).low)
+    });
+    for &((from, taken), check @ (id, passing), [index, limit, _]) in &candidates {
+        let (negative, outside) = (ssa::copy_blocks(function, &[id])[&id], function.new_block());
+        function.blocks[negative].end = End::Jump(function.edge((id, 1 - passing)).clone());
+        function.blocks[negative].cold = true;
+        function.blocks[id].end = End::Jump(function.edge(check).clone());
+        let [less, rest] = [taken, 1 - taken].map(|edge| function.edge((from, edge)).clone());
+        function.blocks[outside].end =
+            End::Branch(Condition::Less, [index, Operand::ZERO], [Edge::to(negative), rest]);
+        function.blocks[from].end =
+            End::Branch(Condition::Below, [index, limit], [less, Edge::to(outside)]);
+    }
+    ssa::restore(function);
+    clean_up(function);
+    !candidates.is_empty()
 }

@@ -121,6 +121,20 @@ impl Interval {
         }
     }
 
+    /// Whether the condition holds between any value of this and any of `other`, or for none.
+    pub fn decide(self, condition: Condition, other: Self) -> Option<bool> {
+        if condition.is_unsigned() && !self.union(other).is_natural() {
+            // As unsigned numbers, the negative ones are the greatest.
+            let order = match (self.is_natural(), other.is_natural()) {
+                (true, _) if other.high < 0 => Ordering::Less,
+                (_, true) if self.high < 0 => Ordering::Greater,
+                _ => return None,
+            };
+            return Some(condition.accepts(order));
+        }
+        verdict(condition, ORDERS.map(|order| self.can_be(order, other)))
+    }
+
     /// Whether a value of this can be ordered so against one of `other`, as signed numbers.
     pub fn can_be(self, order: Ordering, other: Self) -> bool {
         match order {
@@ -129,6 +143,15 @@ impl Interval {
             Ordering::Greater => self.high > other.low,
         }
     }
+}
+
+pub const ORDERS: [Ordering; 3] = [Ordering::Less, Ordering::Equal, Ordering::Greater];
+
+/// Whether the condition holds, if it is the same for each of the [`ORDERS`] that is possible.
+pub fn verdict(condition: Condition, possible: [bool; 3]) -> Option<bool> {
+    let orders = ORDERS.into_iter().zip(possible).filter(|&(_, possible)| possible);
+    let mut answers = orders.map(|(order, _)| condition.accepts(order));
+    answers.next().filter(|&first| answers.all(|answer| answer == first))
 }
 
 #[cfg(test)]
@@ -167,6 +190,7 @@ mod tests {
             }
             for condition in [Equal, Less, Greater, Below, Above].into_iter().flat_map(|c| [c, c.negated()]) {
                 let is_so = condition.decide(WIDTH, Operand::Const(x), Operand::Const(y)) == Some(true);
+                prop_assert!(a.decide(condition, b).is_none_or(|answer| answer == is_so));
                 prop_assert!(!is_so || holds(a.given(condition, b), x), "{condition:?}");
             }
         }

@@ -1,15 +1,15 @@
 //! Loop rotation, code motion, and induction variables.
 
 use super::cleanup::Aliases;
+use super::nest::{self, Shape};
+use super::{clean_up, ssa};
 use crate::native::ir::{
-    Binary, Block, BlockId, Cfg, Condition, Edge, End, Function, Loop, Op, Operand, Region, Var,
+    Binary, BlockId, Cfg, Condition, End, Function, Inst, Loop, Op, Operand, Region, Var,
 };
-use cranelift_entity::EntitySet;
+use rustc_hash::FxHashMap;
 
 /// The most instructions that rotation copies.
 const MAX_HEADER: usize = 6;
-/// A pass that analyses the function afresh for each loop does only this many.
-pub const MAX_LOOPS: usize = 24;
 
 /// The loop's only way in, and its only way back.
 pub fn ways_in(cfg: &Cfg, found: &Loop) -> Option<[(BlockId, usize); 2]> {
@@ -22,12 +22,6 @@ pub fn ways_in(cfg: &Cfg, found: &Loop) -> Option<[(BlockId, usize); 2]> {
 /// A block that runs once before each run of the loop. It may run when the loop does not.
 pub fn preheader(cfg: &Cfg, found: &Loop) -> BlockId {
     cfg.dominator(found.header).unwrap_or(found.header)
-}
-
-pub fn defined_in(function: &Function, found: &Loop) -> EntitySet<Var> {
-    let mut defined = EntitySet::new();
-    defined.extend(found.blocks.iter().flat_map(|&id| function.blocks[id].defined()));
-    defined
 }
 
 /// `operand` as a variable and a constant added to it.
@@ -102,83 +96,81 @@ fn is_positive(function: &Function, cfg: &Cfg, found: &Loop, runs: Operand) -> b
     matches!(function.blocks[before].end, End::Branch(Condition::Greater, test, _) if test == [runs, Operand::ZERO])
 }
 
-pub fn hoist_invariants(function: &mut Function) -> bool {
-    let (cfg, mut changed) = (Cfg::new(function), false);
-    for found in cfg.loops() {
-        let mut varying = defined_in(function, &found);
-        let mut hoisted = Vec::new();
-        for &id in found.blocks.iter().filter(|&&id| !function.blocks[id].cold).collect::<Vec<_>>()
-        {
-            hoisted.extend(function.blocks[id].insts.extract_if(.., |inst| {
-                let movable = match inst.op {
-                    Op::Load(place) => place.region == Region::Length,
-                    op => matches!(op, Op::Binary(_) | Op::Select(_)),
-                };
-                let is_invariant =
-                    |arg: &Operand| arg.var().is_none_or(|var| !varying.contains(var));
-                movable && inst.args.iter().all(is_invariant) && varying.remove(inst.results[0])
-            }));
-        }
-        changed |= !hoisted.is_empty();
-        function.blocks[preheader(&cfg, &found)].insts.extend(hoisted);
+pub fn hoist_invariants(function: &mut Function, registers: usize) -> bool {
+    if !Cfg::new(function).has_loops() {
+        return false;
     }
+    nest::canonicalise(function);
+    let shapes = nest::shapes(function, &Cfg::new(function));
+    let changed = shapes.iter().filter(|shape| hoist_from(function, shape, registers)).count() > 0;
+    clean_up(function);
+    changed
+}
+
+fn hoist_from(function: &mut Function, shape: &Shape, registers: usize) -> bool {
+    let (mut varying, mut spare) = (shape.defined(function), shape.spare(function, registers));
+    let mut uses: FxHashMap<Var, usize> = FxHashMap::default();
+    let operands = shape.hot(function).flat_map(|(_, block)| block.operands());
+    operands.filter_map(Operand::var).for_each(|var| *uses.entry(var).or_default() += 1);
+    let mut goes = |inst: &mut Inst| {
+        let is_movable = match inst.op {
+            Op::Load(place) => place.region == Region::Length,
+            op => matches!(op, Op::Binary(_) | Op::Select(_)),
+        };
+        let vars = || inst.args.iter().filter_map(|arg| arg.var());
+        if !is_movable || vars().any(|var| varying.contains(&var)) {
+            return false;
+        }
+        // Adding a constant again is no dearer than fetching the sum back from the frame.
+        let freed = vars().filter(|var| uses[var] == 1).count() as isize;
+        if spare + freed <= 0
+            && freed == 0
+            && inst.op == Op::Binary(Binary::Add)
+            && vars().count() == 1
+        {
+            return false;
+        }
+        spare += freed - 1;
+        vars().for_each(|var| _ = uses.entry(var).and_modify(|count| *count -= 1));
+        varying.remove(&inst.results[0])
+    };
+    let mut hoisted = Vec::new();
+    for id in shape.hot(function).map(|(id, _)| id).collect::<Vec<_>>() {
+        hoisted.extend(function.blocks[id].insts.extract_if(.., &mut goes));
+    }
+    let changed = !hoisted.is_empty();
+    function.blocks[shape.preheader].insts.extend(hoisted);
     changed
 }
 
 /// Moves the test of each `while` to the bottom, with a copy of it before the loop.
 pub fn rotate(function: &mut Function) -> bool {
-    let cfg = Cfg::new(function);
-    let headers = cfg.order.iter().rev().filter(|&&block| cfg.is_header(block));
-    headers.take(MAX_LOOPS).filter(|&&header| rotate_loop(function, header).is_some()).count() > 0
-}
-
-fn rotate_loop(function: &mut Function, header: BlockId) -> Option<()> {
-    let cfg = Cfg::new(function);
-    let found = cfg.loops().into_iter().find(|found| found.header == header)?;
-    let [entry, (latch, _)] = ways_in(&cfg, &found)?;
-    let leaves = |id: BlockId| {
-        let mut edges = function.blocks[id].end.edges().iter();
-        edges.any(|edge| !found.contains(edge.to) && !function.blocks[edge.to].is_cold())
-    };
-    let block = &function.blocks[header];
-    if !leaves(header)
-        || leaves(latch)
-        || block.insts.len() > MAX_HEADER
-        || block.insts.iter().any(|inst| inst.op.is_call())
-    {
-        return None;
+    if !Cfg::new(function).has_loops() {
+        return false;
     }
-
-    // What the header defines reaches its users as parameters of the two blocks after it.
-    let defined: Vec<Var> = block.defined().collect();
-    let arms = [0, 1].map(|index| function.split_edge(header, index));
+    nest::canonicalise(function);
     let cfg = Cfg::new(function);
-    let arm_of = |id: BlockId| arms.iter().position(|&arm| cfg.dominates(arm, id));
-    let uses_header =
-        |block: &Block| block.operands().filter_map(Operand::var).any(|var| defined.contains(&var));
-    if cfg
-        .order
-        .iter()
-        .any(|&id| id != header && arm_of(id).is_none() && uses_header(&function.blocks[id]))
-    {
-        return None;
-    }
-    let renamed = arms.map(|arm| {
-        let mut aliases = Aliases::default();
-        defined.iter().for_each(|&var| aliases.set(var, function.add_param(arm).into()));
-        aliases
+    let mut shapes = nest::shapes(function, &cfg);
+    shapes.retain(|shape| {
+        let leaves = |id: BlockId| {
+            let mut edges = function.blocks[id].end.edges().iter();
+            edges.any(|edge| !shape.contains(edge.to) && !function.blocks[edge.to].is_cold())
+        };
+        let is_bare = function.blocks[shape.back].insts.is_empty();
+        let latch = cfg.only_entry(shape.back).filter(|_| is_bare);
+        let insts = &function.blocks[shape.header].insts;
+        leaves(shape.header)
+            && !latch.is_some_and(|(latch, _)| leaves(latch))
+            && insts.len() <= MAX_HEADER
+            && !insts.iter().any(|inst| inst.op.is_call())
     });
-    for (&id, arm) in cfg.order.iter().filter_map(|id| Some((id, arm_of(*id)?))) {
-        renamed[arm].apply(&mut function.blocks[id]);
+    for shape in &shapes {
+        let copy = ssa::copy_blocks(function, &[shape.header])[&shape.header];
+        function.edge_mut((shape.preheader, 0)).to = copy;
     }
-    for edge in function.blocks[header].end.edges_mut() {
-        edge.args.extend(defined.iter().map(|&var| Operand::from(var)));
-    }
-
-    let copy = duplicate(function, header);
-    let Edge { to, .. } = function.edge_mut(entry);
-    *to = copy;
-    Some(())
+    ssa::restore(function);
+    clean_up(function);
+    !shapes.is_empty()
 }
 
 /// A copy of a block, with variables of its own.

@@ -1,139 +1,208 @@
-//! Replaces loads by the values that are known to be there, and keeps the variables of a loop in
-//! registers. No store is moved or removed: an interrupt must find every one of them done.
+//! Replaces loads by the values that are known to be there, and drops stores that are overwritten
+//! before anything can see them.
 
 use super::cleanup::Aliases;
-use crate::native::ir::{BlockId, Cfg, Function, Inst, Liveness, Loop, Op, Operand, Place, Region};
+use super::effects;
+use crate::native::ir::{
+    Binary, BlockId, Cfg, Function, Inst, Link, Op, Operand, Place, Region, Routine, Var,
+};
 use cranelift_entity::SecondaryMap;
 use froth_runtime::board::Access;
+use froth_runtime::value::Width;
 use rustc_hash::FxHashMap;
-
-type Location = (Place, Operand);
-type Contents = Vec<(Location, Operand)>;
 
 /// Older entries are forgotten, which bounds both the time here and the registers held.
 const MAX_KNOWN: usize = 12;
+
+/// An address, split so that two can be told apart.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Location {
+    place: Place,
+    base: Base,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Base {
+    Zero,
+    /// The first of the machine's registers.
+    Machine,
+    Var(Var),
+}
+
+type Contents = Vec<(Location, Operand)>;
+
+struct Addresses {
+    width: Width,
+    parts: SecondaryMap<Var, Option<(Base, usize)>>,
+}
+
+impl Addresses {
+    fn new(function: &Function) -> Self {
+        let mut parts = SecondaryMap::new();
+        for inst in function.insts() {
+            match (inst.op, &inst.args[..]) {
+                (Op::Binary(Binary::Add), &[Operand::Var(base), Operand::Const(offset)]) => {
+                    parts[inst.results[0]] = Some((Base::Var(base), offset))
+                }
+                (Op::Linked(Link::Routine(Routine::Machine)), _) => {
+                    parts[inst.results[0]] = Some((Base::Machine, 0))
+                }
+                _ => {}
+            }
+        }
+        Self { width: function.width, parts }
+    }
+
+    /// What a load or store reaches, if that is memory whose contents are followed.
+    fn of(&self, inst: &Inst) -> Option<Location> {
+        let (Op::Load(place) | Op::Store(place)) = inst.op else { return None };
+        let (base, offset) = match *inst.args.last().filter(|_| is_tracked(place))? {
+            Operand::Const(address) => (Base::Zero, address),
+            Operand::Var(var) => self.parts[var].unwrap_or((Base::Var(var), 0)),
+        };
+        let offset = self.width.wrap(offset.wrapping_add(place.offset));
+        Some(Location { place: Place { offset, ..place }, base })
+    }
+
+    fn may_overlap(&self, a: Location, b: Location) -> bool {
+        let reaches = |from: Place, to: Place| {
+            self.width.wrap(to.offset.wrapping_sub(from.offset)) < from.bytes(self.width)
+        };
+        a.place.region == b.place.region
+            && (a.base != b.base || reaches(a.place, b.place) || reaches(b.place, a.place))
+    }
+
+    /// Updates what is known, and gives the result of a load that need not be made.
+    fn step(&self, known: &mut Contents, inst: &Inst) -> Option<Operand> {
+        known.retain(|&(location, value)| survives(location, value, inst.op));
+        match (self.of(inst), &inst.results[..]) {
+            (Some(location), &[result]) => match find(known, location) {
+                None => known.push((location, result.into())),
+                value => return value,
+            },
+            (Some(location), _) => {
+                known.retain(|&(other, _)| !self.may_overlap(location, other));
+                let is_whole = location.place.access == Access::Cell;
+                known.extend(is_whole.then_some((location, inst.args[0])));
+            }
+            (None, _) => {}
+        }
+        known.drain(..known.len().saturating_sub(MAX_KNOWN));
+        None
+    }
+}
+
+fn is_tracked(place: Place) -> bool {
+    matches!(place.region, Region::Variable | Region::Elements | Region::Registers)
+}
 
 fn find(contents: &Contents, wanted: Location) -> Option<Operand> {
     contents.iter().find(|(location, _)| *location == wanted).map(|&(_, value)| value)
 }
 
-fn is_tracked(place: Place) -> bool {
-    matches!(place.region, Region::Variable | Region::Elements)
+fn survives(location: Location, value: Operand, op: Op) -> bool {
+    match location.place.region {
+        // Loading a variable again is cheaper than keeping a register for it across a call.
+        Region::Variable => {
+            !(effects::changes_variables(op) || op.is_call() && value.var().is_some())
+        }
+        Region::Elements => !effects::changes_elements(op),
+        _ => !op.is_call(),
+    }
 }
 
-pub fn forward(function: &mut Function, registers: usize) -> bool {
+pub fn forward(function: &mut Function) -> bool {
     if !function.insts().any(|inst| matches!(inst.op, Op::Load(place) if is_tracked(place))) {
         return false;
     }
     function.split_branch_edges();
-    let cfg = Cfg::new(function);
-    let liveness = Liveness::new(function, &cfg);
-    let promote =
-        |found: Loop| (found.header, worth_promoting(function, &liveness, &found, registers));
-    let mut carried: FxHashMap<BlockId, Vec<Location>> =
-        cfg.loops().into_iter().map(promote).collect();
-
+    let (cfg, addresses) = (Cfg::new(function), Addresses::new(function));
     let mut at_end: SecondaryMap<BlockId, Contents> = SecondaryMap::new();
     let mut aliases = Aliases::default();
     for &id in &cfg.order {
         let mut known = match cfg.only_entry(id) {
             Some((from, _)) => at_end[from].clone(),
-            None => {
-                let locations =
-                    carried.entry(id).or_insert_with(|| shared(function, &cfg, &at_end, id));
-                locations
-                    .iter()
-                    .map(|&location| (location, function.add_param(id).into()))
-                    .collect()
-            }
+            None if cfg.is_header(id) => Vec::new(),
+            None => join(function, &cfg, &at_end, id),
         };
         function.blocks[id].insts.retain_mut(|inst| {
             inst.args.iter_mut().for_each(|arg| *arg = aliases.resolve(*arg));
-            let replacement = step(&mut known, inst);
+            let replacement = addresses.step(&mut known, inst);
             replacement.inspect(|&value| aliases.set(inst.results[0], value)).is_none()
         });
         at_end[id] = known;
-    }
-    for &id in &cfg.order {
-        for &location @ (place, address) in carried.get(&id).into_iter().flatten() {
-            for &entry @ (from, _) in &cfg.entries[id] {
-                let known = find(&at_end[from], location);
-                let value =
-                    known.unwrap_or_else(|| function.compute(from, Op::Load(place), &[address]));
-                function.edge_mut(entry).args.push(value);
-            }
-        }
     }
     function.blocks.values_mut().for_each(|block| aliases.apply(block));
     true
 }
 
-/// Updates what is known, and gives the result of a load that need not be made.
-fn step(known: &mut Contents, inst: &Inst) -> Option<Operand> {
-    let is_variable = |((place, _), _): &(Location, Operand)| place.region == Region::Variable;
-    match inst.op {
-        Op::Load(place) if is_tracked(place) => match find(known, (place, inst.args[0])) {
-            None => known.push(((place, inst.args[0]), inst.results[0].into())),
-            value => return value,
-        },
-        Op::Store(place) if is_tracked(place) => {
-            let location = (place, inst.args[1]);
-            known.retain(|entry| {
-                entry.0 != location && (is_variable(entry) || place.region == Region::Variable)
-            });
-            known.extend((place.access == Access::Cell).then_some((location, inst.args[0])));
-        }
-        // The program can take the address of a buffer, and hand it to a peripheral.
-        Op::Load(place) | Op::Store(place) if place.region == Region::Device => {
-            known.retain(is_variable)
-        }
-        Op::Store(place) if place.region == Region::Slots => known.retain(|it| !is_variable(it)),
-        op if op.is_call() => known.clear(),
-        _ => {}
-    }
-    known.drain(..known.len().saturating_sub(MAX_KNOWN));
-    None
-}
-
-/// The variables that all the usual ways into a block know. A cold one can load them again.
-fn shared(
-    function: &Function,
+/// Passes on what all the usual ways into a block know. A cold one loads a variable again.
+fn join(
+    function: &mut Function,
     cfg: &Cfg,
     at_end: &SecondaryMap<BlockId, Contents>,
     block: BlockId,
-) -> Vec<Location> {
-    let sources = cfg.entries[block].iter().filter(|(from, _)| !function.blocks[*from].cold);
-    let mut sources = sources.map(|&(from, _)| &at_end[from]);
-    let first = sources.next().into_iter().flatten().map(|&(location, _)| location);
-    first
-        .filter(|(place, _)| place.region == Region::Variable)
-        .filter(|&location| sources.clone().all(|known| find(known, location).is_some()))
-        .collect()
+) -> Contents {
+    let entries = &cfg.entries[block];
+    let usual = entries.iter().find(|(from, _)| !function.blocks[*from].cold);
+    let mut known = usual.map_or_else(Vec::new, |&(from, _)| at_end[from].clone());
+    known.retain_mut(|(location, value)| {
+        let values: Vec<_> = entries.iter().map(|it| find(&at_end[it.0], *location)).collect();
+        if values.iter().all(|&other| other == Some(*value)) {
+            return true;
+        }
+        let mut ways = entries.iter().zip(&values);
+        if (location.place.region, location.base) != (Region::Variable, Base::Zero)
+            || ways.any(|(&(from, _), value)| value.is_none() && !function.blocks[from].cold)
+        {
+            return false;
+        }
+        let (load, address) = (
+            Op::Load(Place { offset: 0, ..location.place }),
+            Operand::Const(location.place.offset),
+        );
+        for (&entry, known) in entries.iter().zip(values) {
+            let given = known.unwrap_or_else(|| function.compute(entry.0, load, &[address]));
+            function.edge_mut(entry).args.push(given);
+        }
+        *value = function.add_param(block).into();
+        true
+    });
+    known
 }
 
-/// The variables that a loop reads most, as far as there are registers to spare for them.
-fn worth_promoting(
-    function: &Function,
-    liveness: &Liveness,
-    found: &Loop,
-    registers: usize,
-) -> Vec<Location> {
-    let hot = || found.blocks.iter().copied().filter(|&id| !function.blocks[id].cold);
-    let mut loads: Vec<(Location, usize)> = Vec::new();
-    for inst in hot().flat_map(|id| &function.blocks[id].insts) {
-        match inst.op {
-            op if op.is_call() => return Vec::new(),
-            Op::Load(place) if place.region == Region::Variable => {
-                match loads.iter_mut().find(|(location, _)| *location == (place, inst.args[0])) {
-                    Some((_, count)) => *count += 1,
-                    None => loads.push(((place, inst.args[0]), 1)),
+/// Not for code that an interrupt can stop anywhere.
+pub fn remove_dead_stores(function: &mut Function) -> bool {
+    let (cfg, addresses, mut changed) = (Cfg::new(function), Addresses::new(function), false);
+    // What every way from the start of each block overwrites before it could be seen.
+    let mut at_start: FxHashMap<BlockId, Vec<Location>> = FxHashMap::default();
+    for &id in cfg.order.iter().rev() {
+        let block = &mut function.blocks[id];
+        let mut onward = block.end.edges().iter().map(|edge| at_start.get(&edge.to));
+        let mut doomed = onward.next().flatten().cloned().unwrap_or_default();
+        onward.for_each(|other| doomed.retain(|it| other.is_some_and(|other| other.contains(it))));
+        block.insts.reverse();
+        block.insts.retain(|inst| {
+            match addresses.of(inst) {
+                Some(read) if !inst.results.is_empty() => {
+                    doomed.retain(|&other| !addresses.may_overlap(read, other))
                 }
+                Some(written) if doomed.contains(&written) => {
+                    changed = true;
+                    return false;
+                }
+                Some(written) => doomed.extend((doomed.len() < MAX_KNOWN).then_some(written)),
+                None if effects::observes(inst.op) => doomed.clear(),
+                // A string that is being made is written as elements, and read as fixed.
+                None if matches!(inst.op, Op::Load(_)) => {
+                    doomed.retain(|it| it.place.region != Region::Elements)
+                }
+                None => {}
             }
-            _ => {}
-        }
+            true
+        });
+        block.insts.reverse();
+        at_start.insert(id, doomed);
     }
-    loads.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
-    let pressure = hot().map(|id| liveness.pressure(function, id)).max().unwrap_or(0);
-    let spare = registers.saturating_sub(pressure).min(MAX_KNOWN);
-    loads.into_iter().take(spare).map(|(location, _)| location).collect()
+    changed
 }

@@ -1,16 +1,23 @@
 //! Works out the range of each value, and removes the checks and masks that cannot matter.
 
-use super::interval::Interval;
+use super::interval::{Interval, ORDERS, verdict};
 use crate::native::ir::{
-    Binary, BlockId, Cfg, Condition, ENTRY, End, Function, Inst, Op, Operand, Region, Var,
+    Binary, BlockId, Cfg, Condition, ENTRY, End, Function, Inst, Op, Operand, Region, Var, work,
 };
 use cranelift_entity::SecondaryMap;
 use froth_runtime::board::Access;
 use froth_runtime::value::Width;
-use std::cmp::Ordering;
+use smallvec::SmallVec;
 
 /// A loop's values are widened to nearby constants for this many rounds, and then all the way.
 const PATIENT_ROUNDS: usize = 6;
+/// From this round on, nothing is assumed of them.
+const LAST_ROUND: usize = 16;
+/// No object has more elements, whatever the width of a cell.
+const MAX_LENGTH: i64 = 1 << 28;
+/// How many joins a comparison is followed back through, and how many ways each may have.
+const MAX_JOINS: usize = 2;
+const MAX_WAYS: usize = 4;
 /// Only the latest tests of a value are consulted, which keeps a query quick.
 const MAX_TESTS: usize = 16;
 
@@ -19,7 +26,12 @@ pub struct Ranges {
     width: Width,
     at_definition: SecondaryMap<Var, Interval>,
     /// How each variable compares with something, in the blocks that a branch's edge dominates.
+    /// They are in the order of those blocks.
     tests: SecondaryMap<Var, Vec<(BlockId, Condition, Operand)>>,
+    /// Where each variable is defined. One that is made later has no such block.
+    homes: SecondaryMap<Var, Option<BlockId>>,
+    /// What each way into its block gives a parameter.
+    arguments: SecondaryMap<Var, Vec<Operand>>,
 }
 
 impl Ranges {
@@ -31,31 +43,42 @@ impl Ranges {
             width: function.width,
             at_definition: SecondaryMap::new(),
             tests: SecondaryMap::new(),
+            homes: SecondaryMap::new(),
+            arguments: SecondaryMap::new(),
         };
         let mut stops = vec![-1, 0, 1];
         for &id in &this.cfg.order {
-            let end = &function.blocks[id].end;
-            let constants = end.operands().filter_map(Operand::constant);
+            let block = &function.blocks[id];
+            block.defined().for_each(|var| this.homes[var] = Some(id));
+            for edge in this.cfg.entries[id].iter().map(|&entry| function.edge(entry)) {
+                block
+                    .params
+                    .iter()
+                    .zip(&edge.args)
+                    .for_each(|(&to, &arg)| this.arguments[to].push(arg));
+            }
+            let constants = block.end.operands().filter_map(Operand::constant);
             stops.extend(constants.map(|bits| this.width.signed(bits) as i64));
-            let End::Branch(condition, [a, b], [yes, no]) = end else { continue };
-            for (block, holds) in [(yes.to, *condition), (no.to, condition.negated())] {
-                for (subject, holds, other) in [(a, holds, *b), (b, holds.swapped(), *a)] {
-                    if let Some(var) = subject.var() {
-                        this.tests[var].push((block, holds, other));
-                    }
+            let Some((from, taken)) = this.cfg.only_entry(id) else { continue };
+            let End::Branch(condition, [a, b], _) = function.blocks[from].end else { continue };
+            let holds = if taken == 0 { condition } else { condition.negated() };
+            for (subject, holds, other) in [(a, holds, b), (b, holds.swapped(), a)] {
+                if let Some(var) = subject.var() {
+                    this.tests[var].push((id, holds, other));
                 }
             }
         }
         stops.sort_unstable();
-        let any = Interval::any(this.width);
+        let (any, has_loops) = (Interval::any(this.width), this.cfg.has_loops());
         for round in 0.. {
             let stops = if round < PATIENT_ROUNDS { &stops[..] } else { &[0] };
             let widen = |old: Interval, new: Interval| {
-                let low =
-                    stops.iter().rfind(|&&stop| stop <= new.low).map_or(any.low, |&stop| stop);
-                let high =
-                    stops.iter().find(|&&stop| stop >= new.high).map_or(any.high, |&stop| stop);
+                let below = &stops[..stops.partition_point(|&stop| stop <= new.low)];
+                let above = &stops[stops.partition_point(|&stop| stop < new.high)..];
+                let (low, high) =
+                    (*below.last().unwrap_or(&any.low), *above.first().unwrap_or(&any.high));
                 match old.is_empty() {
+                    _ if round >= LAST_ROUND => any,
                     true => new,
                     false => Interval::new(
                         if new.low < old.low { low } else { old.low },
@@ -65,6 +88,9 @@ impl Ranges {
             };
             if !this.sweep(function, widen) {
                 break;
+            }
+            if !has_loops {
+                return this;
             }
         }
         this.sweep(function, |_, new| new);
@@ -79,6 +105,7 @@ impl Ranges {
     ) -> bool {
         let mut changed = false;
         for &id in &self.cfg.order {
+            work::count(1 + function.blocks[id].insts.len());
             for (index, &param) in function.blocks[id].params.iter().enumerate() {
                 let entries = self.cfg.entries[id].iter();
                 let given =
@@ -121,7 +148,9 @@ impl Ranges {
             Op::Load(place) if place.bytes(self.width) < self.width.bytes() => {
                 Interval::new(0, 0xFFFF)
             }
-            Op::Load(place) if place.region == Region::Length => Interval::new(0, any.high),
+            Op::Load(place) if place.region == Region::Length => {
+                Interval::new(0, any.high.min(MAX_LENGTH))
+            }
             _ => any,
         };
         [range; 2]
@@ -132,17 +161,19 @@ impl Ranges {
         block: BlockId,
         operand: Operand,
     ) -> impl Iterator<Item = (Condition, Operand)> {
-        let tests = operand.var().map_or(&[][..], |var| &self.tests[var]).iter();
-        let holding =
-            tests.take(8 * MAX_TESTS).filter(move |(at, ..)| self.cfg.dominates(*at, block));
+        let tests = operand.var().map_or(&[][..], |var| &self.tests[var]);
+        let earlier = &tests[..tests.partition_point(|(at, ..)| !self.cfg.precedes(block, *at))];
+        let latest = earlier.iter().rev().take(4 * MAX_TESTS);
+        let holding = latest.filter(move |(at, ..)| self.cfg.dominates(*at, block));
         holding.take(MAX_TESTS).map(|&(_, condition, other)| (condition, other))
     }
 
-    fn anywhere(&self, operand: Operand) -> Interval {
-        operand.var().map_or_else(
-            || Interval::of(self.width, operand.constant().unwrap_or(0)),
-            |var| self.at_definition[var],
-        )
+    pub fn anywhere(&self, operand: Operand) -> Interval {
+        match operand {
+            Operand::Const(bits) => Interval::of(self.width, bits),
+            Operand::Var(var) if self.homes[var].is_some() => self.at_definition[var],
+            Operand::Var(_) => Interval::any(self.width),
+        }
     }
 
     fn against(
@@ -152,9 +183,13 @@ impl Ranges {
         range_of: impl Fn(Operand) -> Interval,
     ) -> Interval {
         let tests = self.tests_at(block, operand);
-        tests.fold(self.anywhere(operand), |range, (condition, other)| {
-            range.given(condition, range_of(other))
-        })
+        let (bounding, trimming): (SmallVec<[_; 4]>, SmallVec<[_; 4]>) =
+            tests.map(|(test, other)| (test, range_of(other))).partition(|(test, _)| {
+                !matches!(test, Condition::NotEqual | Condition::Above | Condition::AboveOrEqual)
+            });
+        // The second kind tells more once the first has narrowed the range.
+        let tests = bounding.into_iter().chain(trimming);
+        tests.fold(self.anywhere(operand), |range, (test, other)| range.given(test, other))
     }
 
     pub fn at(&self, block: BlockId, operand: Operand) -> Interval {
@@ -171,7 +206,7 @@ impl Ranges {
                 || other.is_equality()
                 || other.is_unsigned() == condition.is_unsigned()
         };
-        [Ordering::Less, Ordering::Equal, Ordering::Greater].map(|order| {
+        ORDERS.map(|order| {
             let mut tests =
                 self.tests_at(block, a).filter(|&(test, other)| other == b && agree(test));
             (!agree(Condition::Less) || x.can_be(order, y))
@@ -179,13 +214,35 @@ impl Ranges {
         })
     }
 
-    fn decide(&self, block: BlockId, condition: Condition, a: Operand, b: Operand) -> Option<bool> {
-        let orders = [Ordering::Less, Ordering::Equal, Ordering::Greater]
-            .into_iter()
-            .zip(self.orders(block, condition, a, b));
-        let mut answers =
-            orders.filter(|&(_, possible)| possible).map(|(order, _)| condition.accepts(order));
-        answers.next().filter(|&first| answers.all(|answer| answer == first))
+    pub fn decide(&self, block: BlockId, test: Condition, a: Operand, b: Operand) -> Option<bool> {
+        self.decide_through(MAX_JOINS, block, test, a, b)
+    }
+
+    /// What holds on every way into a block holds of its parameter too.
+    fn decide_through(
+        &self,
+        joins: usize,
+        block: BlockId,
+        test: Condition,
+        a: Operand,
+        b: Operand,
+    ) -> Option<bool> {
+        let here = test.decide(self.width, a, b);
+        here.or_else(|| verdict(test, self.orders(block, test, a, b))).or_else(|| {
+            let (param, other) = (a.var().filter(|_| joins > 0)?, b.var()?);
+            let (join, home) = (self.homes[param]?, self.homes[other]?);
+            let [given, others] = [param, other].map(|var| &self.arguments[var]);
+            let is_alongside = home == join && !others.is_empty();
+            if given.len() > MAX_WAYS || !(is_alongside || self.cfg.precedes(home, join)) {
+                return None;
+            }
+            let ways = self.cfg.entries[join].iter().zip(given).enumerate();
+            let mut answers = ways.map(|(way, (&(from, _), &a))| {
+                let b = if is_alongside { others[way] } else { b };
+                self.decide_through(joins - 1, from, test, a, b)
+            });
+            answers.next()?.filter(|&first| answers.all(|answer| answer == Some(first)))
+        })
     }
 
     /// An operand that the instruction's result is sure to equal.

@@ -1,9 +1,13 @@
 //! Applies the algebraic [`rules`](super::rules), and computes each value only once.
 
 use super::cleanup::Aliases;
-use crate::native::ir::{Binary, BlockId, Cfg, End, Function, Op, Operand, Operands, Region, Var};
-use crate::program::Program;
+use crate::native::ir::{
+    Binary, BlockId, Cfg, End, Function, Op, Operand, Operands, Place, Region, Var,
+};
+use crate::program::{Contents, Program};
 use cranelift_entity::SecondaryMap;
+use froth_runtime::board::Access;
+use froth_runtime::object::token_address;
 use froth_runtime::value::{Addr, Width};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -11,9 +15,12 @@ use smallvec::SmallVec;
 /// The blocks in which an instruction has been computed, and its results there.
 type Places = SmallVec<[(BlockId, Operands); 1]>;
 
+/// Only the latest of them are tried, which keeps a search quick.
+const MAX_PLACES: usize = 16;
+
 pub struct Simplifier<'a> {
     function: &'a mut Function,
-    /// Where to look up the lengths of objects.
+    /// Where to look up the lengths of objects, and what strings and tables hold.
     program: Option<&'a Program>,
     cfg: &'a Cfg,
     pub width: Width,
@@ -54,6 +61,22 @@ pub fn simplify(function: &mut Function, program: Option<&Program>) {
     }
 }
 
+/// The byte of a string, or the bits of a token, that a load from a constant address finds.
+fn fixed_at(program: &Program, place: Place, address: usize) -> Option<usize> {
+    let width = program.layout.width;
+    let at = Addr(width.wrap(address.wrapping_add(place.offset)));
+    let (&start, object) = program.objects.range(..=at).next_back()?;
+    match (&object.contents, place.access) {
+        (Contents::String(bytes), Access::Byte) => bytes.get(at.0 - start.0).map(|&it| it.into()),
+        (Contents::Quote(quote), Access::Cell) => {
+            let offset = at.0.checked_sub(token_address(width, start, 0).0)?;
+            let token = quote.tokens.get(offset / program.layout.value())?;
+            offset.is_multiple_of(program.layout.value()).then(|| token.as_value().bits)
+        }
+        _ => None,
+    }
+}
+
 impl Simplifier<'_> {
     /// What replaces the results of an instruction, unless it has to stay as it is.
     fn rewrite(&mut self, op: Op, args: &[Operand]) -> Option<Operands> {
@@ -67,7 +90,10 @@ impl Simplifier<'_> {
                 let known = object.constant().and_then(|at| self.program?.contents(Addr(at)));
                 known.map_or_else(|| self.value(op, args), |object| Operand::Const(object.length()))
             }
-            (Op::Load(place), _) if place.region == Region::Fixed => self.value(op, args),
+            (Op::Load(place), &[address]) if place.region == Region::Fixed => {
+                let known = address.constant().and_then(|at| fixed_at(self.program?, place, at));
+                known.map_or_else(|| self.value(op, args), Operand::Const)
+            }
             _ => return None,
         };
         Some([result][..].into())
@@ -80,8 +106,11 @@ impl Simplifier<'_> {
 
     fn share(&mut self, op: Op, args: &[Operand], count: usize) -> Operands {
         let earlier = self.computed.entry((op, args.into())).or_default();
-        if let Some((_, results)) =
-            earlier.iter().rfind(|(at, _)| self.cfg.dominates(*at, self.block))
+        if let Some((_, results)) = earlier
+            .iter()
+            .rev()
+            .take(MAX_PLACES)
+            .find(|(at, _)| self.cfg.dominates(*at, self.block))
         {
             return results.clone();
         }
