@@ -127,6 +127,7 @@ impl<'a> Linter<'a> {
                 Token::OpenPattern | Token::OpenContract => {
                     while self.take_if(|lexeme| lexeme.token != Token::Close).is_some() {}
                 }
+                Token::Name if self.takes_switch(&lexeme) => {}
                 Token::Name => self.word(&lexeme),
                 _ => {}
             }
@@ -139,6 +140,14 @@ impl<'a> Linter<'a> {
             }
             self.warnings.push(warning.with_help("end each definition with `;`"));
         }
+    }
+
+    /// Passes the rest of a switch such as `desugar off`, if `word` begins one.
+    fn takes_switch(&mut self, word: &Lexeme) -> bool {
+        let modes = ["verbose", "step", "desugar", "machine"];
+        self.open.is_empty()
+            && modes.contains(&word.text.trim_start_matches('#'))
+            && self.take_if(|setting| matches!(setting.text, "on" | "off")).is_some()
     }
 
     fn definition(&mut self, colon: Lexeme<'a>) {

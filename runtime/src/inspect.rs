@@ -10,6 +10,7 @@ use crate::part::Part;
 use crate::primitive::Primitive;
 use crate::reader::{built_in_kinds, profile_name};
 use crate::rom::Text;
+use crate::snapshot::is_mutable;
 use crate::value::{Addr, Class, Kind, SlotId, Value};
 use crate::vm::Vm;
 
@@ -19,7 +20,7 @@ impl<B: Board> Vm<B> {
     pub fn see(&mut self, slot: SlotId) -> Result {
         let value = self.read_slot(slot)?;
         self.end_line();
-        if value.is(Class::Quote) {
+        if value.is(Class::Quote) && !self.holds_data(value, 0) {
             self.put_definition(slot, value.addr())?;
         } else if value.is(Class::Primitive) && value.slot_id() == slot {
             self.put_text(text!("\\ "));
@@ -33,8 +34,7 @@ impl<B: Board> Vm<B> {
             self.put_text(text!("kind"));
         } else {
             self.put_quoted(slot);
-            self.put_source(value, 0)?;
-            self.put_text(text!(" def"));
+            self.put_binding(slot, value)?;
         }
         if let Some(contract) = self.contract(slot).filter(|_| Self::has(Part::Checked)) {
             self.put(b'\n');
@@ -42,13 +42,106 @@ impl<B: Board> Vm<B> {
             self.put_contract(contract);
             self.put_text(text!(" sig"));
         }
-        if let Some((inputs, Some(outputs))) = self.arity(slot) {
-            self.put(b'\n');
-            self.put_quoted(slot);
-            self.put_count(inputs, text!(" "));
-            self.put_count(outputs, text!(" arity!"));
+        match self.arity(slot) {
+            Some((inputs, Some(outputs))) => {
+                self.put(b'\n');
+                self.put_quoted(slot);
+                self.put_count(inputs, text!(" "));
+                self.put_count(outputs, text!(" arity!"));
+            }
+            Some((inputs, None)) if Self::has(Part::Named) => {
+                self.put(b'\n');
+                self.put_count(inputs, text!(" "));
+                self.put_quoted(slot);
+                self.put_text(text!("arity!"));
+            }
+            _ => {}
         }
         self.put(b'\n');
+        Ok(())
+    }
+
+    /// Prints what follows `'slot` in its definition, and then what fills a buffer or array.
+    fn put_binding(&mut self, slot: SlotId, value: Value) -> Result {
+        let is_data = Self::has(Part::Reports) && is_mutable(value.class());
+        let owner = is_data.then(|| self.owner_of_data(value)).flatten();
+        match owner.filter(|&owner| owner != slot) {
+            Some(owner) => self.put_reference(owner, value),
+            None => self.put_source(value, 0)?,
+        }
+        self.put_text(text!(" def"));
+        if owner == Some(slot) { self.put_contents(value, Some(slot)) } else { Ok(()) }
+    }
+
+    /// The first slot that holds a buffer or array. The others share it.
+    fn owner_of_data(&self, data: Value) -> Option<SlotId> {
+        self.slots().find(|&slot| self.value(slot).equals(data) && !self.is_hidden(slot))
+    }
+
+    fn put_reference(&mut self, owner: SlotId, value: Value) {
+        self.put_name(owner);
+        if self.value(owner).tag != value.tag {
+            self.put(b' ');
+            match value.tag.kind() {
+                kind if kind.is_user() => self.put_kind(kind),
+                class => self.put_unsigned(class.0.into()),
+            }
+            self.put_text(text!(" tag"));
+        }
+    }
+
+    /// Prints a line for each element that is not zero. With no `owner`, the object is on the stack.
+    fn put_contents(&mut self, data: Value, owner: Option<SlotId>) -> Result {
+        let (object, is_array) = (data.addr(), data.is(Class::Array));
+        for index in 0..self.length(object) {
+            self.poll()?;
+            let element = match is_array {
+                true => Self::WIDTH.signed(self.board.load(object + index * Self::CELL)),
+                false => self.byte(object, index).into(),
+            };
+            if element != 0 {
+                self.put(b'\n');
+                self.put_signed(element);
+                self.put(b' ');
+                match owner {
+                    Some(owner) => self.put_name(owner),
+                    None => self.put_text(text!("over")),
+                }
+                self.put(b' ');
+                self.put_count(index, if is_array { text!(" a!") } else { text!(" b!") });
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a value is or holds a buffer or array, which no brackets can spell.
+    fn holds_data(&self, value: Value, level: usize) -> bool {
+        let may_look = || level < B::LAYOUT.nesting && self.board.has_stack_room();
+        let holds = |token: Token| self.holds_data(token.as_value(), level + 1);
+        Self::has(Part::Reports)
+            && (is_mutable(value.class())
+                || value.is(Class::Quote)
+                    && may_look()
+                    && self.poll().is_ok()
+                    && self.tokens(value.addr()).any(holds))
+    }
+
+    /// Prints source that makes a quotation with `q.pack`, as this one was made.
+    fn put_packed(&mut self, quote: Addr, level: usize) -> Result {
+        for index in 0..self.length(quote) {
+            let part = self.token(quote, index).map_or(Value::UNBOUND, Token::as_value);
+            let is_data = is_mutable(part.class());
+            if let Some(owner) = is_data.then(|| self.owner_of_data(part)).flatten() {
+                self.put_reference(owner, part);
+            } else {
+                self.put_source(part, level)?;
+                if is_data {
+                    self.put_contents(part, None)?;
+                }
+            }
+            self.put(b' ');
+        }
+        self.put_count(self.length(quote), text!(" q.pack"));
         Ok(())
     }
 
@@ -133,6 +226,9 @@ impl<B: Board> Vm<B> {
     /// Prints source that pushes `value`, or a new object like it.
     fn put_source(&mut self, value: Value, level: usize) -> Result {
         match value.class() {
+            Class::Quote if self.holds_data(value, level) => {
+                self.put_packed(value.addr(), level + 1)?
+            }
             Class::Quote if level < B::LAYOUT.nesting && self.board.has_stack_room() => {
                 self.put_text(text!("[ "));
                 self.put_tokens(value.addr(), None, level + 1)?;
@@ -207,7 +303,7 @@ impl<B: Board> Vm<B> {
         self.end_line();
         let mut column = 0;
         for slot in self.slots() {
-            if self.is_bound(slot) && self.poll().is_ok() {
+            if self.is_bound(slot) && !self.is_hidden(slot) && self.poll().is_ok() {
                 let width = self.name(slot).len();
                 if column > 0 {
                     let wraps = column + width >= LINE_WIDTH;

@@ -55,7 +55,7 @@ impl<B: Board> Vm<B> {
                 self.make_string(word, a, b)?.0
             }
             HoldEvents => Self::WIDTH.flag(self.pause_events(a != 0)),
-            BufferAddress => a,
+            BufferAddress => self.anchor(Addr(a)),
             Mark if !Self::has(Part::Region) => return Err(Error::FEATURE),
             Mark => self.mark()?.0,
             Free => self.free_bytes(),

@@ -13,6 +13,8 @@ mod prose;
 
 pub mod arithmetic;
 pub mod board;
+pub mod boot_script;
+mod compact;
 pub mod console;
 pub mod control;
 pub mod duration;

@@ -172,6 +172,9 @@ impl<B: Board> Vm<B> {
             self.put_text(if named { text!(" ") } else { text!(" at ") });
             self.put_name(word);
         }
+        if Self::has(Part::Named) && reason == Some(Reason::FrameOutputs) {
+            self.put_misfit();
+        }
         if let Some(owner) =
             token.filter(|_| Self::has(Part::Explanations)).and_then(|at| self.owner_of(at))
         {
@@ -191,6 +194,7 @@ impl<B: Board> Vm<B> {
         let levels = B::LAYOUT.nesting.min(6);
         self.slots()
             .rev()
+            .filter(|&slot| !self.is_hidden(slot))
             .find_map(|slot| Some((slot, self.index_in(self.value(slot), at, levels, &mut 0)?)))
     }
 

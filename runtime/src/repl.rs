@@ -126,6 +126,10 @@ impl<B: Board> Vm<B> {
         if Self::has(Part::Trace) {
             self.settle_last_error();
         }
-        self.reclaim(start, failed);
+        if !Self::SWEEPS_ALWAYS {
+            self.reclaim(start, failed);
+            self.suspect_garbage(self.heap_top().0.saturating_sub(start.0));
+        }
+        self.compact_if_due(failed);
     }
 }

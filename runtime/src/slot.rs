@@ -32,6 +32,8 @@ pub enum Field {
 pub const BASE_RECORD_CELLS: usize = Field::Version as usize;
 pub const RECORD_CELLS: usize = Field::Older as usize + 1;
 pub const MAX_NAME: usize = u8::MAX as usize;
+/// What the name of a slot begins with if only the system is to use it. No such name can be typed.
+pub const HIDDEN: u8 = b' ';
 
 /// The cell for [`Field::Arity`].
 pub fn encode_arity(inputs: usize, outputs: Option<usize>) -> usize {
@@ -59,6 +61,9 @@ impl Flags {
     pub const REBASED: Self = Self(64);
     /// Native code allows for this variable holding code as well.
     pub const ANY_CLASS: Self = Self(128);
+    /// What the snapshot has for it stands in the way of what the firmware would give it. Only a
+    /// layout with a directory has room for this bit.
+    pub const OVERRULED: Self = Self(256);
 
     pub const fn intersects(self, other: Self) -> bool {
         self.0 & other.0 != 0
@@ -116,7 +121,7 @@ impl<B: Board> Vm<B> {
         self.board.load(record + field as usize * Self::CELL)
     }
 
-    fn set_field(&mut self, record: Addr, field: Field, cell: usize) {
+    pub(crate) fn set_field(&mut self, record: Addr, field: Field, cell: usize) {
         self.board.store(record + field as usize * Self::CELL, cell);
     }
 
@@ -189,6 +194,10 @@ impl<B: Board> Vm<B> {
     pub fn name(&self, slot: SlotId) -> impl ExactSizeIterator<Item = u8> + Clone {
         let name = Addr(self.field(self.record(slot), Field::Name));
         (0..self.byte(name, 0) as usize).map(move |index| self.byte(name, 1 + index))
+    }
+
+    pub fn is_hidden(&self, slot: SlotId) -> bool {
+        self.byte(Addr(self.field(self.record(slot), Field::Name)), 1) == HIDDEN
     }
 
     fn is_named(&self, slot: SlotId, name: &[u8]) -> bool {
@@ -265,6 +274,7 @@ impl<B: Board> Vm<B> {
         let record = self.record_to_change(slot)?;
         let old = self.load_value(record);
         self.store_value(record, value);
+        self.suspect(old);
         let keeps_count = Self::has(Part::Named) || Self::has(Part::Reports);
         if keeps_count && !(old.class().is_data() && value.class().is_data()) {
             self.set_field(

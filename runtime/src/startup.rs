@@ -2,11 +2,9 @@
 
 use crate::board::{Board, LastRun};
 use crate::error::{Error, Result};
-use crate::image::Header;
-use crate::object::Token;
 use crate::part::Part;
 use crate::primitive::Primitive;
-use crate::value::{Addr, Value};
+use crate::value::{Class, Value};
 use crate::vm::Vm;
 
 /// How long an interrupt means a safe boot.
@@ -62,12 +60,10 @@ impl<B: Board> Vm<B> {
     }
 
     fn start_program(&mut self) {
-        let script = Addr(self.header(Header::BootScript)).non_null();
+        self.examine_witnesses();
         let mut index = 0;
-        while let Some(Token::Literal(expression)) =
-            script.and_then(|script| self.token(script, index))
-        {
-            if self.run_unattended(expression) == Err(Error::INTERRUPT) {
+        while let Some(step) = self.boot_step(index) {
+            if self.run_unattended(Value::object(Class::Quote, step)) == Err(Error::INTERRUPT) {
                 return;
             }
             index += 1;
@@ -81,6 +77,6 @@ impl<B: Board> Vm<B> {
     }
 
     fn run_unattended(&mut self, callee: Value) -> Result {
-        self.guarded(|vm| vm.run(callee)).inspect_err(|&error| self.report(error, &[]))
+        self.guarded(|vm| vm.run_at_boot(callee)).inspect_err(|&error| self.report(error, &[]))
     }
 }

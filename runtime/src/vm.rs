@@ -67,6 +67,10 @@ pub struct State {
     pub(crate) last_error: Option<LastError>,
     pub(crate) open_marks: [Addr; MAX_OPEN_MARKS],
     pub(crate) fast: FastPath,
+    /// How many bytes may have become garbage since the heap was last compacted.
+    pub(crate) unswept: usize,
+    /// The first object that the last `restore` made, while all of them are where it put them.
+    pub(crate) restored: Addr,
 }
 
 /// The state of the console, which outlives a return to the base layer.
@@ -122,6 +126,8 @@ impl State {
             console: Console::default(),
             last_error: None,
             fast: FastPath::new(),
+            unswept: 0,
+            restored: Addr::NULL,
         }
     }
 

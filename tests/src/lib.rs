@@ -10,6 +10,7 @@ pub mod mock;
 pub mod node;
 pub mod patchable;
 pub mod pico;
+pub mod reflashable;
 pub mod steps;
 pub mod terminal;
 pub mod tiny_runtime;

@@ -168,3 +168,70 @@ fn random_files_behave_as_if_typed() {
         }
     });
 }
+
+#[test]
+fn a_frame_does_not_take_code_from_the_device_for_a_variable() {
+    for giving in [
+        "'scale 2 gpio.read [ 2 * ] [ 3 * ] choose def",
+        "2 gpio.read [ 2 * ] [ 3 * ] choose 'scale set",
+        ": pick-one 2 gpio.read [ 2 * ] [ 3 * ] choose ;\n'scale pick-one def",
+        "2 gpio.read [ 'scale [ 2 * ] def ] [ 'scale [ 3 * ] def ] if",
+        ": triple 3 * ;\n2 gpio.read drop 'scale 'triple get def",
+    ] {
+        let text = format!("{giving}\n: scaled ( n -- m ) scale ;\n");
+        assert_eq!(
+            answers(Width::Bits32, &INTERPRETED, &text, "100 5 scaled\n"),
+            "[100 15]\n",
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_restore_in_a_file_takes_back_what_came_since_the_save() {
+    for (first, second, question) in [
+        ("'x 1 def", "'x 2 def", "x ."),
+        (": x 1 ;", ": x 2 ;", "x ."),
+        ("'t 1 array def 1 t 0 a!", "2 t 0 a!", "t 0 a@ ."),
+        (": keep save ; : back restore ; 'x 1 def", "'x 2 def", "x ."),
+    ] {
+        let (save, restore) =
+            if first.contains("keep") { ("keep", "back") } else { ("save", "restore") };
+        let text = [first, save, second, restore, question].join("\n");
+        assert_eq!(answers(Width::Bits32, &INTERPRETED, &text, "").trim(), "1", "{text}");
+    }
+    assert_eq!(boot_script("save\n: f 1 ;\n: undo restore ;"), ["save"]);
+}
+
+#[test]
+fn a_body_that_never_returns_fits_any_signature() {
+    let words = ": blink ( pin -- ) dup 1 gpio.mode [ dup 1 gpio.write 9 ms 1 ] [ ] while ;
+        : a ( pin -- ) [ true ] [ dup 1 gpio.write ] while ;
+        : b ( x y -- z z z ) x blink ;
+        : c ( x -- ) dup . c ;
+        : d ( -- x y ) 1 a ;\n";
+    assert_eq!(answers(Width::Bits32, &INTERPRETED, words, "1\n"), "[1]\n");
+    assert_eq!(answers(Width::Bits16, &INTERPRETED, "", words), "ok\n".repeat(5));
+    assert_eq!(errors("'on 1 def : e ( -- x y ) 1 [ on ] [ ] while ;")[0].0, ": e");
+}
+
+#[test]
+fn a_body_that_does_not_fit_is_told_why() {
+    for (word, reason) in [
+        (": ex ( x -- ) x [ 1 + ] call ;", "found ( 1 -- 1 ), declared ( 1 -- 0 )"),
+        (": two ( a -- b ) + + ;", "found ( 3 -- 1 ), declared ( 1 -- 1 )"),
+        (": nap ( ms -- ) ms ;", "the input hides the word ms"),
+    ] {
+        let (built, typed) =
+            (errors(word), answers(Width::Bits32, &INTERPRETED, "", &format!("{word}\n")));
+        assert!(built[0].1.contains(reason) && typed.contains(reason), "{built:?} {typed}");
+    }
+}
+
+#[test]
+fn a_file_can_have_what_the_prompt_accepts() {
+    let text = "#profile FROTH-Snapshot\ndesugar off\nverbose off\n: f 1 ;\n";
+    let image = host::build(&Source::new("test", text), &INTERPRETED).unwrap();
+    assert!(image.warnings.is_empty(), "{:?}", image.warnings);
+    assert_eq!(image.converse(b"f\n"), b"[1]\n");
+}

@@ -76,6 +76,21 @@ fn watch_sends_what_changed_and_starts_the_main_loop_again() {
 }
 
 #[test]
+fn watch_sends_what_depends_on_a_change_and_everything_after_a_reset() {
+    let program = |k| format!("'K {k} def\n'K2 K 2 * def\n: same 1 ;\nK2 same + . cr");
+    let mut rig = Rig::tcp(in_process(""));
+    rig.write("a.froth", &program(30));
+    rig.start("send a.froth --port PORT --watch", "");
+    rig.expect(&["61", "Watching"]);
+    rig.write("a.froth", &program(40));
+    rig.expect(&["81", "defining K K2\n", "Watching"]);
+    rig.board = Some(in_process(""));
+    rig.expect(&["has been reset", "81", "defining K K2 same\n", "Watching"]);
+    rig.write("a.froth", &program(50));
+    rig.expect(&["101", "Watching"]);
+}
+
+#[test]
 fn a_slow_dead_or_missing_board_gets_a_clear_message() {
     let mut rig = Rig::serial(in_process(""));
     rig.write("a.froth", "[ true ] [ 20 ms ] while\n: late ;");

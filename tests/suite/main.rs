@@ -30,6 +30,7 @@ mod reference_words;
 mod rv32_code;
 mod rv32_virt;
 mod safe_points;
+mod saved;
 mod snapshots;
 mod snapshots_on_pico;
 mod terminals;

@@ -92,3 +92,20 @@ fn each_step_down_is_smaller() {
     assert!(sizes[0] > sizes[1] + 10_000 && sizes[1] > sizes[2] + 10_000, "{sizes:?}");
     assert!(holds(&build(&RP2040, STATIC, true), "dead text"));
 }
+
+#[test]
+fn autorun_runs_only_if_it_has_been_defined() {
+    for (source, printed) in [
+        ("'autorun drop 1 .", "1"),
+        (": unused 'autorun get ; 1 .", "1"),
+        ("ticks.ms 0 < [ 'autorun [ 2 . ] def ] when 1 .", "1"),
+        ("ticks.ms 0 >= [ 'autorun [ 2 . ] def ] when 1 .", "1 2"),
+    ] {
+        let mut device = device::emulate(&build(&RP2040, source, false).firmware).unwrap();
+        let mut output = Vec::new();
+        for _ in 0..10 {
+            device.receive(&mut output).unwrap();
+        }
+        assert_eq!(String::from_utf8_lossy(&output).trim(), printed, "{source}");
+    }
+}

@@ -41,7 +41,7 @@ fn check_overlay<const BITS: u32>(mock: &mut Mock<BITS>) {
         .expect("shared shared again = shared twin =", r#"["a\0b" -1 0]"#)
         .expect("samples 1 a@ samples a.len wrapped swap samples =", "[-300 5 <s:scale> -1]")
         .expect("bytes 2 b@ bytes 0 b@ empty wire bytes =", "[255 0 <b:0> -1]")
-        .expect("led light 'wire see", "'wire 3 buffer bus tag def\n[]")
+        .expect("led light 'wire see", "'wire bytes bus tag def\n[]")
         .expect_error("5 light", "ERR.TYPE")
         .expect_error("wire light", "ERR.TYPE")
         .expect("'scale see", ": scale ( n -- n ) gain * ;\n'scale k[number] sig\n[]")
@@ -94,7 +94,9 @@ fn an_image_of_version_1_still_loads() {
 #[test]
 fn what_the_new_firmware_lacks_comes_back_as_a_copy() {
     let mut mock = Firmware::<32>::new("").boot(&saved::<32>(BASE, OVERLAY));
-    assert_eq!(mock.said_at_boot, "");
+    assert!(
+        mock.said_at_boot.ends_with("dropped the saved contents of a buffer or array in closure")
+    );
     mock.expect("2 old-scale message 4 second", r#"[-18 "hello" 5]"#)
         .expect("table 3 a@ alias log = led light", "[11 -1]")
         .expect_error("5 light", "ERR.TYPE");

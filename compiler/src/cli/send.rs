@@ -1,6 +1,7 @@
 //! `frothc send`
 
 mod changes;
+mod listener;
 
 use super::Failure;
 use super::live::{self, NativeArgs, Patching};
@@ -9,15 +10,19 @@ use super::report::Reporter;
 use crate::device::{Link, Port, Reply};
 use crate::diagnostic::Diagnostic;
 use crate::lexer;
-use crate::live::{Error as LiveError, FirmwareError, Patcher};
+use crate::live::{Error as LiveError, FirmwareError, Patcher, main_loop};
+use crate::program::Program;
 use crate::source::Source;
 use changes::{Expression, Sent};
 use frothc_targets::Target;
+use listener::{Listener, News};
 use serde_json::json;
 use std::io::{self, Write};
 use std::ops::Range;
 use std::time::Duration;
 
+/// How long a device may take to show whether it is in link mode, or at its prompt.
+const REACTION: Duration = Duration::from_millis(400);
 /// How often `--watch` reads the files.
 const WATCH_INTERVAL: Duration = Duration::from_millis(25);
 
@@ -40,7 +45,10 @@ pub struct Args {
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     let (target, patcher) = match args.firmware.open()? {
         Patching::NotAsked => (args.program.target, None),
-        Patching::Native(patcher) => (patcher.target(), Some(patcher)),
+        Patching::Native(mut patcher) => {
+            patcher.holds_back_undefined = args.watch;
+            (patcher.target(), Some(patcher))
+        }
         Patching::SourceOnly(target) => {
             reporter.note(&format!("{}: sending source", FirmwareError::NoCodeInRam(target)));
             (target, None)
@@ -59,6 +67,8 @@ pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
         link,
         sent: Sent::default(),
         left_running: false,
+        news: News::default(),
+        has_stopped: false,
     };
     if args.watch {
         return sender.watch(source);
@@ -80,6 +90,9 @@ struct Sender<'a> {
     sent: Sent,
     /// Whether the last frame has had no reply.
     left_running: bool,
+    news: News,
+    /// Whether an error has ended the program, and nothing has started it again.
+    has_stopped: bool,
 }
 
 impl Sender<'_> {
@@ -89,24 +102,79 @@ impl Sender<'_> {
                 Err(error) if !error.is::<Failure>() => return Err(error),
                 _ => self.reporter.note("Watching for changes. Ctrl-C leaves."),
             }
-            source = self.await_change(&source)?;
+            source = self.await_change(source)?;
         }
     }
 
-    /// Shows the device's output until the program is different.
-    fn await_change(&mut self, old: &Source) -> io::Result<Source> {
+    fn listen(&mut self, patience: Duration) -> io::Result<Option<Reply>> {
+        let output = self.output();
+        self.link.await_reply(patience, &mut Listener { news: &mut self.news, output })
+    }
+
+    /// A reset ends link mode, which `--watch` never leaves, and takes all that was not saved.
+    fn notices_reset(&mut self) -> io::Result<bool> {
+        (self.news.is_unlinked, self.news.may_have_reset) = (false, false);
+        let mut heard = Listener { news: &mut self.news, output: Box::new(io::sink()) };
+        let mut printed = Vec::new();
+        self.link.evaluate("", REACTION, &mut printed)?;
+        heard.write_all(&printed)?;
+        if !self.news.is_unlinked {
+            return self.output().write_all(&printed).map(|()| false);
+        }
+        self.reporter.note("The device has been reset: sending everything again");
+        (self.sent, self.has_stopped) = (Sent::default(), false);
+        Ok(true)
+    }
+
+    /// Starts the main loop again, if it should be running and the device is at its prompt.
+    fn revive(&mut self, source: &Source, program: &Program) -> io::Result<()> {
+        let Some((text, is_endless)) = main_loop(source.text(), program) else { return Ok(()) };
+        if !std::mem::take(&mut self.has_stopped) && !is_endless {
+            return Ok(());
+        }
+        // Only an idle device prompts after link mode.
+        let mut heard = Vec::new();
+        self.link.disconnect()?;
+        self.link.await_reply(REACTION, &mut heard)?;
+        let is_idle = heard.ends_with(b"> ");
+        self.output().write_all(heard.strip_suffix(b"> ").unwrap_or(&heard))?;
+        if self.link.offer(self.args.timeout)? && is_idle {
+            self.reporter.note("Starting the program again");
+            let output =
+                &mut Listener { news: &mut self.news, output: live::program_output(self.reporter) };
+            let reply = self.link.evaluate(text, WATCH_INTERVAL, output)?;
+            self.take_reply(reply);
+        }
+        Ok(())
+    }
+
+    fn take_reply(&mut self, reply: Option<Reply>) {
+        self.left_running &= reply.is_none();
+        let has_failed = std::mem::take(&mut self.news.has_failed);
+        if let Some(Reply::Nak { code, detail }) = reply {
+            self.reporter.note(&format!("The program ended with error {code} {detail}"));
+            self.has_stopped = true;
+        } else if has_failed && !std::mem::replace(&mut self.has_stopped, true) {
+            self.reporter.note("The program has stopped. The next change starts it again");
+        }
+    }
+
+    /// Shows the device's output until the program is different, or the device has lost it.
+    fn await_change(&mut self, old: Source) -> io::Result<Source> {
         let mut last_seen: Option<Source> = None;
         loop {
-            let reply = self.link.await_reply(WATCH_INTERVAL, &mut self.output())?;
-            self.left_running &= reply.is_none();
-            if let Some(Reply::Nak { code, detail }) = reply {
-                self.reporter.note(&format!("The program ended with error {code} {detail}"));
+            let reply = self.listen(WATCH_INTERVAL)?;
+            self.take_reply(reply);
+            if self.news.may_have_reset && self.notices_reset()? {
+                return Ok(old);
             }
             // While an editor saves, a file may be missing or half written. So it must hold still.
             let same = |a: &Source, b: &Source| a.text() == b.text() && a.flaws() == b.flaws();
             let new = options::load(&self.args.program.file, self.target.name).ok();
-            match (new.filter(|new| !same(new, old)), last_seen) {
-                (Some(new), Some(seen)) if same(&new, &seen) => return Ok(new),
+            match (new.filter(|new| !same(new, &old)), last_seen) {
+                (Some(new), Some(seen)) if same(&new, &seen) => {
+                    return self.notices_reset().map(|_| new);
+                }
                 (new, _) => last_seen = new,
             }
         }
@@ -114,15 +182,22 @@ impl Sender<'_> {
 
     fn update(&mut self, source: &Source) -> anyhow::Result<()> {
         self.reporter.accept(source, check_sendable(source))?;
-        let (reporter, mut output) = (self.reporter, self.output());
+        let (reporter, output) = (self.reporter, self.output());
         let Some(patcher) = &mut self.patcher else { return self.send_source(source) };
         let (program, warnings) =
             reporter.accept(source, crate::evaluate(source, &patcher.options()))?;
         reporter.diagnostics(source, &warnings);
-        match live::linked(&mut self.link, &mut output, |remote| {
-            patcher.send(remote, source, &program)
-        }) {
-            Ok(outcome) => live::report(&outcome, source, reporter),
+        let output = &mut Listener { news: &mut self.news, output };
+        match live::linked(&mut self.link, output, |remote| patcher.send(remote, source, &program))
+        {
+            Ok(outcome) => {
+                live::report(&outcome, source, reporter)?;
+                // A warning about a new main loop says that it was not started.
+                if self.args.watch && (outcome.diagnostics.is_empty() || self.has_stopped) {
+                    self.revive(source, &program)?;
+                }
+                Ok(())
+            }
             Err(LiveError::Io(error)) => Err(error.into()),
             Err(error @ (LiveError::WrongFirmware { .. } | LiveError::Unsupported)) => {
                 Err(error.into())

@@ -46,6 +46,8 @@ pub enum Mode {
     Freezing,
     /// The boot script is tried out, only so that the reader knows what it will define.
     Rehearsing,
+    /// What runs becomes part of the base layer, whatever the boot script may do.
+    Hoisting,
 }
 
 pub struct BuildBoard<const BITS: u32> {
@@ -118,7 +120,7 @@ impl<const BITS: u32> BuildBoard<BITS> {
                 self.frozen_records.entry(slot).or_insert(record);
                 true
             }
-            (Mode::Rehearsing, _) => true,
+            (Mode::Rehearsing | Mode::Hoisting, _) => true,
             (Mode::Freezing, _) => {
                 self.used_catch |= action == Action::ReadSlot(Primitive::Catch.slot());
                 !self.boot_script_reach.conflicts_with(action)

@@ -2,11 +2,14 @@
 //! each object its address on the target.
 
 use super::Evaluator;
+use super::witness::witness_name;
 use crate::program::{self, Contents, Finding, Object, Program, Quote, Slot};
+use froth_runtime::boot_script::DEFINING;
 use froth_runtime::image;
 use froth_runtime::object::{self, QuoteField, Token};
+use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, Kind, SlotId, Value};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// From the addresses of the build-time machine to those of the target.
 struct Relocation(BTreeMap<Addr, Addr>);
@@ -35,7 +38,15 @@ impl<const BITS: u32> Evaluator<'_, BITS> {
     pub(super) fn freeze(&self) -> Program {
         let layout = self.platform.layout;
         let mut flash = self.platform.image.start + image::HEADER_CELLS * layout.cell();
-        let mut ram = program::directory_end(&layout, self.vm.slots().len());
+        let mut witnessed = BTreeSet::new();
+        let cuts: Vec<_> =
+            self.boot_script.iter().map(|step| self.cut(&step.tokens, &mut witnessed)).collect();
+        let witnessed: BTreeSet<_> =
+            cuts.iter().flatten().flat_map(|piece| &piece.defines).collect();
+        let witnesses: BTreeMap<_, _> = (witnessed.into_iter().zip(self.vm.slots().len()..))
+            .map(|(&slot, index)| (slot, SlotId(index as u16)))
+            .collect();
+        let mut ram = program::directory_end(&layout, self.vm.slots().len() + witnesses.len());
         let mut place = |class, length| {
             let next = if program::lives_in_ram(class) { &mut ram } else { &mut flash };
             let payload = *next + object::HEADER_CELLS * layout.cell();
@@ -51,16 +62,35 @@ impl<const BITS: u32> Evaluator<'_, BITS> {
             .collect();
 
         let mut boot_script = Vec::new();
-        for step in &self.boot_script {
-            let tokens = step.tokens.iter().map(|&token| relocation.token(token)).collect();
-            let quote = Quote { tokens, span: step.span.clone(), ..Quote::default() };
-            let address = place(Class::Quote, step.tokens.len());
-            objects.insert(address, Object { note: 0, contents: Contents::Quote(quote) });
-            boot_script.push(address);
+        for (step, pieces) in self.boot_script.iter().zip(cuts) {
+            let mut add = |note, tokens: Vec<_>| {
+                let address = place(Class::Quote, tokens.len());
+                let quote = Quote { tokens, span: step.span.clone(), ..Quote::default() };
+                objects.insert(address, Object { note, contents: Contents::Quote(quote) });
+                address
+            };
+            let tokens: Vec<_> = step.tokens.iter().map(|&token| relocation.token(token)).collect();
+            let mut parts = Vec::new();
+            for piece in pieces {
+                parts.extend(
+                    piece.defines.iter().flat_map(|slot| [*slot, witnesses[slot]].map(Value::slot)),
+                );
+                parts.push(Value::object(Class::Quote, add(0, tokens[piece.tokens].to_vec())));
+            }
+            boot_script.push(match parts.is_empty() {
+                true => add(0, tokens),
+                false => add(DEFINING, parts.into_iter().map(Token::Literal).collect()),
+            });
         }
+        let witness = |&slot: &SlotId| {
+            let slot = self.slot(slot, &relocation);
+            Slot { name: witness_name(&slot.name), flags: Flags::default(), ..slot }
+        };
         Program {
             layout,
-            slots: self.vm.slots().map(|slot| self.slot(slot, &relocation)).collect(),
+            slots: (self.vm.slots().map(|slot| self.slot(slot, &relocation)))
+                .chain(witnesses.keys().map(witness))
+                .collect(),
             objects,
             boot_script,
             foreign: self.platform.foreign.clone(),

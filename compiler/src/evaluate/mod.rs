@@ -5,11 +5,15 @@
 //! run now is taken back, and goes to the boot script with the rest of its expression, which a
 //! throw at boot would skip.
 
+pub(crate) mod assignment;
 mod board;
+mod filling;
 mod freeze;
 mod journal;
+mod presume;
 mod reach;
 mod report;
+pub(crate) mod witness;
 
 use crate::diagnostic::Diagnostic;
 use crate::pipeline::Platform;
@@ -21,8 +25,9 @@ use froth_runtime::primitive::Primitive;
 use froth_runtime::reader::{Item, Lexer};
 use froth_runtime::slot::Flags;
 use froth_runtime::stdlib::RAM_FOR_CONVENIENCES;
-use froth_runtime::value::{Addr, Kind, Value, Width};
+use froth_runtime::value::{Addr, Class, Kind, SlotId, Value, Width};
 use froth_runtime::vm::{State, Vm};
+use reach::Reach;
 use report::Report;
 use std::ops::Range;
 
@@ -41,8 +46,8 @@ pub(crate) fn evaluate(
     region_strict: bool,
 ) -> std::result::Result<Program, Vec<Diagnostic>> {
     match platform.layout.width {
-        Width::Bits16 => Evaluator::<16>::new(text, platform).run(region_strict),
-        Width::Bits32 => Evaluator::<32>::new(text, platform).run(region_strict),
+        Width::Bits16 => Evaluator::<16>::evaluate(text, platform, region_strict),
+        Width::Bits32 => Evaluator::<32>::evaluate(text, platform, region_strict),
     }
 }
 
@@ -56,6 +61,9 @@ struct Evaluator<'a, const BITS: u32> {
     frozen_next_kind: Option<Kind>,
     /// What reading each item put in the heap, in the order of both.
     origins: Vec<Origin>,
+    /// Where the last expression begins that goes back to a `save` earlier in the file.
+    last_restore: Option<usize>,
+    has_saved: bool,
     report: Report<'a>,
 }
 
@@ -94,11 +102,27 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
             boot_script: Vec::new(),
             frozen_next_kind: None,
             origins: Vec::new(),
+            last_restore: None,
+            has_saved: false,
             report: Report::default(),
         }
     }
 
-    fn run(mut self, region_strict: bool) -> std::result::Result<Program, Vec<Diagnostic>> {
+    /// Whether a `save` will be gone back to is known only later, so such a file is read twice.
+    fn evaluate(
+        text: &'a str,
+        platform: &'a Platform,
+        region_strict: bool,
+    ) -> std::result::Result<Program, Vec<Diagnostic>> {
+        let mut first = Self::new(text, platform);
+        let program = first.run(region_strict);
+        match first.last_restore {
+            None => program,
+            last_restore => Self { last_restore, ..Self::new(text, platform) }.run(region_strict),
+        }
+    }
+
+    fn run(&mut self, region_strict: bool) -> std::result::Result<Program, Vec<Diagnostic>> {
         self.install_builtins().expect("the standard library is valid");
         self.vm.state.region_strict = region_strict;
         let mut start = 0;
@@ -119,6 +143,7 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
         std::mem::take(&mut self.report).finish()?;
         self.push_stack_at_boot();
         self.vm.board.forget_rehearsals();
+        self.join_fillings();
         Ok(self.freeze())
     }
 
@@ -185,6 +210,7 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
         &mut self,
         lexer: &mut Lexer,
     ) -> std::result::Result<Option<(Item, Range<usize>)>, Failure> {
+        self.vm.skip_switches(lexer);
         let first = lexer.clone().significant().map_or(Span::default(), |(_, span)| span);
         let heap_start = self.vm.heap_top();
         self.vm.state.detail = Default::default();
@@ -270,8 +296,8 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
         self.vm.board.mode = Mode::Rehearsing;
         let mut lexer = self.lexer(rest);
         let mut step = BootStep { tokens: Vec::new(), span: None };
-        let mut after_assignment = 0;
-        let next_kind = self.vm.state.next_kind;
+        let (mut after_assignment, mut new_name) = (0, None);
+        let mut next_kind = self.vm.state.next_kind;
         loop {
             let (item, span) = match self.read(&mut lexer) {
                 Ok(Some(item)) => item,
@@ -279,16 +305,34 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
                 Err(failure) => break self.report_failure(failure, expression),
             };
             step.span.get_or_insert(span.clone()).end = span.end;
+            if let Some(name) = new_name.take()
+                && matches!(item, Item::Token(Token::Call(word)) if word == Primitive::NewKind.slot())
+                && self.vm.state.next_kind == next_kind
+                && self.hoist_kind(name)
+            {
+                step.tokens.pop();
+                next_kind = self.vm.state.next_kind;
+                continue;
+            }
+            if let Item::Token(Token::Literal(name)) = item
+                && name.is(Class::Slot)
+            {
+                new_name = Some(name.slot_id())
+                    .filter(|&name| !self.vm.board.boot_script_reach.mentions(name));
+            }
             step.tokens.extend(item.tokens());
             let quotes = self.extend_reach(item.tokens());
-            self.rehearse(item);
+            let is_rehearsed = self.rehearse(item);
             for quote in quotes {
-                self.presume_variables(&self.vm.tokens(quote).collect::<Vec<_>>());
+                self.presume_variables(&self.vm.tokens(quote).collect::<Vec<_>>(), &step.tokens);
             }
-            let assignments = [Primitive::Def, Primitive::Set].map(|word| Token::Call(word.slot()));
-            if item.tokens().any(|token| assignments.contains(&token)) {
-                self.presume_variables(&step.tokens[after_assignment..]);
-                after_assignment = step.tokens.len();
+            if item.tokens().any(|token| assignment::changes_a_slot(&token)) {
+                let statement =
+                    &step.tokens[std::mem::replace(&mut after_assignment, step.tokens.len())..];
+                if !is_rehearsed {
+                    self.presume_nothing_of_code(statement);
+                }
+                self.presume_variables(statement, statement);
             }
         }
         self.clear_stacks();
@@ -296,10 +340,52 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
             self.frozen_next_kind.get_or_insert(next_kind);
         }
         self.vm.board.mode = Mode::Freezing;
+        self.note_snapshot_words(&step.tokens, expression.start);
         self.boot_script.push(step);
     }
 
-    fn rehearse(&mut self, item: Item) {
+    /// Makes a kind of the boot script in the base layer, if it can. Its number is in the contracts
+    /// that are read now, so it must not depend on how many kinds a snapshot brings.
+    fn hoist_kind(&mut self, name: SlotId) -> bool {
+        let kind = Primitive::NewKind;
+        if self.vm.is_bound(name)
+            || self.vm.value(kind.slot()) != kind.value()
+            || self.vm.board.boot_script_reach.has_any(&[kind])
+        {
+            return false;
+        }
+        self.vm.board.mode = Mode::Hoisting;
+        let is_made = self.vm.define_kind(name).is_ok();
+        self.vm.board.mode = Mode::Rehearsing;
+        if is_made {
+            let _rehearsed_name = self.vm.pop();
+            // Later kinds come this way too, and are numbered in order with any that cannot.
+            self.vm.board.boot_script_reach.unsettle(kind.slot());
+        }
+        is_made
+    }
+
+    /// Keeps what a `restore` at the top level would take back out of the base layer. A handler or
+    /// a main loop that saves and restores does so when the whole file has been read.
+    fn note_snapshot_words(&mut self, tokens: &[Token], offset: usize) {
+        use Primitive::*;
+        if self.vm.board.boot_script_reach.has_any(&[Save]) {
+            let reach = Reach::of(&self.vm, tokens);
+            let runs = |word| {
+                tokens.contains(&Token::Call(Primitive::slot(word)))
+                    || reach.has_any(&[word]) && !reach.has_any(&[Every, OnEdge, While])
+            };
+            if self.has_saved && runs(Restore) {
+                self.last_restore = self.last_restore.max(Some(offset));
+            }
+            self.has_saved |= runs(Save);
+            self.vm.board.boot_script_reach.is_between_save_and_restore =
+                self.has_saved && self.last_restore > Some(offset);
+        }
+    }
+
+    /// Tells whether the item could be run.
+    fn rehearse(&mut self, item: Item) -> bool {
         let start = self.begin(0);
         let outcome = self
             .with_steps(REHEARSAL_STEPS, |evaluator| evaluator.vm.guarded(|vm| vm.perform(item)));
@@ -310,21 +396,13 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
             }
             self.clear_stacks();
         }
+        outcome.is_ok()
     }
 
     fn clear_stacks(&mut self) {
         // This also ends the abort that a refusal began.
         let _cannot_fail = self.vm.guarded(|_| Ok(()));
         self.vm.clear_stacks();
-    }
-
-    /// Gives the effect of a variable to each slot that will be set from what only the device knows.
-    fn presume_variables(&mut self, tokens: &[Token]) {
-        for slot in reach::assigned_slots(tokens) {
-            if !self.vm.is_bound(slot) {
-                let _cannot_fail = self.vm.define(slot, Value::number(0));
-            }
-        }
     }
 }
 

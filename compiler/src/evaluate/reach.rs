@@ -23,11 +23,35 @@ pub struct Reach {
     may_write_any_mentioned: bool,
     /// `words` shows every definition.
     may_read_any_slot: bool,
+    /// From a `save` to the `restore` that goes back to it, every write matters.
+    pub is_between_save_and_restore: bool,
 }
 
 impl Reach {
+    pub fn of<B: Board>(vm: &Vm<B>, tokens: &[Token]) -> Self {
+        let mut reach = Self::default();
+        reach.add(vm, tokens.iter().copied());
+        reach
+    }
+
+    pub fn mentions(&self, slot: SlotId) -> bool {
+        self.mentioned.contains(&slot)
+    }
+
+    pub fn has_any(&self, words: &[Primitive]) -> bool {
+        words.iter().any(|word| self.mentions(word.slot()))
+    }
+
+    /// Leaves every later use of `slot` to the boot script.
+    pub fn unsettle(&mut self, slot: SlotId) {
+        self.unsettled.insert(slot);
+    }
+
     pub fn conflicts_with(&self, action: Action) -> bool {
         match action {
+            Action::WriteSlot(_) | Action::WriteObject(_) if self.is_between_save_and_restore => {
+                true
+            }
             Action::ReadSlot(slot) => {
                 self.unsettled.contains(&slot)
                     || self.may_write_any_mentioned && self.mentioned.contains(&slot)
@@ -88,28 +112,4 @@ impl Reach {
             _ => {}
         }
     }
-}
-
-/// The slots that `tokens` seem to use as variables, in `'name value def` or `value 'name set`.
-pub fn assigned_slots(tokens: &[Token]) -> impl Iterator<Item = SlotId> {
-    let calls = |token: Option<&Token>, words: [Primitive; 2]| {
-        words.iter().any(|word| token == Some(&Token::Call(word.slot())))
-    };
-    let assigns = move |token: Option<&Token>| calls(token, [Primitive::Def, Primitive::Set]);
-    let is_quote =
-        |token: Option<&Token>| matches!(token, Some(Token::Literal(v)) if v.is(Class::Quote));
-    let assignments = tokens.split_inclusive(move |token| assigns(Some(token)));
-    assignments.filter(move |tokens| assigns(tokens.last())).flat_map(move |tokens| {
-        tokens.iter().enumerate().filter_map(move |(index, token)| {
-            let (before, after) = (tokens[..index].last(), tokens.get(index + 1));
-            let holds_code = is_quote(after) || is_quote(before) && assigns(after);
-            let is_only_read = calls(after, [Primitive::Call, Primitive::Get]);
-            match token {
-                Token::Literal(value) if value.is(Class::Slot) && !holds_code && !is_only_read => {
-                    Some(value.slot_id())
-                }
-                _ => None,
-            }
-        })
-    })
 }

@@ -4,14 +4,13 @@
 //! of the file, so that a variable keeps its value until its definition changes.
 
 use super::fingerprint::{self, Fingerprints};
-use super::manifest::{Ledger, Stamp};
 use super::mirror::Mirror;
+use super::revision::{RECORD, Revision, data_in};
 use super::space::Space;
 use super::stored::{self, HEADER_BYTES, Objects};
 use crate::link::Writer;
 use crate::program::{Contents, Finding, Object, Program, Quote, Slot, lives_in_ram};
 use froth_runtime::object::Token;
-use froth_runtime::primitive::Primitive;
 use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, Kind, SlotId, Value, Width};
 use rustc_hash::FxHashMap;
@@ -31,8 +30,6 @@ pub struct Edit<'a> {
     /// The device's slot of the same name, for each that has one.
     twins: Vec<Option<SlotId>>,
     changes: Vec<(SlotId, Change)>,
-    /// The values that differ from the base layer's, or whose contracts or arities do.
-    stamps: Vec<(SlotId, Stamp)>,
     /// The device's objects that objects of the file stand for.
     shared: FxHashMap<Addr, Addr>,
 }
@@ -52,90 +49,75 @@ pub struct Applied {
     pub objects: Objects,
 }
 
-/// The slots that the program itself may give values, as in `'state [ idle ] def`.
-fn assigned(program: &Program) -> BTreeSet<SlotId> {
-    let assigns = |token: &Token| {
-        [Primitive::Def, Primitive::Set].iter().any(|word| *token == Token::Call(word.slot()))
-    };
-    let bodies = program.objects.keys().map(|&quote| program.tokens(quote));
-    let leads = bodies.flat_map(|tokens| &tokens[..tokens.iter().rposition(assigns).unwrap_or(0)]);
-    let slot = |token: &Token| match token {
-        Token::Literal(value) if value.is(Class::Slot) => Some(value.slot_id()),
-        _ => None,
-    };
-    leads.filter_map(slot).collect()
-}
-
 impl<'a> Edit<'a> {
-    pub fn between(file: &'a Program, base: &Program, mirror: &Mirror, ledger: &Ledger) -> Self {
-        let live = &mirror.program;
+    pub fn between(revision: &'a Revision, mirror: &Mirror) -> Self {
+        let (file, base, live) = (&revision.file, &revision.base, &mirror.program);
         let [in_file, in_base, in_live] = [file, base, live].map(Fingerprints::new);
         let by_name: FxHashMap<_, _> =
             live.slot_ids().map(|id| (&live.slot(id).name, id)).collect();
         let twins: Vec<_> =
             file.slots.iter().map(|slot| by_name.get(&slot.name).copied()).collect();
-        let assigned = assigned(file);
         let blank =
             Slot { value: Value::UNBOUND, ..stored::slot(String::new(), &Default::default()) };
-        let (mut changes, mut stamps, mut shared) = (Vec::new(), Vec::new(), FxHashMap::default());
+        let (mut changes, mut shared) = (Vec::new(), FxHashMap::default());
 
         for (id, &twin) in file.slot_ids().zip(&twins) {
             let new = file.slot(id);
+            if (stored::is_hidden(new) || revision.is_receipt) && new.name != RECORD {
+                continue;
+            }
             let now = twin.map_or(&blank, |twin| live.slot(twin));
             let built = twin.and_then(|twin| base.slots.get(twin.index())).unwrap_or(&blank);
-            let sent = twin.and_then(|twin| ledger.slots.get(&twin)).copied();
+            let was_sent = revision.was_sent(&new.name);
             let is_builtin = |slot: &Slot| slot.flags.intersects(Flags::BUILTIN);
-            let is_mentioned = !is_builtin(new) || !is_builtin(built) || sent.is_some();
+            let is_mentioned = !is_builtin(new) || !is_builtin(built) || was_sent;
 
             let (print, contract) = (in_file.of(new.value), in_file.of_contract(new.contract));
-            let is_as_built = print == in_base.of(built.value);
-            let is_edited = sent.map_or(!is_as_built, |sent| sent != print.stamp());
-            let is_word = !new.value.class().is_data() && !assigned.contains(&id);
+            let is_edited = revision.edited.contains(&id);
+            let is_word = !new.value.class().is_data() && !revision.assigned.contains(&id);
+            let has_its_form = print.form == in_live.of(now.value).form;
             // A contract or an arity that only the device has is not the file's to take away.
             let change = Change {
                 value: match new.value.class() {
                     Class::Unbound => false,
                     _ if new.flags.intersects(Flags::KIND) => false,
-                    _ if is_word => {
-                        print.form != in_live.of(now.value).form
-                            || is_edited && print.data.is_some()
-                    }
+                    _ if is_word => !has_its_form || is_edited && print.data.is_some(),
                     _ => is_edited || now.value.is(Class::Unbound),
                 },
                 contract: contract != in_live.of_contract(now.contract)
-                    && (contract.is_some() || built.contract.is_some() || sent.is_some()),
+                    && (contract.is_some() || built.contract.is_some() || was_sent),
                 arity: new.arity != now.arity
-                    && (new.arity.is_some() || built.arity.is_some() || sent.is_some()),
+                    && (new.arity.is_some() || built.arity.is_some() || was_sent),
             };
             if is_mentioned && change != Change::default() {
                 changes.push((id, change));
             }
 
-            let same_contract = contract == in_base.of_contract(built.contract);
-            if !is_as_built || !same_contract || new.arity != built.arity {
-                stamps.push((id, print.stamp()));
-            }
             // What has been edited back is the base layer's again, with its native code.
+            let same_contract = contract == in_base.of_contract(built.contract);
             shared.extend(new.contract.zip(built.contract).filter(|_| same_contract));
-            if is_as_built && print.data.is_none() && new.value.class().is_object() {
+            let is_kept = !change.value && has_its_form;
+            if print.data.is_some() && is_kept {
+                // Another slot that holds one of these may have been pointed elsewhere since.
+                let pairs = data_in(file, new.value).into_iter().zip(data_in(live, now.value));
+                shared.extend(pairs.filter(|(data, _)| revision.owners[data] == id));
+            }
+            if !new.value.class().is_object() || lives_in_ram(new.value.class()) {
+            } else if print.data.is_none() && print == in_base.of(built.value) {
                 shared.insert(new.value.addr(), built.value.addr());
-            } else if !change.value
-                && new.value.class().is_object()
-                && print.form == in_live.of(now.value).form
-            {
+            } else if is_kept {
                 shared.insert(new.value.addr(), now.value.addr());
             }
         }
-        Self { file, twins, changes, stamps, shared }
+        Self { file, twins, changes, shared }
     }
 
     pub fn is_empty(&self) -> bool {
         self.changes.is_empty()
-            && self.stamps.iter().all(|(slot, _)| self.twins[slot.index()].is_some())
     }
 
     /// The values that the changes bring, but for those that the device has.
-    fn roots(&self) -> impl Iterator<Item = Value> {
+    pub fn roots(&self) -> impl Iterator<Item = Value> {
         self.changes.iter().flat_map(|&(id, change)| {
             let parts = stored::held_by(self.file.slot(id)).zip([change.value, change.contract]);
             parts.filter_map(|(value, changes)| changes.then_some(value))
@@ -146,11 +128,7 @@ impl<'a> Edit<'a> {
         let file = self.file;
         let values = stored::within(&file.objects, self.roots()).into_iter();
         let mentioned = values.filter(|value| value.is(Class::Slot)).map(Value::slot_id);
-        let defined = self
-            .changes
-            .iter()
-            .map(|change| change.0)
-            .chain(self.stamps.iter().map(|stamp| stamp.0));
+        let defined = self.changes.iter().map(|change| change.0);
         let unknown = mentioned.chain(defined).filter(|slot| self.twins[slot.index()].is_none());
         let is_in_flash = |slot: &SlotId| {
             self.twins[slot.index()].is_some_and(|twin| !mirror.records.contains_key(&twin))
@@ -169,11 +147,6 @@ impl<'a> Edit<'a> {
                 .filter(|name| !made.contains(name))
                 .collect(),
         }
-    }
-
-    /// For the ledger. The device has all that this edit [`wants`](Self::wants).
-    pub fn stamps(&self) -> impl Iterator<Item = (SlotId, Stamp)> {
-        self.stamps.iter().map(|&(slot, stamp)| (self.twin(slot), stamp))
     }
 
     fn twin(&self, slot: SlotId) -> SlotId {
@@ -244,7 +217,8 @@ impl<'a> Edit<'a> {
     }
 
     fn is_embedded(&self, object: Value) -> bool {
-        self.file.objects.values().flat_map(stored::parts).any(|part| part.equals(object))
+        let quotes = self.roots().filter(|root| root.is(Class::Quote));
+        quotes.flat_map(|quote| data_in(self.file, quote)).any(|data| data == object.addr())
     }
 }
 

@@ -8,7 +8,7 @@ use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, Kind, Value};
 use rustc_hash::FxHashMap;
 use std::collections::hash_map::Entry;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{Hash, Hasher};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Fingerprint {
@@ -24,8 +24,23 @@ pub struct Fingerprints<'a> {
     objects: FxHashMap<Addr, Fingerprint>,
 }
 
-fn hash(value: impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
+/// FNV-1a. Stamps are saved on devices, and the standard library's hash may change.
+struct Fnv(u64);
+
+impl Hasher for Fnv {
+    fn write(&mut self, bytes: &[u8]) {
+        for &byte in bytes {
+            self.0 = (self.0 ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3);
+        }
+    }
+
+    fn finish(&self) -> u64 {
+        self.0 ^ self.0 >> 32
+    }
+}
+
+pub fn hash(value: impl Hash) -> u64 {
+    let mut hasher = Fnv(0xCBF2_9CE4_8422_2325);
     value.hash(&mut hasher);
     hasher.finish()
 }

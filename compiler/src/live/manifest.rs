@@ -2,19 +2,16 @@
 
 use super::survey::Reader;
 use crate::native::Loop;
-use froth_runtime::value::{Addr, SlotId};
-use std::collections::BTreeMap;
+use froth_runtime::value::Addr;
 use std::ops::Range;
 
 /// A hash of a definition, which is the same in any program.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Stamp(pub u32);
 
-/// The version of the source file that the device has been brought up to.
+/// What the device has run of the source file since it was reset.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Ledger {
-    /// The values that it gives to slots, where it differs from the base layer.
-    pub slots: BTreeMap<SlotId, Stamp>,
     /// The steps of its boot script that have been dealt with.
     pub steps: Vec<Stamp>,
 }
@@ -30,10 +27,8 @@ pub struct Manifest {
 
 impl Manifest {
     pub fn cells(&self) -> Vec<usize> {
-        let Self { ledger: Ledger { slots, steps }, uses, loops } = self;
-        let mut cells = vec![slots.len()];
-        cells.extend(slots.iter().flat_map(|(slot, stamp)| [slot.index(), stamp.0 as usize]));
-        cells.push(steps.len());
+        let Self { ledger: Ledger { steps }, uses, loops } = self;
+        let mut cells = vec![steps.len()];
         cells.extend(steps.iter().map(|stamp| stamp.0 as usize));
         cells.push(uses.len());
         cells.extend(uses.iter().map(|object| object.0));
@@ -47,13 +42,11 @@ impl Manifest {
     pub fn parse(cells: &[usize]) -> Option<Self> {
         let mut cells = Reader(cells);
         let stamp = |cell| Stamp(cell as u32);
-        let slots =
-            cells.counted(|cells| cells.take().map(|[a, b]| (SlotId(a as u16), stamp(b))))?;
         let steps = cells.counted(|cells| cells.take().map(|[cell]| stamp(cell)))?;
         let uses = cells.counted(|cells| cells.take().map(|[cell]| Addr(cell)))?;
         let loops = cells.counted(|cells| {
             cells.take().map(|[a, b, start, end]| (Loop([a, b]), Addr(start)..Addr(end)))
         })?;
-        Some(Self { ledger: Ledger { slots, steps }, uses, loops })
+        Some(Self { ledger: Ledger { steps }, uses, loops })
     }
 }

@@ -12,9 +12,14 @@ mod edit;
 mod fingerprint;
 mod manifest;
 mod mirror;
+mod overlay;
 mod pull;
 mod remote;
+mod replay;
+mod rescue;
+mod revision;
 mod space;
+mod spelling;
 mod steps;
 mod stored;
 mod survey;
@@ -24,15 +29,18 @@ pub use built::{Built, FirmwareError};
 pub(crate) use built::{NOTES_SECTION, notes};
 pub use pull::pull;
 pub use remote::Remote;
+pub use rescue::pull_at_prompt;
+pub(crate) use steps::main_loop;
 pub use update::Shortage;
 
 use crate::diagnostic::Diagnostic;
 use crate::program::Program;
 use crate::source::Source;
 use frothc_targets::Target;
-use manifest::{Ledger, Stamp};
+use manifest::Stamp;
 use mirror::Cache;
-use update::Update;
+use replay::Replay;
+use update::{File, History, Update};
 
 /// Only chips with 32-bit cells run code from RAM.
 const CELL: usize = 4;
@@ -59,6 +67,8 @@ pub enum Error {
     Refused(String),
     #[error("{0}, so nothing was changed")]
     Full(Shortage),
+    #[error("the changes call `{0}`, which is not defined, so they are held back")]
+    Undefined(String),
 }
 
 type Result<T> = std::result::Result<T, Error>;
@@ -95,6 +105,8 @@ pub struct Patcher {
     built: Built,
     /// The size of the arena, should the device have none yet. By default, a third of its free heap.
     pub arena_bytes: Option<usize>,
+    /// Whether an edit that brings a call of an undefined word is refused, for the sake of a running program.
+    pub holds_back_undefined: bool,
     cache: Cache,
     built_steps: Vec<Stamp>,
 }
@@ -103,7 +115,13 @@ impl Patcher {
     pub fn new(built: Built) -> Self {
         let built_steps =
             steps::steps(&built.resident.program).iter().map(|step| step.stamp).collect();
-        Self { built, arena_bytes: None, cache: Cache::default(), built_steps }
+        Self {
+            built,
+            arena_bytes: None,
+            holds_back_undefined: false,
+            cache: Cache::default(),
+            built_steps,
+        }
     }
 
     pub fn target(&self) -> &'static Target {
@@ -128,35 +146,16 @@ impl Patcher {
         source: &Source,
         program: &Program,
     ) -> Result<Outcome> {
-        let (mut outcome, ledger) = self.update(remote, Some(program), None)?;
-        let (mut earlier, mut done) = (ledger.steps.clone(), Vec::new());
-        for step in steps::steps(program) {
-            let known =
-                earlier.iter().position(|&stamp| stamp == step.stamp).map(|at| earlier.remove(at));
-            let has_failed = outcome.diagnostics.iter().any(Diagnostic::is_error);
-            match step.span.filter(|_| known.is_none()) {
-                None => done.push(step.stamp),
-                Some(_) if has_failed => {}
-                Some(span) if step.is_main_loop => outcome.diagnostics.push(
-                    Diagnostic::warning("a patch does not start a main loop")
-                        .with_label(span, "this is new, and was not run")
-                        .with_help("type it at the prompt, or flash the program"),
-                ),
-                Some(span) => match remote.evaluate(&source.text()[span.clone()])? {
-                    Some(refusal) => outcome.diagnostics.push(
-                        Diagnostic::error(Error::Refused(refusal).to_string())
-                            .with_label(span, "it stopped here"),
-                    ),
-                    None => {
-                        outcome.steps_run += 1;
-                        done.push(step.stamp);
-                    }
-                },
-            }
-        }
-        // The steps may have defined words, and the ledger must say that they have run.
+        let order = &revision::order_of_names(source.text());
+        let holds_back_undefined = self.holds_back_undefined;
+        let file = File { program, order, holds_back_undefined, computed: None };
+        let (mut outcome, history) = self.update(remote, Some(file), None)?;
+        let Replay { done, computed } =
+            replay::run(remote, source, program, history, &mut outcome)?;
+        // The steps may have defined words, and the device must remember that they have run.
         if outcome.steps_run > 0 {
-            let (later, _) = self.update(remote, None, Some(&done))?;
+            let receipt = File { computed: Some(&computed), ..file };
+            let (later, _) = self.update(remote, Some(receipt), Some(&done))?;
             outcome.installed = later.installed.or(outcome.installed);
             outcome.shortage = later.shortage;
         }
@@ -174,12 +173,12 @@ impl Patcher {
     fn update(
         &mut self,
         remote: &mut Remote,
-        file: Option<&Program>,
+        file: Option<File>,
         steps: Option<&[Stamp]>,
-    ) -> Result<(Outcome, Ledger)> {
+    ) -> Result<(Outcome, History)> {
         let mut attempts = 1;
         loop {
-            let Self { built, arena_bytes, cache, built_steps } = self;
+            let Self { built, arena_bytes, cache, built_steps, .. } = self;
             let outcome = Update {
                 remote,
                 built,

@@ -4,7 +4,7 @@ use super::CELL;
 use super::remote::bytes_of;
 use crate::program::{Contents, Finding, Object, Quote, Slot};
 use froth_runtime::object::{self, QUOTE_FIELDS, QuoteField, Token};
-use froth_runtime::slot::{BASE_RECORD_CELLS, Field, Flags};
+use froth_runtime::slot::{BASE_RECORD_CELLS, Field, Flags, HIDDEN};
 use froth_runtime::value::{Addr, Class, Kind, Tag, Value, Width};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -90,6 +90,11 @@ pub fn slot(name: String, record: &[usize; BASE_RECORD_CELLS]) -> Slot {
         arity: inputs.checked_sub(1).map(|inputs| (inputs, outputs.checked_sub(1))),
         flags: Flags(field(Field::Flags)),
     }
+}
+
+/// Whether only the system uses it.
+pub fn is_hidden(slot: &Slot) -> bool {
+    slot.name.starts_with(char::from(HIDDEN))
 }
 
 /// The value of a slot, and its contract.

@@ -6,6 +6,7 @@ use super::edit::{Applied, Edit, Wants};
 use super::manifest::{Ledger, Stamp};
 use super::mirror::{Cache, Mirror};
 use super::remote::{Extent, Remote, Request};
+use super::revision::Revision;
 use super::space::Space;
 use super::stored::{self, HEADER_BYTES};
 use super::survey::ArenaSurvey;
@@ -18,6 +19,7 @@ use froth_runtime::patch::wire::Order;
 use froth_runtime::patch::{ASK_THE_PATCH, Arena, LISTED_CELLS, Listed};
 use froth_runtime::slot::{Field, Flags, encode_arity};
 use froth_runtime::value::{Addr, Class, Value};
+use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
 /// An arena smaller than this would hold no patch.
@@ -42,9 +44,27 @@ pub struct Update<'a, 'r> {
     pub arena_bytes: Option<usize>,
     pub built_steps: &'a [Stamp],
     /// The edited program, if there is one.
-    pub file: Option<&'a Program>,
+    pub file: Option<File<'a>>,
     /// What the ledger is to say of the boot script, if that changes.
     pub steps: Option<&'a [Stamp]>,
+}
+
+#[derive(Clone, Copy)]
+pub struct File<'a> {
+    pub program: &'a Program,
+    /// Where its text first defines each name.
+    pub order: &'a FxHashMap<String, usize>,
+    pub holds_back_undefined: bool,
+    /// Once its boot script has been dealt with, the names that the steps which ran gave data to.
+    pub computed: Option<&'a BTreeSet<String>>,
+}
+
+/// What the device had been sent before an update.
+#[derive(Default)]
+pub struct History {
+    pub ledger: Ledger,
+    /// The names to which the file's boot script gives other data than it has had.
+    pub recomputed: BTreeSet<String>,
 }
 
 /// A device that is ready for a patch. The mirror already has the edit.
@@ -72,12 +92,13 @@ fn shortage(mirror: &Mirror, space: &Space, needed: usize) -> Shortage {
 }
 
 impl Update<'_, '_> {
-    pub fn run(mut self) -> Result<(Outcome, Ledger)> {
-        let Some(mut prepared) = self.prepare()? else {
-            return Ok((Outcome::default(), self.first_ledger()));
+    pub fn run(mut self) -> Result<(Outcome, History)> {
+        let mut recomputed = BTreeSet::new();
+        let Some(mut prepared) = self.prepare(&mut recomputed)? else {
+            return Ok((Outcome::default(), History { ledger: self.first_ledger(), recomputed }));
         };
         let Some(mut block) = self.compile(&mut prepared)? else {
-            return Ok((Outcome::default(), prepared.ledger));
+            return Ok((Outcome::default(), History { ledger: prepared.ledger, recomputed }));
         };
         let Prepared { mirror, mut space, applied, ledger, is_news, still_running } = prepared;
 
@@ -99,7 +120,8 @@ impl Update<'_, '_> {
         self.cache.key[1] = patch;
         self.cache.objects.extend(applied.objects);
         self.cache.manifests.insert(patch, block.manifest.clone());
-        let names = applied.changes.iter().map(|&(slot, _)| mirror.program.slot(slot).name.clone());
+        let slots = applied.changes.iter().map(|&(slot, _)| mirror.program.slot(slot));
+        let names = slots.filter(|slot| !stored::is_hidden(slot)).map(|slot| slot.name.clone());
         let outcome = Outcome {
             defined: names.collect(),
             still_running,
@@ -107,21 +129,31 @@ impl Update<'_, '_> {
             shortage: lack,
             ..Outcome::default()
         };
-        Ok((outcome, ledger))
+        Ok((outcome, History { ledger, recomputed }))
     }
 
     fn first_ledger(&self) -> Ledger {
-        Ledger { steps: self.built_steps.to_vec(), ..Ledger::default() }
+        Ledger { steps: self.built_steps.to_vec() }
     }
 
     /// Gets the device an arena, and the names and records that the patch will refer to. None of that
     /// changes what a program does. Gives nothing if the device is as it was built, and is to stay so.
-    fn prepare(&mut self) -> Result<Option<Prepared>> {
+    fn prepare(&mut self, recomputed: &mut BTreeSet<String>) -> Result<Option<Prepared>> {
         let resident = &self.built.resident;
         for _ in 0..ROUNDS {
             let mut mirror = Mirror::take(self.remote, self.built, self.cache)?;
             let old = mirror.ledger.clone().unwrap_or_else(|| self.first_ledger());
-            let edit = self.file.map(|file| Edit::between(file, &resident.program, &mirror, &old));
+            let revision =
+                self.file.map(|file| Revision::new(file, &resident.program, &mirror.program));
+            let edit = revision.as_ref().map(|revision| Edit::between(revision, &mirror));
+            if let (Some(revision), Some(edit), Some(file)) = (&revision, &edit, self.file) {
+                recomputed.clone_from(&revision.recomputed);
+                if file.holds_back_undefined
+                    && let Some(name) = revision.new_undefined(edit.roots(), &mirror.program)
+                {
+                    return Err(Error::Undefined(name.to_owned()));
+                }
+            }
             let wants = edit.as_ref().map_or_else(Wants::default, |edit| edit.wants(&mirror));
             let Some(arena) = &mirror.survey.arena else {
                 if edit.is_none_or(|edit| edit.is_empty())
@@ -144,7 +176,6 @@ impl Update<'_, '_> {
                 let before = space.clone();
                 applied = (edit.apply(&mut mirror, &mut space))
                     .map_err(|needed| Error::Full(shortage(&mirror, &before, needed)))?;
-                ledger.slots = edit.stamps().collect();
             }
             if let Some(steps) = self.steps {
                 ledger.steps = steps.to_vec();
@@ -306,7 +337,7 @@ fn words_in_loops(mirror: &Mirror) -> BTreeSet<String> {
 fn installed(mirror: &Mirror, space: &Space, block: &Block) -> Installed {
     let quotes: BTreeSet<_> =
         block.units.iter().filter(|unit| !unit.is_variant).map(|unit| unit.quote).collect();
-    let slots = mirror.program.slots.iter();
+    let slots = mirror.program.slots.iter().filter(|slot| !stored::is_hidden(slot));
     let words =
         slots.filter(|slot| slot.value.is(Class::Quote) && quotes.contains(&slot.value.addr()));
     let arena_bytes = arena_size(arena_of(mirror));

@@ -1,5 +1,7 @@
 //! Cuts a program down to what its boot script and `autorun` can reach.
 
+use crate::evaluate::assignment::{assignments, assigns_blindly};
+use crate::evaluate::witness::whole_step;
 use crate::program::{self, Contents, Object, Program, Quote, Slot};
 use froth_runtime::object::{self, Token};
 use froth_runtime::primitive::Primitive;
@@ -38,29 +40,74 @@ impl Reach {
     }
 }
 
-/// The steps that run at power-on. `autorun` becomes the last of them.
-fn steps(program: &Program) -> Vec<Quote> {
-    let quote = |&step: &Addr| match program.contents(step) {
-        Some(Contents::Quote(quote)) => Some(quote.clone()),
+/// The program with `autorun` as the last step of its boot script, if it may be defined by then.
+fn with_autorun(program: &Program) -> Program {
+    use Primitive::*;
+    let mut program = program.clone();
+    let Some(autorun) = program.find("autorun") else { return program };
+    let is_bound = !program.slot(autorun).value.is(Class::Unbound);
+    let name = Token::Literal(Value::slot(autorun));
+    let steps = program.boot_script.iter().map(|&step| Value::object(Class::Quote, step));
+    let reach = Reach::of(&program, steps);
+    let defines = |&quote: &Addr| {
+        assignments(program.tokens(quote)).iter().any(|found| found.slot == autorun)
+    };
+    let is_named = |&quote: &Addr| program.tokens(quote).contains(&name);
+    let may_be_bound = reach.objects.iter().any(defines)
+        || reach.has(Save)
+        || reach.objects.iter().any(is_named)
+            && reach.objects.iter().any(|&quote| assigns_blindly(program.tokens(quote)));
+    let mut add = |tokens: &[Token]| {
+        let quote = Quote { tokens: tokens.to_vec(), ..Quote::default() };
+        // The address only has to be new, since every object is placed again.
+        let at = program.objects.keys().next_back().map_or(Addr(1), |&last| last + 1);
+        program.objects.insert(at, Object { note: 0, contents: Contents::Quote(quote) });
+        at
+    };
+    let step = if is_bound {
+        add(&[Token::Call(autorun)])
+    } else if may_be_bound {
+        // `[ 'autorun get 0 = 0 and throw ] catch [ ] 'autorun choose call`, in primitives alone.
+        let (call, zero) =
+            (|word: Primitive| Token::Call(word.slot()), Token::Literal(Value::number(0)));
+        let probe = add(&[name, call(Get), zero, call(Equal), zero, call(And), call(Throw)]);
+        let [probe, nothing] =
+            [probe, add(&[])].map(|at| Token::Literal(Value::object(Class::Quote, at)));
+        add(&[probe, call(Catch), nothing, name, call(Choose), call(Call)])
+    } else {
+        return program;
+    };
+    program.boot_script.push(step);
+    program
+}
+
+/// The steps that run at power-on, and their notes. Witnesses serve only a program that saves.
+fn steps(program: &Program, one_step: bool) -> Vec<(u8, Quote)> {
+    let roots = program.boot_script.iter().map(|&step| Value::object(Class::Quote, step));
+    let has_witnesses = !one_step && Reach::of(program, roots).has(Primitive::Save);
+    let step = |at: &Addr| match &program.objects[at] {
+        Object { note, contents: Contents::Quote(quote) } if has_witnesses => {
+            Some((*note, quote.clone()))
+        }
+        Object { contents: Contents::Quote(quote), .. } => {
+            Some((0, Quote { tokens: whole_step(program, *at), ..quote.clone() }))
+        }
         _ => None,
     };
-    let mut steps: Vec<Quote> = program.boot_script.iter().filter_map(quote).collect();
-    let autorun = program.find("autorun").map(|slot| vec![Token::Call(slot)]);
-    steps.extend(autorun.map(|tokens| Quote { tokens, ..Quote::default() }));
-    steps
+    let steps: Vec<_> = program.boot_script.iter().filter_map(step).collect();
+    let ([(_, first), _, ..], true) = (&steps[..], one_step) else { return steps };
+    let end = steps.iter().filter_map(|(_, step)| Some(step.span.clone()?.end)).max();
+    let span = first.span.clone().zip(end).map(|(first, end)| first.start..end);
+    let tokens = steps.iter().flat_map(|(_, step)| step.tokens.clone()).collect();
+    vec![(0, Quote { tokens, span, ..Quote::default() })]
 }
 
 /// The program without what it cannot reach, its objects in flash laid out from `flash`.
 /// With `one_step`, its boot script is a single quotation.
 pub fn trim(program: &Program, flash: Addr, one_step: bool) -> Program {
-    let mut steps = steps(program);
-    if one_step && let (Some(first), true) = (steps.first(), steps.len() > 1) {
-        let end = steps.iter().filter_map(|step| Some(step.span.clone()?.end)).max();
-        let span = first.span.clone().zip(end).map(|(first, end)| first.start..end);
-        let tokens = steps.iter().flat_map(|step| step.tokens.clone()).collect();
-        steps = vec![Quote { tokens, span, ..Quote::default() }];
-    }
-    let roots = steps.iter().flat_map(|step| &step.tokens).map(|token| token.as_value());
+    let program = &with_autorun(program);
+    let steps = steps(program, one_step);
+    let roots = steps.iter().flat_map(|(_, step)| &step.tokens).map(|token| token.as_value());
     let mut reach = Reach::of(program, roots);
     let keeps_signatures = reach.has(Primitive::See);
     let signature = |at: &Addr| match program.contents(*at) {
@@ -87,8 +134,8 @@ pub fn trim(program: &Program, flash: Addr, one_step: bool) -> Program {
 
     let renamed = |(old, &new): (&Addr, &Addr)| (new, renaming.object(&program.objects[old]));
     let mut objects: BTreeMap<Addr, Object> = renaming.addresses.iter().map(renamed).collect();
-    let mut add = |step| {
-        let step = renaming.object(&Object { note: 0, contents: Contents::Quote(step) });
+    let mut add = |(note, step)| {
+        let step = renaming.object(&Object { note, contents: Contents::Quote(step) });
         let address = place(&step.contents);
         objects.insert(address, step);
         address

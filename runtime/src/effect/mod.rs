@@ -49,7 +49,11 @@ impl Effect {
 /// What is known of a quotation by itself.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Outcome {
-    Returns(Effect),
+    /// It has this effect, or would if its `endless` loop ended.
+    Keeps {
+        effect: Effect,
+        endless: bool,
+    },
     Throws,
     /// It depends on what the caller passes, or on a word that is not known yet.
     Depends,
@@ -57,12 +61,15 @@ pub(crate) enum Outcome {
 
 impl Outcome {
     const LARGEST: usize = 126;
+    const ENDLESS: usize = 1 << 14;
 
     /// A cell that is never zero.
     fn encode(self) -> usize {
         match self {
-            Self::Returns(Effect { inputs, outputs }) if inputs.max(outputs) <= Self::LARGEST => {
-                (inputs + 1) << 7 | outputs
+            Self::Keeps { effect: Effect { inputs, outputs }, endless }
+                if inputs.max(outputs) <= Self::LARGEST =>
+            {
+                (inputs + 1) << 7 | outputs | if endless { Self::ENDLESS } else { 0 }
             }
             Self::Throws => 2,
             _ => 1,
@@ -74,7 +81,10 @@ impl Outcome {
             0 => return None,
             1 => Self::Depends,
             2 => Self::Throws,
-            _ => Self::Returns(Effect { inputs: (cell >> 7) - 1, outputs: cell & 0x7F }),
+            _ => Self::Keeps {
+                effect: Effect { inputs: (cell >> 7 & 0x7F) - 1, outputs: cell & 0x7F },
+                endless: cell & Self::ENDLESS != 0,
+            },
         })
     }
 }
@@ -110,6 +120,17 @@ impl Inference {
     /// The change in depth, unless that is unknown or the body always throws.
     pub fn net(&self) -> Option<isize> {
         self.model.as_ref().filter(|model| !model.thrown).map(|model| model.data.height)
+    }
+
+    /// Whether the body never gets past a loop, and so fits any signature.
+    pub fn is_endless(&self) -> bool {
+        self.model.as_ref().is_some_and(|model| model.endless)
+    }
+
+    /// The effect that the body has shown so far.
+    pub fn effect(&self) -> Effect {
+        let inputs = self.inputs().unwrap_or(0);
+        Effect { inputs, outputs: inputs.saturating_add_signed(self.net().unwrap_or(0)) }
     }
 
     pub fn outcome(&self) -> Outcome {

@@ -97,12 +97,16 @@ impl<const N: usize> ModelStack<N> {
 pub(super) struct Model {
     /// Whether every path to here has thrown.
     pub thrown: bool,
+    /// Whether every path to here has met a loop that never ends. Depths are still followed, since
+    /// a later definition may let it end.
+    pub endless: bool,
     pub data: ModelStack<WINDOW>,
     pub aux: ModelStack<AUX_WINDOW>,
 }
 
 impl Model {
-    pub const EMPTY: Self = Self { data: ModelStack::EMPTY, aux: ModelStack::EMPTY, thrown: false };
+    pub const EMPTY: Self =
+        Self { data: ModelStack::EMPTY, aux: ModelStack::EMPTY, thrown: false, endless: false };
 
     /// Joins two paths. Fails if both get here, at different depths.
     pub fn join(&mut self, other: &Self) -> Option<()> {
@@ -111,6 +115,7 @@ impl Model {
             *self = *other;
         } else if !other.thrown {
             (self.data.height == other.data.height).then_some(())?;
+            self.endless &= other.endless;
             self.data.meet(&other.data);
             self.aux.meet(&other.aux);
         }
@@ -128,10 +133,8 @@ impl Model {
             Outcome::Depends
         } else {
             let inputs = self.data.lowest.unsigned_abs();
-            Outcome::Returns(Effect {
-                inputs,
-                outputs: self.data.height.abs_diff(self.data.lowest),
-            })
+            let effect = Effect { inputs, outputs: self.data.height.abs_diff(self.data.lowest) };
+            Outcome::Keeps { effect, endless: self.endless }
         }
     }
 }

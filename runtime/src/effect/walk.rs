@@ -5,6 +5,7 @@ use super::{Effect, Inference, Outcome};
 use crate::board::Board;
 use crate::object::{QuoteField, Token};
 use crate::primitive::Primitive;
+use crate::slot::Flags;
 use crate::value::{Addr, Class, SlotId};
 use crate::vm::Vm;
 
@@ -77,6 +78,8 @@ impl<B: Board> Walk<'_, B> {
             Effect { inputs, outputs }
         } else if let Some(recursive) = enclosing.find(|scope| scope.slot == slot) {
             self.trusted = self.trusted.min(recursive.level);
+            // If every path leads back to where it began, none returns.
+            model.endless = true;
             recursive.declared?
         } else {
             match value.class() {
@@ -88,11 +91,22 @@ impl<B: Board> Walk<'_, B> {
                     }
                     None => return self.primitive(model, Primitive::from_bits(value.bits)?, scope),
                 },
+                // `true` is as good as a literal, where a variable that holds -1 is not.
+                Class::Number
+                    if value.bits == Vm::<B>::WIDTH.flag(true) && self.is_built_in(slot) =>
+                {
+                    model.data.push(Known::One(Literal(value, scope.level)));
+                    return Some(());
+                }
                 _ => Effect { inputs: 0, outputs: 1 },
             }
         };
         model.data.apply(effect);
         Some(())
+    }
+
+    fn is_built_in(&self, slot: SlotId) -> bool {
+        self.vm.has_flag(slot, Flags::BUILTIN)
     }
 
     #[inline(never)]
@@ -113,7 +127,10 @@ impl<B: Board> Walk<'_, B> {
         let is_shuffle = self.vm.token(quote, self.vm.length(quote).min(2))
             == Some(Token::Call(Primitive::Perm.slot()));
         match outcome {
-            Outcome::Returns(effect) if !takes_code(effect.inputs) || tired && !is_shuffle => {
+            Outcome::Keeps { effect, endless }
+                if !takes_code(effect.inputs) || tired && !is_shuffle =>
+            {
+                model.endless |= endless;
                 model.data.apply(effect);
             }
             Outcome::Throws => model.thrown = true,
@@ -172,16 +189,18 @@ impl<B: Board> Walk<'_, B> {
         scope: &Scope,
     ) -> Option<()> {
         loop {
-            let mut after = *model;
+            let (mut after, mut is_endless) = (*model, false);
             if let Some(condition) = condition {
                 self.call(&mut after, condition, scope)?;
-                after.data.pop();
+                let flag = after.data.pop().of_class(Class::Number);
+                is_endless = after.endless || flag.is_some_and(|flag| flag.bits != 0);
                 model.join(&after)?;
             }
             self.call(&mut after, body, scope)?;
             let before = model.data.known;
             model.join(&after)?;
             if before == model.data.known {
+                model.endless |= is_endless;
                 return Some(());
             }
         }

@@ -22,7 +22,7 @@ use crate::value::{Addr, Class, Kind, SlotId, Value};
 use crate::vm::Vm;
 
 /// What `#profile` accepts, with or without `FROTH-`.
-pub const PROFILES: [&str; 12] = [
+pub const PROFILES: [&str; 13] = [
     "Core",
     "Base",
     "Named",
@@ -35,6 +35,7 @@ pub const PROFILES: [&str; 12] = [
     "REPL",
     "Perf",
     "Interactive",
+    "Snapshot",
 ];
 
 const fn profile_index(name: &str) -> usize {
@@ -188,6 +189,13 @@ impl<B: Board> Vm<B> {
             start += scan.length;
         }
         Ok(())
+    }
+
+    /// Passes the switches such as `desugar off` that `lexer` is at, for a reader with no console.
+    pub fn skip_switches(&mut self, lexer: &mut Lexer) {
+        let modes = self.state.console.modes;
+        while self.take_switch(lexer) {}
+        self.state.console.modes = modes;
     }
 
     pub fn perform(&mut self, item: Item) -> Result {

@@ -4,7 +4,7 @@ use super::lexer::{Lexeme, Lexer};
 use super::{Survey, body_length};
 use crate::board::Board;
 use crate::effect::{Effect, Inference, Outcome};
-use crate::error::{Reason, Result, Span};
+use crate::error::{Error, Reason, Result, Span};
 use crate::object::{FRAME, QuoteField, Spelling, Token};
 use crate::part::Part;
 use crate::primitive::Primitive;
@@ -137,17 +137,22 @@ impl<B: Board> Vm<B> {
             return Err(self.fail_at(Reason::FrameTooDeep, head));
         }
         let mentions = self.count_mentions(signature, lexer)?;
+        let mut plain = None;
         if mentions == 0 {
             let (body, heap_top) = (lexer.clone(), self.state.heap_top);
             let quote = self.read_quote(lexer)?;
             let inference = self.infer_definition(slot, Some(declared), quote);
             if inference.net().is_none_or(|net| net == declared.net()) {
                 return Ok((quote, inference.outcome()));
+            } else if inference.is_endless() {
+                return Ok((quote, Outcome::Keeps { effect: declared, endless: true }));
             }
+            plain = Some(inference.effect());
             (*lexer, self.state.heap_top) = (body, heap_top);
         }
         let quote = self.allocate(Class::Quote, body_length(lexer) + 2 * mentions + 3, FRAME)?;
         let mut frame = Frame { quote, length: 0, inference: Inference::new(slot, Some(declared)) };
+        let mut hidden = None;
         loop {
             let mut ahead = lexer.clone();
             let (lexeme, span) = ahead.significant().unwrap_or((Lexeme::Semicolon, head));
@@ -156,6 +161,8 @@ impl<B: Board> Vm<B> {
                 .position(|name| matches!(lexeme, Lexeme::Word) && name == span.of(lexer.text));
             if let Some(input) = input {
                 *lexer = ahead;
+                let word = self.find(span.of(lexer.text));
+                hidden = hidden.or(word.filter(|&word| self.value(word).class() > Class::Unbound));
                 let depth = declared.inputs - 1 - input + frame.inference.height();
                 if depth >= MAX_FRAME {
                     return Err(self.fail_at(Reason::FrameTooDeep, span));
@@ -172,12 +179,16 @@ impl<B: Board> Vm<B> {
             match frame.inference.inputs() {
                 None => return Err(self.fail_at(Reason::UnknownEffect, span)),
                 Some(0) => {}
-                Some(_) if mentions == 0 => return Err(self.fail_at(Reason::FrameOutputs, head)),
+                Some(_) if let Some(found) = plain => {
+                    return Err(self.misfit(head, found, declared, None));
+                }
                 Some(_) => return Err(self.fail_at(Reason::FrameUnderflow, span)),
             }
         }
-        if frame.inference.net().is_some_and(|net| net != declared.outputs as isize) {
-            return Err(self.fail_at(Reason::FrameOutputs, head));
+        let endless = frame.inference.is_endless();
+        if frame.inference.net().is_some_and(|net| net != declared.outputs as isize) && !endless {
+            let framed = Effect { inputs: declared.inputs, outputs: frame.inference.height() };
+            return Err(self.misfit(head, plain.unwrap_or(framed), declared, hidden));
         }
         self.append_perm(
             &mut frame,
@@ -186,7 +197,45 @@ impl<B: Board> Vm<B> {
             declared.outputs,
         )?;
         let returns = frame.inference.net().is_some();
-        Ok((quote, if returns { Outcome::Returns(declared) } else { Outcome::Throws }))
+        Ok((
+            quote,
+            if returns { Outcome::Keeps { effect: declared, endless } } else { Outcome::Throws },
+        ))
+    }
+
+    /// The error for a body that does not fit its signature. `hidden` is a word that it may have
+    /// meant, where it got the input of that name.
+    #[inline(never)]
+    fn misfit(
+        &mut self,
+        head: Span,
+        found: Effect,
+        declared: Effect,
+        hidden: Option<SlotId>,
+    ) -> Error {
+        // The argument cells are free until the error has been printed.
+        let counts = [found.inputs, found.outputs, declared.inputs, declared.outputs];
+        for (index, count) in counts.into_iter().enumerate() {
+            self.board.store(Self::argument(index), count);
+        }
+        let error = self.fail_at(Reason::FrameOutputs, head);
+        self.state.detail.word = hidden;
+        error
+    }
+
+    /// Prints what [`misfit`](Self::misfit) noted.
+    pub(crate) fn put_misfit(&mut self) {
+        let mut index = 0;
+        while let Some(text) = text_at!(&[": found ( ", " -- ", " ), declared ( ", " -- "], index) {
+            self.put_text(text);
+            self.put_unsigned(self.board.load(Self::argument(index)));
+            index += 1;
+        }
+        self.put_text(text!(" )"));
+        if let Some(word) = self.state.detail.word {
+            self.put_text(text!("; the input hides the word "));
+            self.put_name(word);
+        }
     }
 
     /// Counts the uses of input names in a body, and refuses those that cannot work.

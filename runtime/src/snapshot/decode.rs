@@ -5,16 +5,19 @@ use super::format::{
     END, LEAD_SHIFT, LONG_OPERAND, Stamp, change, class_of, has_note, is_mutable, kind, lead,
     special,
 };
+use super::lodging::Lodging;
 use super::storage::Offset;
 use crate::board::Board;
 use crate::error::{Error, Result};
 use crate::image::Header;
-use crate::object::{QuoteField, Spelling, Token};
-use crate::slot::{Flags, MAX_NAME};
+use crate::object::{HEADER_CELLS, QuoteField, Spelling, Token, payload_size};
+use crate::slot::{Flags, MAX_NAME, RECORD_CELLS};
 use crate::value::{Addr, Class, Kind, SlotId, Value, Width};
 use crate::vm::Vm;
 
 const MALFORMED: Error = Error::SNAP_FORMAT;
+/// What ends a comparison.
+const DIFFERENT: Error = Error::SNAP_NONE;
 /// The depths in a pattern are bytes.
 const WIDEST_WINDOW: usize = 256;
 /// A name passes through the machine stack, of which a 16-bit chip has little.
@@ -33,6 +36,8 @@ struct Decoder<'a, B> {
     last: Addr,
     anchor: Addr,
     nesting: usize,
+    /// Whether it only finds out if the heap has the saved objects already.
+    compares: bool,
     warned: bool,
 }
 
@@ -42,11 +47,81 @@ impl<B: Board> Vm<B> {
         Width::Bits32 => MAX_NAME,
     };
 
-    /// Lays a snapshot over the base layer. A failure leaves part of it there.
-    pub(super) fn read_overlay(&mut self, bank: &Bank) -> Result {
-        let first = self.next_allocation();
-        let mut decoder = Decoder {
-            vm: self,
+    /// Lays a snapshot over the base layer. A failure leaves part of it there. `copy` is where the
+    /// heap has its objects already, if it does.
+    pub(super) fn read_overlay(&mut self, bank: &Bank, copy: Option<Addr>) -> Result {
+        let first = copy.unwrap_or(self.next_allocation());
+        let mut decoder = Decoder::new(self, bank, first);
+        let (outcome, mut warned) = (decoder.overlay(copy.is_some()), decoder.warned);
+        let outcome = outcome.and_then(|()| self.reconcile_overlay(first, &mut warned));
+        if warned {
+            self.put(b'\n');
+        }
+        self.state.restored = first;
+        outcome
+    }
+
+    /// Where the objects from `first` on end, if they are those of the snapshot in all but the
+    /// contents of buffers and arrays.
+    pub(super) fn end_of_copy(&mut self, bank: &Bank, first: Addr) -> Option<Addr> {
+        let (top, next_kind) = (self.state.heap_top, self.state.next_kind);
+        let mut decoder = Decoder { compares: true, ..Decoder::new(self, bank, first) };
+        let last = decoder.objects(true).ok().and(decoder.last.non_null());
+        (self.state.heap_top, self.state.next_kind) = (top, next_kind);
+        last.map(|last| self.next_object(last) - HEADER_CELLS * Self::CELL)
+    }
+
+    /// Whether its objects and names will fit, once all but the heap up to `in_use` is forgotten.
+    pub(super) fn has_room_for(&mut self, bank: &Bank, in_use: Option<Addr>) -> Result<bool> {
+        const fn record<B: Board>(name: usize) -> usize {
+            RECORD_CELLS * Vm::<B>::CELL + name.next_multiple_of(Vm::<B>::CELL)
+        }
+        let mut room = Some(B::LAYOUT.ram_end.since(self.state.heap_start));
+        let mut take = |bytes| room = room.and_then(|room| room.checked_sub(bytes));
+        let (mut slots, built) = (self.state.slot_count, self.header(Header::SlotCount));
+        if let Some(end) = in_use {
+            take(end.since(self.state.heap_start) + B::LAYOUT.ram_end.since(self.state.heap_end));
+        } else {
+            let variables = self.slots().filter(|&slot| self.has_flag(slot, Flags::VARIABLE));
+            variables.for_each(|slot| take(record::<B>(0) * usize::from(slot.index() < built)));
+            slots = built;
+        }
+        let (mut decoder, mut count, kept) = (Decoder::new(self, bank, Addr::NULL), 0, slots);
+        while let Some(name) = decoder.next_name(&mut count) {
+            if decoder.find(name).is_none_or(|slot| slot.index() >= kept) {
+                take(record::<B>(1 + usize::from(decoder.vm.stored(name))));
+                slots += 1;
+            }
+        }
+        decoder.byte();
+        while let Some((class, length, _)) = decoder.shape()? {
+            take(HEADER_CELLS * Self::CELL);
+            take(payload_size(Self::WIDTH, class, length).unwrap_or(usize::MAX));
+        }
+        Ok(room.is_some() && slots <= self.state.slot_capacity)
+    }
+
+    fn next_allocation(&self) -> Addr {
+        self.state.heap_top + self.first_in_heap().since(self.state.heap_start)
+    }
+
+    /// Finds the slot whose name is stored at `at`, after its length, or if `makes` makes it.
+    #[inline(never)]
+    fn slot_stored<const LONGEST: usize>(&mut self, at: Offset, makes: bool) -> Result<SlotId> {
+        let mut buffer = [0; LONGEST];
+        let name = buffer.get_mut(..self.stored(at) as usize).ok_or(MALFORMED)?;
+        for (index, byte) in name.iter_mut().enumerate() {
+            *byte = self.stored(at.plus(1 + index));
+        }
+        if makes { self.intern(name) } else { self.find(name).ok_or(Error::UNDEF) }
+    }
+}
+
+impl<'a, B: Board> Decoder<'a, B> {
+    #[inline(never)]
+    fn new(vm: &'a mut Vm<B>, bank: &Bank, first: Addr) -> Self {
+        Self {
+            vm,
             at: bank.body(),
             end: bank.body().plus(bank.length),
             names: bank.body(),
@@ -55,38 +130,28 @@ impl<B: Board> Vm<B> {
             last: Addr::NULL,
             anchor: first,
             nesting: 0,
+            compares: false,
             warned: false,
-        };
-        let outcome = decoder.overlay();
-        if decoder.warned {
-            self.put(b'\n');
         }
-        outcome
     }
 
-    fn next_allocation(&self) -> Addr {
-        self.state.heap_top + self.first_in_heap().since(self.state.heap_start)
-    }
-
-    /// Finds or makes the slot whose name is stored at `at`, after its length.
+    /// Reads all that comes before the slots.
     #[inline(never)]
-    fn intern_stored<const LONGEST: usize>(&mut self, at: Offset) -> Result<SlotId> {
-        let mut buffer = [0; LONGEST];
-        let name = buffer.get_mut(..self.stored(at) as usize).ok_or(MALFORMED)?;
-        for (index, byte) in name.iter_mut().enumerate() {
-            *byte = self.stored(at.plus(1 + index));
-        }
-        self.intern(name)
-    }
-}
-
-impl<B: Board> Decoder<'_, B> {
-    fn overlay(&mut self) -> Result {
+    fn objects(&mut self, are_allocated: bool) -> Result {
         self.intern_names()?;
         let next_kind = self.byte().checked_add(self.vm.first_made_kind());
         self.vm.state.next_kind = Kind(next_kind.ok_or(Error::HEAP)?);
+        let mut next = self.first;
         while let Some((class, length, note)) = self.shape()? {
-            self.last = self.vm.allocate(class, length, note)?;
+            if !are_allocated {
+                self.vm.allocate(class, length, note)?;
+            } else if !self.vm.is_in_heap(next)
+                || (self.vm.class_of_object(next), self.vm.length(next)) != (class, length)
+                || has_note(class) && self.vm.note(next) != note
+            {
+                return Err(DIFFERENT);
+            }
+            (self.last, next) = (next, self.vm.next_object(next));
         }
         while let Some((class, length, _)) = self.shape()? {
             self.base_data(class, length)?;
@@ -95,6 +160,11 @@ impl<B: Board> Decoder<'_, B> {
             self.contents(self.vm.class_of_object(self.anchor), self.anchor)?;
             self.anchor = self.vm.next_object(self.anchor);
         }
+        Ok(())
+    }
+
+    fn overlay(&mut self, is_allocated: bool) -> Result {
+        self.objects(is_allocated)?;
         self.anchor = self.first;
         loop {
             match self.item() {
@@ -144,11 +214,19 @@ impl<B: Board> Decoder<'_, B> {
         (self.at < self.end).then_some(name)
     }
 
-    fn intern(&mut self, name: Offset) -> Result<SlotId> {
+    fn look_up(&mut self, name: Offset, makes: bool) -> Result<SlotId> {
         match Vm::<B>::WIDTH {
-            Width::Bits16 => self.vm.intern_stored::<LONGEST_NAME_AT_16_BITS>(name),
-            Width::Bits32 => self.vm.intern_stored::<MAX_NAME>(name),
+            Width::Bits16 => self.vm.slot_stored::<LONGEST_NAME_AT_16_BITS>(name, makes),
+            Width::Bits32 => self.vm.slot_stored::<MAX_NAME>(name, makes),
         }
+    }
+
+    fn find(&mut self, name: Offset) -> Option<SlotId> {
+        self.look_up(name, false).ok()
+    }
+
+    fn intern(&mut self, name: Offset) -> Result<SlotId> {
+        self.look_up(name, !self.compares)
     }
 
     fn intern_names(&mut self) -> Result {
@@ -194,8 +272,13 @@ impl<B: Board> Decoder<'_, B> {
     fn contents(&mut self, class: Class, object: Addr) -> Result {
         let suits = object != Addr::NULL && self.vm.class_of_object(object) == class;
         let room = if suits { self.vm.length(object) } else { 0 };
+        // The copy of a constant is a new object, even in a comparison.
+        let compares = self.compares && self.nesting == 0;
         if class == Class::Quote {
             let signature = self.optional(Class::String)?;
+            if compares && signature.0 != self.vm.quote_field(object, QuoteField::Signature) {
+                return Err(DIFFERENT);
+            }
             self.vm.set_quote_field(object, QuoteField::Signature, signature.0);
             // The fast path trusts that a name is `n pattern perm`, with a small n.
             let (mut has_window, mut is_forged_name) = (false, false);
@@ -209,6 +292,9 @@ impl<B: Board> Decoder<'_, B> {
                     && value.is(Class::Pattern)
                     && self.vm.note(value.addr()) >= Spelling::Name(0).note();
                 has_window = value.is(Class::Number) && value.bits <= WIDEST_WINDOW;
+                if compares && self.vm.token(object, index) != Some(token) {
+                    return Err(DIFFERENT);
+                }
                 self.vm.set_token(object, index, token);
             }
             return Ok(());
@@ -223,7 +309,10 @@ impl<B: Board> Decoder<'_, B> {
                 _ => self.byte() as usize,
             };
             match class {
-                _ if index >= room => {}
+                _ if index >= room || compares && is_mutable(class) => {}
+                _ if compares && self.vm.byte(object, index) != element as u8 => {
+                    return Err(DIFFERENT);
+                }
                 Class::Array => self.vm.board.store(object + index * Vm::<B>::CELL, element),
                 _ => self.vm.board.store_byte(object + index, element as u8),
             }
@@ -233,28 +322,49 @@ impl<B: Board> Decoder<'_, B> {
 
     /// Puts back the contents of a buffer or array of the base layer.
     fn base_data(&mut self, class: Class, length: usize) -> Result {
-        let ((_, key), stamp) = (self.item(), Stamp(self.number()));
-        let mut data = self.find_data(key)?;
+        let (lead, key) = self.item();
+        let is_lodged = (lead, key) == (lead::SPECIAL, special::LODGED);
+        let (mut data, holder) = if is_lodged {
+            self.lodger()?
+        } else {
+            (self.find_data(key)?, (key % 2 == 0).then(|| self.slot(key / 2)).transpose()?)
+        };
+        let stamp = Stamp(self.number());
         if !is_mutable(class) {
             return Err(MALFORMED);
         }
         let changed = (0..self.vm.header(Header::RamObjectCount)).any(|index| {
             self.vm.base_data(index) == data && self.vm.compare_base_data(index).1 != stamp
         });
-        if key % 2 == 0 {
-            let owner = self.slot(key / 2)?;
-            if !self.vm.is_bound(owner) {
+        let is_lost = data == Addr::NULL || self.vm.class_of_object(data) != class;
+        match holder {
+            _ if self.compares => data = Addr::NULL,
+            Some(owner) if !is_lodged && !self.vm.is_bound(owner) => {
                 // This firmware no longer has it, so it joins the overlay.
                 data = self.vm.allocate(class, length, 0)?;
                 self.vm.define(owner, Value::object(class, data))?;
-            } else if changed || data == Addr::NULL {
-                self.warn(owner);
             }
-        } else if changed {
-            // With no name to go by, it may be another one altogether.
-            data = Addr::NULL;
+            Some(owner) if !(is_lodged && is_lost) => {
+                if changed || is_lost {
+                    self.vm.warn_of_hiding(owner, &mut self.warned);
+                }
+            }
+            // With no name to go by, one that has changed may be another altogether.
+            _ if changed || is_lost => {
+                (data, self.warned) = (Addr::NULL, false);
+                self.vm.warn_of_dropping(holder);
+            }
+            _ => {}
         }
         self.contents(class, data)
+    }
+
+    /// The buffer or array whose lodging comes next, or null, and its holder.
+    #[inline(never)]
+    fn lodger(&mut self) -> Result<(Addr, Option<SlotId>)> {
+        let (holder, place, count) = (self.number(), self.number(), self.number());
+        let holder = holder.checked_sub(1).map(|number| self.slot(number)).transpose()?;
+        Ok((self.vm.lodger(Lodging { holder, place, count }), holder))
     }
 
     /// The buffer or array that has this key, or null.
@@ -285,7 +395,7 @@ impl<B: Board> Decoder<'_, B> {
                 self.at = start;
                 self.value()?
             };
-            if self.overrides(slot, stamp, value) {
+            if self.overrides(slot, stamp, value)? {
                 self.vm.define(slot, value)?;
                 self.vm.set_flag(slot, Flags::KIND, names_kind)?;
             }
@@ -304,27 +414,17 @@ impl<B: Board> Decoder<'_, B> {
 
     /// Whether a saved value takes the place of the base layer's. It does unless the firmware has
     /// since been rebuilt with that very value, whose native code is then kept.
-    fn overrides(&mut self, slot: SlotId, saved_over: Stamp, value: Value) -> bool {
+    fn overrides(&mut self, slot: SlotId, saved_over: Stamp, value: Value) -> Result<bool> {
         let stamp = self.vm.base_stamp(slot);
         if stamp == saved_over || stamp == Stamp::UNBOUND {
-            return true;
+            return Ok(true);
         }
         let built = self.vm.fingerprint(self.vm.base_value(slot));
         let differs = built.is_none() || built != self.vm.fingerprint(value);
         if differs {
-            self.warn(slot);
+            self.vm.set_flag(slot, Flags::OVERRULED, true)?;
         }
-        differs
-    }
-
-    #[inline(never)]
-    fn warn(&mut self, slot: SlotId) {
-        if !core::mem::replace(&mut self.warned, true) {
-            self.vm.end_line();
-            self.vm.put_text(text!("warning: the snapshot hides this firmware's new"));
-        }
-        self.vm.put(b' ');
-        self.vm.put_name(slot);
+        Ok(differs)
     }
 
     /// An object of this class, or null.
@@ -352,7 +452,7 @@ impl<B: Board> Decoder<'_, B> {
             lead::PRIMITIVE => Value::new(Class::Primitive, self.slot(operand)?.index()),
             lead::SPECIAL if operand == special::NOTHING => Value::UNBOUND,
             lead::SPECIAL if operand == special::RELEASED => Value::RELEASED,
-            lead::SPECIAL => return Err(MALFORMED),
+            lead::SPECIAL if operand != special::LODGED => return Err(MALFORMED),
             _ => match self.object(lead, operand)? {
                 Addr::NULL => Value::RELEASED,
                 object => Value::object(self.vm.class_of_object(object), object),
@@ -367,6 +467,7 @@ impl<B: Board> Decoder<'_, B> {
     fn object(&mut self, lead: u8, operand: usize) -> Result<Addr> {
         match lead {
             lead::DATA => self.find_data(operand),
+            lead::SPECIAL => Ok(self.lodger()?.0),
             lead::CONSTANT => self.constant(operand),
             _ => {
                 let mut object = if operand % 2 == 1 { self.first } else { self.anchor };
@@ -400,7 +501,7 @@ impl<B: Board> Decoder<'_, B> {
             (kind::MADE, made) => Kind(self.vm.first_made_kind().wrapping_add(made as u8)),
             (kind::NAMED, number) => {
                 let slot = self.slot(number)?;
-                if !self.vm.is_bound(slot) && self.vm.base_kind(slot).is_none() {
+                if !self.compares && !self.vm.is_bound(slot) && self.vm.base_kind(slot).is_none() {
                     self.vm.define_kind(slot)?;
                 }
                 self.vm.base_kind(slot).or_else(|| self.vm.kind_of(slot)).unwrap_or(Kind::ANY)

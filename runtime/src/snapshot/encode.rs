@@ -7,6 +7,7 @@ use super::format::{
     Crc, END, LEAD_SHIFT, LONG_OPERAND, Stamp, change, has_note, is_mutable, kind, lead, lead_of,
     special,
 };
+use super::lodging::Lodging;
 use super::storage::{Offset, Storage};
 use crate::board::Board;
 use crate::error::{Error, Result};
@@ -79,7 +80,7 @@ impl<B: Board> Vm<B> {
 
     /// A number that is the same for equal values, in any firmware.
     #[inline(never)]
-    pub(super) fn fingerprint(&mut self, value: Value) -> Option<u32> {
+    pub(crate) fn fingerprint(&mut self, value: Value) -> Option<u32> {
         let mut encoder = Encoder::new(self, Pass::Fingerprint, Offset(0), LONGEST_FINGERPRINTED);
         encoder.value(value);
         encoder.outcome.ok().map(|()| encoder.crc.value())
@@ -157,6 +158,7 @@ impl<'a, B: Board> Encoder<'a, B> {
         if self.outcome.is_err() {
             return;
         }
+        self.vm.board.storage().feed_watchdog();
         if self.pass != Pass::Survey {
             self.crc.add(byte);
         }
@@ -364,6 +366,14 @@ impl<'a, B: Board> Encoder<'a, B> {
     fn data_key(&mut self, data: Addr) {
         let key = match self.vm.base_owner(data) {
             Some(owner) => 2 * self.mention(owner),
+            // Stamps must come out as they did for the snapshots that have no lodgings.
+            None if self.pass != Pass::Fingerprint
+                && let Some(Lodging { holder, place, count }) = self.vm.lodging_of(data) =>
+            {
+                self.item(lead::SPECIAL, special::LODGED);
+                let holder = holder.map_or(0, |slot| self.mention(slot) + 1);
+                return [holder, place, count].into_iter().for_each(|number| self.number(number));
+            }
             None => {
                 let all = (0..).map(|index| self.vm.base_data(index));
                 let earlier = all.take_while(|&other| other != data);

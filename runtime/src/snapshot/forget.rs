@@ -1,7 +1,8 @@
 //! Going back to the base layer while a program may be running.
 //!
 //! Every slot changes at once. Objects that the stacks or the running words still need stay in the
-//! heap, with the names that they use, until a later `restore` or `wipe` finds them unused.
+//! heap, with the names that they use, until the prompt, or a later `restore` or `wipe`, finds them
+//! unused.
 
 use crate::board::Board;
 use crate::control::{Frame, Marker};
@@ -18,13 +19,14 @@ struct InUse {
 }
 
 impl<B: Board> Vm<B> {
+    /// `in_use` is what [`heap_in_use`](Self::heap_in_use) gave, or more.
     #[inline(never)]
-    pub(super) fn forget_overlay(&mut self) {
-        self.state.marks = Default::default();
+    pub(super) fn forget_overlay(&mut self, in_use: Option<Addr>) {
+        (self.state.marks, self.state.restored) = (Default::default(), Addr::NULL);
         if Self::PATCHES {
             self.retire_patch();
         }
-        match self.heap_in_use() {
+        match in_use {
             None => self.load_base(),
             Some(end) => {
                 self.slots().for_each(|slot| {
@@ -34,6 +36,7 @@ impl<B: Board> Vm<B> {
                     }
                 });
                 self.state.heap_top = end;
+                self.suspect_garbage(end.since(self.state.heap_start));
                 self.forget_effects();
                 self.load_base_contents();
             }
@@ -44,9 +47,12 @@ impl<B: Board> Vm<B> {
     /// Keeps `release` and the prompt from cutting into the heap as it is now, since the marks
     /// that they hold are from another heap.
     pub(super) fn settle_heap(&mut self) {
+        if Self::SWEEPS_ALWAYS {
+            return;
+        }
         self.state.settled = self.state.heap_top;
         self.state.kept = Addr::NULL;
-        self.state.lowest_top = self.state.heap_top;
+        self.state.lowest_top = self.state.lowest_top.min(self.state.heap_top);
         self.pin_heap();
     }
 
@@ -55,7 +61,7 @@ impl<B: Board> Vm<B> {
         for offset in (0..BASE_RECORD_CELLS).map(|cell| cell * Self::CELL) {
             let cell = base.map_or(0, |base| self.board.load(base + offset));
             // The second byte of the flags may hold the number of the slot.
-            if offset == Field::Flags as usize * Self::CELL {
+            if offset == Field::Flags as usize * Self::CELL && !B::LAYOUT.has_directory() {
                 self.board.store_byte(record + offset, cell as u8);
             } else {
                 self.board.store(record + offset, cell);
@@ -68,7 +74,8 @@ impl<B: Board> Vm<B> {
     }
 
     /// Where the objects that must stay end, unless not even a name must.
-    fn heap_in_use(&self) -> Option<Addr> {
+    #[inline(never)]
+    pub(super) fn heap_in_use(&self) -> Option<Addr> {
         let mut used = InUse { reach: self.state.heap_start, anything: false };
         for at in self.value_addresses() {
             self.note_use(&mut used, self.load_value(at));

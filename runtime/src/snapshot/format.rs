@@ -40,6 +40,10 @@ pub mod special {
     pub const TAGGED: usize = 2;
     /// A kind follows, which the slot names.
     pub const KIND: usize = 3;
+    /// A buffer or array inside a quotation of the base layer. Its [`Lodging`] follows.
+    ///
+    /// [`Lodging`]: crate::snapshot::lodging::Lodging
+    pub const LODGED: usize = 4;
 }
 
 /// The bits of a slot's lead: what differs from the base layer.
@@ -125,31 +129,31 @@ impl<B: Board> Vm<B> {
     const HEADER: usize = HEADER_CELLS * Self::CELL;
 
     #[inline(never)]
-    pub(super) fn class_of_object(&self, object: Addr) -> Class {
+    pub(crate) fn class_of_object(&self, object: Addr) -> Class {
         Tag((self.board.load_byte(object - Self::HEADER) & !MARK) as usize).class()
     }
 
-    pub(super) fn is_marked(&self, object: Addr) -> bool {
+    pub(crate) fn is_marked(&self, object: Addr) -> bool {
         self.board.load_byte(object - Self::HEADER) & MARK != 0
     }
 
     #[inline(never)]
-    pub(super) fn set_marked(&mut self, object: Addr, marked: bool) {
+    pub(crate) fn set_marked(&mut self, object: Addr, marked: bool) {
         let byte = self.class_of_object(object) as u8 | if marked { MARK } else { 0 };
         self.board.store_byte(object - Self::HEADER, byte);
     }
 
     /// The first object of the heap, if it is not [`past the end`](Self::is_in_heap).
-    pub(super) fn first_in_heap(&self) -> Addr {
+    pub(crate) fn first_in_heap(&self) -> Addr {
         self.state.heap_start + Self::HEADER
     }
 
-    pub(super) fn is_in_heap(&self, object: Addr) -> bool {
+    pub(crate) fn is_in_heap(&self, object: Addr) -> bool {
         self.state.heap_start < object && object <= self.state.heap_top
     }
 
     #[inline(never)]
-    pub(super) fn next_object(&self, object: Addr) -> Addr {
+    pub(crate) fn next_object(&self, object: Addr) -> Addr {
         let size = payload_size(Self::WIDTH, self.class_of_object(object), self.length(object));
         object + size.unwrap_or(0) + Self::HEADER
     }
@@ -184,7 +188,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// One of the buffers and arrays of the base layer.
-    pub(super) fn base_data(&self, index: usize) -> Addr {
+    pub(crate) fn base_data(&self, index: usize) -> Addr {
         Addr(self.ram_object(index, RamObject::Destination)) + Self::HEADER
     }
 

@@ -8,15 +8,19 @@ mod decode;
 mod encode;
 mod forget;
 mod format;
+mod lodging;
+mod reconcile;
 pub mod storage;
 mod verbatim;
 
 pub use format::Crc;
+pub(crate) use format::is_mutable;
 
 use crate::board::Board;
 use crate::error::{Detail, Error, Result};
 use crate::part::Part;
 use crate::primitive::Primitive;
+use crate::value::Addr;
 use crate::vm::Vm;
 use bank::{Bank, HEADER_BYTES};
 use storage::Storage;
@@ -32,13 +36,16 @@ impl<B: Board> Vm<B> {
     pub(crate) fn snapshot_word(&mut self, word: Primitive) -> Result {
         // The slot that it was called through may not outlive it.
         self.state.detail = Detail { word: Some(word.slot()), ..Detail::default() };
-        match word {
+        self.board.storage().hold_watchdog(true);
+        let outcome = match word {
             _ if !self.has_storage() => Err(Error::FEATURE),
             Primitive::Save => self.save(),
             _ if !Self::has(Part::Migration) && !self.is_at_top_level() => Err(Error::FEATURE),
             Primitive::Restore => self.restore(),
             _ => self.wipe(),
-        }
+        };
+        self.board.storage().hold_watchdog(false);
+        outcome
     }
 
     /// Restores the snapshot, if there is one.
@@ -74,8 +81,7 @@ impl<B: Board> Vm<B> {
         self.seal(&bank, crc)
     }
 
-    /// With no snapshot that passes its checks, changes nothing. One that does not fit after all
-    /// leaves the base layer.
+    /// Changes nothing unless there is a snapshot that passes its checks, and room for it.
     #[inline(never)]
     fn restore(&mut self) -> Result {
         let [bank, other] = self.banks();
@@ -92,11 +98,20 @@ impl<B: Board> Vm<B> {
             self.put_error(error, &[]);
             self.put(b'\n');
         }
-        self.forget_overlay();
-        let outcome = self.read_overlay(&bank);
+        let in_use = self.heap_in_use();
+        // A copy that something holds on to cannot be freed, so it is used again.
+        let is_held = |first: &Addr| in_use.is_some_and(|end| *first <= end);
+        let earlier = self.state.restored.non_null().filter(is_held);
+        let earlier = earlier.and_then(|first| Some(first..self.end_of_copy(&bank, first)?));
+        let in_use = in_use.max(earlier.as_ref().map(|copy| copy.end));
+        if earlier.is_none() && !self.has_room_for(&bank, in_use)? {
+            return Err(Error::SNAP_OVERFLOW);
+        }
+        self.forget_overlay(in_use);
+        let outcome = self.read_overlay(&bank, earlier.map(|copy| copy.start));
         match outcome {
             Ok(()) => self.settle_heap(),
-            Err(_) => self.forget_overlay(),
+            Err(_) => self.forget_overlay(self.heap_in_use()),
         }
         outcome.map_err(|error| if error == Error::HEAP { Error::SNAP_OVERFLOW } else { error })
     }
@@ -115,7 +130,7 @@ impl<B: Board> Vm<B> {
         }
         self.cancel_events();
         if Self::has(Part::Migration) {
-            self.forget_overlay()
+            self.forget_overlay(self.heap_in_use())
         } else {
             self.drop_overlay()
         }

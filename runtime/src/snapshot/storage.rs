@@ -41,6 +41,13 @@ pub trait Storage {
     fn flush(&mut self) -> Result {
         Ok(())
     }
+
+    /// Called with true as `save`, `restore` or `wipe` begins, and with false at its end. The
+    /// program cannot feed a watchdog meanwhile, so this pauses one that can be paused.
+    fn hold_watchdog(&mut self, _held: bool) {}
+
+    /// Called often while a snapshot is being made, for a watchdog that cannot be paused.
+    fn feed_watchdog(&mut self) {}
 }
 
 /// The storage of a board that has none.
@@ -71,6 +78,8 @@ pub trait Flash<const PAGE: usize> {
     fn read(&self, at: Offset) -> u8;
     fn erase(&mut self, block: Offset);
     fn program(&mut self, page: Offset, bytes: &[u8; PAGE]);
+    /// As [`Storage::hold_watchdog`].
+    fn hold_watchdog(&mut self, _held: bool) {}
 }
 
 /// Gathers writes into the pages of a [`Flash`]. A mutable reference to it is a [`Storage`].
@@ -127,5 +136,9 @@ impl<F: Flash<PAGE>, const PAGE: usize> Storage for &mut Paged<F, PAGE> {
     fn flush(&mut self) -> Result {
         self.close();
         Ok(())
+    }
+
+    fn hold_watchdog(&mut self, held: bool) {
+        self.flash.hold_watchdog(held);
     }
 }

@@ -12,10 +12,20 @@ use crate::board::Board;
 use crate::error::{Error, Result};
 use crate::image::Header;
 use crate::value::{Addr, Class, Value};
-use crate::vm::Vm;
+use crate::vm::{State, Vm};
+use core::mem::offset_of;
 
 /// The registers that describe the heap pass through the argument cells, after the build's id.
 const PREAMBLE_CELLS: usize = 5;
+
+// `frothc pull` finds these registers in an AVR's RAM, as cells in a row, in any release.
+const _: () = {
+    let (first, cell) = (offset_of!(State, heap_end), size_of::<usize>());
+    assert!(offset_of!(State, heap_start) + cell == first);
+    assert!(offset_of!(State, slot_count) == first + cell);
+    assert!(offset_of!(State, image) == first + 2 * cell);
+    assert!(offset_of!(State, newest_record) == first + 3 * cell);
+};
 
 impl<B: Board> Vm<B> {
     /// The next byte of a snapshot: the preamble, then the RAM on either side of the free heap.

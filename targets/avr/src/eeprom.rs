@@ -14,8 +14,15 @@ const WRITING: u8 = 1 << 1;
 
 pub struct Eeprom;
 
+#[inline(always)]
+fn feed_watchdog() {
+    // SAFETY: it only restarts the watchdog's count.
+    unsafe { asm!("wdr", options(nomem, nostack, preserves_flags)) }
+}
+
 #[inline(never)]
 fn read(at: Offset) -> u8 {
+    feed_watchdog();
     let [low, high] = at.0.to_le_bytes();
     EEARH.write(high);
     EEARL.write(low);
@@ -46,5 +53,10 @@ impl Storage for Eeprom {
 
     fn write(&mut self, at: Offset, byte: u8) {
         write(at, byte);
+    }
+
+    #[inline(always)]
+    fn feed_watchdog(&mut self) {
+        feed_watchdog();
     }
 }

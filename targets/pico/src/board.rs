@@ -15,7 +15,7 @@ pub struct Pico {
 
 impl Pico {
     pub fn new(aside_buffer: &'static mut [u8]) -> Self {
-        Self { asides: Asides::new(aside_buffer), banks: Paged::new(crate::flash::Banks) }
+        Self { asides: Asides::new(aside_buffer), banks: Paged::new(crate::flash::Banks::new()) }
     }
 }
 

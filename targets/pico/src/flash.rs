@@ -11,7 +11,21 @@ const SECTOR: usize = 4096;
 const BOOT2: usize = if cfg!(feature = "rp2040") { chip::FLASH.0 } else { 0x400E_0000 };
 const BOOT2_WORDS: usize = 64;
 
-pub struct Banks;
+/// The aliases of a register at which a write sets bits, and clears them.
+const SET: usize = 0x2000;
+const CLEAR: usize = 0x3000;
+const WATCHDOG_ENABLE: u32 = 1 << 30;
+
+pub struct Banks {
+    /// Whether it has paused a watchdog that was running.
+    holds_watchdog: bool,
+}
+
+impl Banks {
+    pub const fn new() -> Self {
+        Self { holds_watchdog: false }
+    }
+}
 
 impl Flash<PAGE> for Banks {
     const BANK_BYTES: usize = chip::SNAPSHOT_BANK_BYTES;
@@ -28,6 +42,20 @@ impl Flash<PAGE> for Banks {
 
     fn program(&mut self, page: Offset, bytes: &[u8; PAGE]) {
         write(page, Some(bytes));
+    }
+
+    /// A watchdog that is not enabled keeps its count. One erase may outlast its whole period.
+    fn hold_watchdog(&mut self, held: bool) {
+        let control = crate::hal::pac::WATCHDOG::PTR.cast::<u32>().cast_mut();
+        // SAFETY: CTRL is the watchdog's first register, and an alias changes only this one bit.
+        unsafe {
+            if held && control.read_volatile() & WATCHDOG_ENABLE != 0 {
+                control.byte_add(CLEAR).write_volatile(WATCHDOG_ENABLE);
+                self.holds_watchdog = true;
+            } else if !held && core::mem::take(&mut self.holds_watchdog) {
+                control.byte_add(SET).write_volatile(WATCHDOG_ENABLE);
+            }
+        }
     }
 }
 

@@ -91,3 +91,30 @@ fn an_avr_gets_source() {
     let outcome = rig.run("send a.froth --native a.elf --port PORT", "");
     assert_outcome(outcome, 0, &["atmega2560 cannot run code from RAM: sending source", "2 \n"]);
 }
+
+#[test]
+fn watch_holds_back_a_typo_and_starts_a_stopped_loop_again() {
+    let program = |step| format!(": step {step} ;\n: main [ true ] [ step 200 ms ] while ;\nmain");
+    let mut rig = running(&program("1 . cr"));
+    rig.start("send a.froth --native a.elf --port PORT --watch", "");
+    rig.expect(&["Nothing to patch", "Watching"]);
+    rig.write("a.froth", &program("100 mss"));
+    rig.expect(&["`mss`, which is not defined", "held back", "Watching", "1 \n"]);
+    rig.write("a.froth", &program("1 0 / drop"));
+    rig.expect(&["ERR.DIVZERO", "The program has stopped"]);
+    rig.write("a.froth", &program("22 . cr"));
+    rig.expect(&["Starting the program again", "22 \n", "22 \n"]);
+}
+
+#[test]
+fn pull_reads_an_arduino_at_its_prompt() {
+    for name in ["atmega328p", "atmega2560"] {
+        let target = frothc_targets::Target::by_name(name).unwrap();
+        let firmware = frothc_tests::emulated::firmware(target, ": a 1 ;");
+        let mut board = Avr8js::start(&[&repository("tests/emulation")]).unwrap();
+        board.boot(chip_of(target), &firmware.image().bytes, None).unwrap();
+        let mut rig = Rig::tcp(Box::new(board));
+        rig.run("repl --port PORT", ": a 2 ;\n");
+        assert_eq!(rig.run("pull --port PORT", ""), (0, ": a 2 ;\n".into()), "{name}");
+    }
+}

@@ -27,7 +27,7 @@ use std::process::Command;
 
 /// Links the assembly at `assembly` into the ELF file `output`.
 pub fn link(chip: &str, assembly: &Path, output: &Path) -> Result<()> {
-    // Sharing code costs time, and the Mega has flash to spare.
+    // Sharing code costs time, and the Mega has flash to spare for all that must be quick.
     let text = shrink(fs::read_to_string(assembly)?.leak(), chip != "atmega2560")?;
     let shrunk = output.with_extension("s");
     let flags: &[_] = if text.contains("froth_on_edge") { &["-DEVENTS"] } else { &[] };
@@ -50,6 +50,9 @@ fn shrink(text: &'static str, share: bool) -> Result<String> {
     let mut listing = Listing::parse(text)?;
     listing.functions.iter_mut().for_each(Function::strip_frame);
     simplify(&mut listing);
+    if !share {
+        share_cold_code(&mut listing);
+    }
     if share {
         listing.functions.iter_mut().for_each(jumps::merge_tails);
         simplify(&mut listing);
@@ -95,4 +98,25 @@ fn simplify(listing: &mut Listing) {
             return;
         }
     }
+}
+
+/// Shares code only among the modules that no running program waits for.
+fn share_cold_code(listing: &mut Listing) {
+    use instruction::{Arg, Op};
+    const COLD: &str = "boot_script compact console effect inspect reader repl snapshot startup";
+    let mangled =
+        Vec::from_iter(COLD.split(' ').map(|name| format!("runtime{}{name}", name.len())));
+    let is_cold = |function: &mut Function| mangled.iter().any(|part| function.name.contains(part));
+    let functions = listing.functions.extract_if(.., is_cold).collect();
+    let mut cold = Listing { functions, ..Listing::default() };
+    cold.functions.iter_mut().for_each(jumps::merge_tails);
+    outline::share_prologues(&mut cold);
+    // A return address has three bytes here, and the first is zero.
+    let pop = listing::Line::Inst(instruction::Inst(Op::Pop, Arg::Register(0), Arg::None));
+    for prologue in cold.functions.iter_mut().filter(|shared| shared.name.starts_with("prologue."))
+    {
+        prologue.lines.insert(0, pop);
+    }
+    outline::outline(&mut cold);
+    listing.functions.append(&mut cold.functions);
 }
