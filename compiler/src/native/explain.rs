@@ -282,6 +282,8 @@ impl Text<'_> {
             Node::Exit(_) => "exit".to_owned(),
             Node::Contract(slot, _) => format!("contract:{}", self.name(*slot)),
             Node::If(_) => "if".to_owned(),
+            Node::Suits(word) => format!("suits:{}", word.name()),
+            Node::LoopOperand(depth) => format!("operand:{depth}"),
             Node::While(..) => "while".to_owned(),
             Node::Times(..) => "times".to_owned(),
             Node::Catch(..) => "catch".to_owned(),

@@ -1,12 +1,13 @@
 //! The perm IR: a quotation with its words inlined and its control flow made explicit.
 
+use super::Loop;
 use super::hint::Hint;
 use super::perm::Perm;
 use super::summary::Instance;
 use froth_runtime::control::Marker;
 use froth_runtime::foreign::Signature;
 use froth_runtime::primitive::Primitive;
-use froth_runtime::value::{Addr, Kind, SlotId, Tag, Value};
+use froth_runtime::value::{Addr, Class, Kind, SlotId, Tag, Value};
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
@@ -37,8 +38,13 @@ pub enum Node {
     If([Vec<Node>; 2]),
     /// Runs the arm for the value that is on the stack. A further arm is for any other value.
     Switch(Vec<Vec<Node>>, Cases),
+    /// `( -- flag )`: whether the code on the stack is such as this word takes, and not in the heap.
+    Suits(Primitive),
     While([Vec<Node>; 2], Site),
     Times(Vec<Node>, Site),
+    /// Pushes the operand that lay at this depth when the innermost loop began.
+    LoopOperand(usize),
+    /// Its body begins with the callee on the stack.
     Catch(Vec<Node>, Site),
     /// With the inputs and outputs promised. Its body begins with the callee on the stack.
     Raw(Vec<Node>, [usize; 2], Site),
@@ -110,8 +116,8 @@ pub struct Site {
 #[derive(Clone, Copy, Debug)]
 pub enum Frame {
     Token(Addr),
-    /// With the half of its state that is known at compile time.
-    Waiting(Marker, [usize; 2]),
+    /// With the code that it runs, if it is a loop and that is known at compile time.
+    Waiting(Marker, Option<Loop>),
 }
 
 /// A control stack that shares its outer frames with others.
@@ -176,10 +182,28 @@ impl Node {
         matches!(
             self,
             Self::Push(_)
+                | Self::LoopOperand(_)
                 | Self::Discard(_)
                 | Self::Perm(_)
                 | Self::Word(Primitive::ToAux | Primitive::FromAux | Primitive::CopyAux, _)
         )
+    }
+}
+
+/// How many of a word's operands, from the top, are code that it runs.
+pub fn code_operands(word: Primitive) -> usize {
+    match word {
+        Primitive::While => 2,
+        Primitive::Times | Primitive::Catch => 1,
+        _ => 0,
+    }
+}
+
+/// The classes that the code which a word runs may have.
+pub fn code_classes(word: Primitive) -> &'static [Class] {
+    match word {
+        Primitive::Times => &[Class::Quote, Class::Slot, Class::Primitive],
+        _ => &[Class::Quote],
     }
 }
 

@@ -54,6 +54,8 @@ impl Builder<'_> {
                 Node::Push(_)
                 | Node::Discard(_)
                 | Node::Perm(_)
+                | Node::Suits(_)
+                | Node::LoopOperand(_)
                 | Node::Element(_)
                 | Node::Throw(_) => true,
                 Node::Load(_) | Node::Expect(..) | Node::Contract(..) | Node::Exit(_) => true,
@@ -73,13 +75,14 @@ impl Builder<'_> {
         onward: &mut Vec<Path>,
     ) -> Attempt {
         self.hold_for_scope(&mut path, 1, site)?;
-        path.data.pop();
-        let Some(before) = path.alive() else { return Ok(()) };
+        let Some(start) = path.alive() else { return Ok(()) };
+        let mut before = start.clone();
+        before.data.pop();
         let (held, is_local) = (before.data.len(), self.is_local(body));
         let kind = ScopeKind::Catch { before: before.clone(), throws: is_local.then(Vec::new) };
         self.scopes.push(Scope { site: site.id, held, expected: held, kind });
         let (successes, failures) = if is_local {
-            let successes = self.sequence(body, vec![before.clone()])?;
+            let successes = self.sequence(body, vec![start])?;
             let throws = match self.scopes.pop() {
                 Some(Scope { kind: ScopeKind::Catch { throws: Some(throws), .. }, .. }) => throws,
                 _ => Vec::new(),
@@ -87,7 +90,7 @@ impl Builder<'_> {
             let failure = |(code, block)| (code, Path { block, ..before.clone() });
             (successes, throws.into_iter().map(failure).collect())
         } else {
-            let (success, failure) = self.guard(before, body, site)?;
+            let (success, failure) = self.guard(start, body, site)?;
             (Vec::from_iter(success), Vec::from_iter(failure))
         };
         for (code, mut path) in
@@ -112,6 +115,8 @@ impl Builder<'_> {
         let args: Vec<_> =
             variables(&mut entry).map(|var| replace(var, inner.add_param(ENTRY))).collect();
         let params = inner.blocks[ENTRY].params.clone();
+        // The callee is the body's alone.
+        path.data.pop();
 
         let outer =
             (replace(&mut self.function, inner), take(&mut self.remarks), take(&mut self.exits));
@@ -145,7 +150,7 @@ impl Builder<'_> {
             let mut emptied = Path::empty(path.block);
             self.exit_if_told(
                 &mut emptied,
-                Resume::with(&site.after.with(Frame::Waiting(Marker::Catch, [0; 2]))),
+                Resume::with(&site.after.with(Frame::Waiting(Marker::Catch, None))),
             );
             path.block = emptied.block;
         }

@@ -163,8 +163,9 @@ impl Builder<'_> {
             let is_own = scope >= self.guard_depth;
             match frame {
                 Frame::Token(token) if is_own => note.add(Step::Return, &[Operand::Const(token.0)]),
-                Frame::Waiting(marker, state) if is_own => {
-                    self.note_scope(path, scope, marker, state, note)
+                Frame::Waiting(marker, code) if is_own => {
+                    self.loops.extend(code.filter(|_| self.function.width.bytes() == 4));
+                    self.note_scope(path, scope, marker, code, note)
                 }
                 _ => {}
             }
@@ -177,25 +178,28 @@ impl Builder<'_> {
         path: &Path,
         index: usize,
         marker: Marker,
-        state: [usize; 2],
+        code: Option<Loop>,
         note: &mut Note,
     ) {
-        let (top, runs) = match &self.scopes[index].kind {
-            &ScopeKind::Loop { top, runs } => (top, runs),
+        let (top, runs, operands) = match &self.scopes[index].kind {
+            ScopeKind::Loop { top, runs, operands } => (*top, *runs, operands),
             ScopeKind::Catch { before, .. } => {
                 self.note_items(note, Step::Data, &before.data);
                 self.note_items(note, Step::Aux, &before.aux);
                 return note.add(Step::Catch, &before.shape().map(Operand::Const));
             }
         };
-        if marker != Marker::Raw && self.function.width.bytes() == 4 {
-            self.loops.insert(Loop(state));
-        }
+        let [first, second] = match (code, marker, &operands[..]) {
+            (Some(Loop(state)), ..) => state.map(Operand::Const),
+            (_, Marker::Times, [body, _]) => [body.bits, self.tag_operand(body.tag)],
+            (_, _, [body, test]) => [test.bits, body.bits],
+            _ => [Operand::ZERO; 2],
+        };
         let held = Operand::Const(self.scopes[index].expected * self.cx.program.layout.value());
         let still_to_start = runs.map_or(Operand::ZERO, |runs| {
             self.binary(path, Binary::Subtract, runs, Operand::Const(1))
         });
-        let [marker, first, second] = [marker as usize, state[0], state[1]].map(Operand::Const);
+        let marker = Operand::Const(marker as usize);
         let step = if top.is_some() { Step::Frame } else { Step::RelativeFrame };
         note.add(step, &[marker, first, second, top.unwrap_or(held), still_to_start]);
     }

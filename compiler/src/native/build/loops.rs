@@ -6,12 +6,13 @@ use super::stacks::{MAX_HELD, Scope, ScopeKind};
 use super::{Attempt, Builder, Path};
 use crate::native::ir::{Binary, Condition, Edge, End, Op, Operand, Trap};
 use crate::native::summary::{Obstacle, Stop};
-use crate::native::tree::{Node, Site};
+use crate::native::tree::{Node, Site, code_classes, code_operands};
 use froth_runtime::error::Reason;
 use froth_runtime::native::Which;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Class, Tag};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 const LOOP_OPERANDS: usize = 2;
 
@@ -64,7 +65,6 @@ impl Builder<'_> {
         onward: &mut Vec<Path>,
     ) -> Attempt {
         self.prepare(&mut path, site)?;
-        path.data.truncate(path.data.len() - LOOP_OPERANDS);
         let Some(path) = path.alive() else { return Ok(()) };
         let (head, _) = self.enter(path, site, Primitive::While, None)?;
         let tested = self.sequence(condition, vec![head.path.clone()])?;
@@ -92,7 +92,7 @@ impl Builder<'_> {
     ) -> Attempt {
         let word = Primitive::Times;
         self.prepare(&mut path, site)?;
-        let count = self.pop(&mut path, LOOP_OPERANDS, word.slot())?[0];
+        let count = path.data[path.data.len() - LOOP_OPERANDS];
         self.require_class(&mut path, count, Class::Number, word.slot())?;
         let entering = self.fork(&mut path, Condition::Greater, count.bits, Operand::ZERO);
         if let Some(entering) = entering {
@@ -114,7 +114,49 @@ impl Builder<'_> {
             }
             self.scopes.pop();
         }
+        path.data.truncate(path.data.len() - LOOP_OPERANDS);
         onward.extend(path.alive());
+        Ok(())
+    }
+
+    pub(super) fn loop_operand(&self, path: &mut Path, depth: usize) {
+        if let Some(Scope { kind: ScopeKind::Loop { operands, .. }, .. }) = self.scopes.last() {
+            path.data.push(operands[depth]);
+        }
+    }
+
+    /// Goes on along one path with a true flag, and along a cold one with a false flag.
+    pub(super) fn suits(
+        &mut self,
+        mut path: Path,
+        word: Primitive,
+        onward: &mut Vec<Path>,
+    ) -> Attempt {
+        self.hold(&mut path, code_operands(word), word.slot())?;
+        let (layout, mut unsuited) = (self.cx.program.layout, Vec::new());
+        let in_ram = Operand::Const(layout.ram_end.since(layout.ram));
+        for depth in 0..code_operands(word) {
+            let code = path.data[path.data.len() - 1 - depth];
+            let class = self.class_operand(&path, code);
+            let mut suited = Vec::new();
+            for &wanted in code_classes(word) {
+                let wanted = Operand::Const(wanted as usize);
+                suited.extend(self.fork(&mut path, Condition::Equal, class, wanted));
+            }
+            self.mark_cold(&path);
+            unsuited.extend(path.clone().alive());
+            path.block = super::DEAD;
+            path = self.merge_all(suited)?.unwrap_or(path);
+            let offset =
+                self.binary(&path, Binary::Subtract, code.bits, Operand::Const(layout.ram.0));
+            unsuited.extend(self.fork_cold(&mut path, Condition::Below, offset, in_ram));
+        }
+        for (path, flag) in [(path.alive(), 1), (self.merge_all(unsuited)?, 0)] {
+            onward.extend(path.map(|mut path| {
+                path.data.push(Item::number(Operand::Const(flag)));
+                path
+            }));
+        }
         Ok(())
     }
 
@@ -143,7 +185,7 @@ impl Builder<'_> {
             site: site.id,
             held,
             expected,
-            kind: ScopeKind::Loop { top, runs: None },
+            kind: ScopeKind::Loop { top, runs: None, operands: SmallVec::new() },
         });
         let ends = self.sequence(body, vec![path.clone()])?;
         let head = Head { site, word, path, top, first: Vec::new() };
@@ -186,6 +228,7 @@ impl Builder<'_> {
         word: Primitive,
         count: Option<Operand>,
     ) -> Attempt<(Head<'a>, Option<Operand>)> {
+        let operands = path.data.drain(path.data.len() - LOOP_OPERANDS..).rev().collect();
         let facts = self.scope_facts(site.id).clone();
         let top = facts.in_memory.then(|| {
             if facts.spills_aux {
@@ -210,7 +253,7 @@ impl Builder<'_> {
         edge.args.extend(count);
         let runs = count.map(|_| self.function.add_param(block).into());
         self.end(&mut path, End::Jump(edge));
-        let kind = ScopeKind::Loop { top, runs };
+        let kind = ScopeKind::Loop { top, runs, operands };
         self.scopes.push(Scope {
             site: site.id,
             held: head.data.len(),

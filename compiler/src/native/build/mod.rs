@@ -254,6 +254,8 @@ impl Builder<'_> {
             Node::Exit(site) => self.exit(&mut path, Resume::at(site)),
             Node::Invoke(site) => self.invoke(&mut path, site)?,
             Node::Call(instance, site) => self.call(&mut path, instance, site)?,
+            Node::LoopOperand(depth) => self.loop_operand(&mut path, *depth),
+            Node::Suits(word) => return self.suits(path, *word, onward),
             Node::Switch(arms, cases) => return self.switch(path, arms, cases, onward),
             Node::Raw(body, effect, site) => return self.raw(path, body, *effect, site, onward),
             Node::If(arms) => return self.branch(arms, vec![path]).map(|ends| onward.extend(ends)),

@@ -33,6 +33,8 @@ pub enum ScopeKind {
         top: Option<Operand>,
         /// The runs of a `times` that are left, with the current one.
         runs: Option<Operand>,
+        /// What a loop was given, top first.
+        operands: SmallVec<[Item; 4]>,
     },
     Catch {
         /// What a throw restores.

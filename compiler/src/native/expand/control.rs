@@ -1,9 +1,11 @@
-//! Branches, loops, `catch` and `raw`, on code that is known.
+//! Branches, loops, `catch` and `raw`.
 
 use super::Expander;
+use crate::native::Loop;
+use crate::native::hint::{Certainty, Hint};
 use crate::native::perm::Perm;
 use crate::native::roles::Role;
-use crate::native::tree::{Frame, Node, Site};
+use crate::native::tree::{Frame, Frames, Node, Site, code_operands};
 use froth_runtime::control::Marker;
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Addr, Class, SlotId, Value};
@@ -75,14 +77,58 @@ impl Expander<'_> {
         }
     }
 
-    pub(super) fn while_loop(&mut self, condition: Value, body: Value, site: &Site) {
-        let frames = |marker| site.after.with(Frame::Waiting(marker, [condition.bits, body.bits]));
+    /// `while`, `times` or `catch`, on code that is chosen at run time. Code in the heap is for the
+    /// runtime, whose frames keep `release` from freeing it.
+    pub(super) fn with_chosen_code(&mut self, word: Primitive, site: &Site) {
+        let is_open = |depth| self.known.hint(depth).certainty() == Certainty::Open;
+        let is_open = (0..code_operands(word)).any(is_open);
+        if !self.cx.inlines_runtime()
+            || !self.has_room_to_split()
+            || is_open && word == Primitive::Catch
+        {
+            return self.delegate(site);
+        }
+        self.emit(Node::Suits(word));
+        let before = self.known.clone();
+        let natively = self.part(|this| this.with_code(word, site));
+        let after = std::mem::replace(&mut self.known, before);
+        let otherwise =
+            self.part(|this| if is_open { this.delegate(site) } else { this.exit(site) });
+        self.known.meet(&after);
+        self.emit(Node::If([natively, otherwise]));
+    }
+
+    /// `while`, `times` or `catch`, on code that suits it.
+    pub(super) fn with_code(&mut self, word: Primitive, site: &Site) {
+        match word {
+            Primitive::While => self.while_loop(site),
+            Primitive::Times => self.times_loop(site),
+            _ => self.catch(site),
+        }
+    }
+
+    /// The nodes that call the operand of a loop which lay at `depth`.
+    fn loop_part(&mut self, code: &Hint, depth: usize, site: &Site, after: Frames) -> Vec<Node> {
+        if let Some(callee) = code.value() {
+            return self.nested(callee, site, after);
+        }
+        self.part(|this| {
+            this.known.push(code.clone());
+            this.emit(Node::LoopOperand(depth));
+            this.call_top(&Site { id: site.id.within(Addr(depth)), after, ..site.clone() });
+        })
+    }
+
+    fn while_loop(&mut self, site: &Site) {
+        let [body, test] = [0, 1].map(|depth| self.known.hint(depth));
+        let code = test.value().zip(body.value()).map(|(test, body)| Loop([test.bits, body.bits]));
+        let frames = |marker| site.after.with(Frame::Waiting(marker, code));
         let ((mut parts, at_exit), turn) = self.until_stable(|this| {
             this.timed(|this| {
-                let condition = this.nested(condition, site, frames(Marker::WhileCondition));
+                let condition = this.loop_part(&test, 1, site, frames(Marker::WhileCondition));
                 this.known.replace(1, 0);
                 let at_exit = this.known.clone();
-                ([condition, this.nested(body, site, frames(Marker::WhileBody))], at_exit)
+                ([condition, this.loop_part(&body, 0, site, frames(Marker::WhileBody))], at_exit)
             })
         });
         self.pace_loop(&mut parts[1], turn, None, frames(Marker::WhileBody));
@@ -90,21 +136,26 @@ impl Expander<'_> {
         self.emit(Node::While(parts, site.clone()));
     }
 
-    pub(super) fn times_loop(&mut self, body: Value, site: &Site) {
-        let frames = site.after.with(Frame::Waiting(Marker::Times, [body.bits, body.tag.0]));
+    fn times_loop(&mut self, site: &Site) {
+        let body = self.known.hint(0);
+        let code = body.value().map(|body| Loop([body.bits, body.tag.0]));
+        let frames = site.after.with(Frame::Waiting(Marker::Times, code));
         let width = self.cx.program.layout.width;
         let turns = self.known.peek(1).map(|count| width.signed(count.bits).max(0) as usize);
-        let (mut nodes, turn) =
-            self.until_stable(|this| this.timed(|this| this.nested(body, site, frames.clone())));
+        let (mut nodes, turn) = self
+            .until_stable(|this| this.timed(|this| this.loop_part(&body, 0, site, frames.clone())));
         self.pace_loop(&mut nodes, turn, turns, frames);
         self.emit(Node::Times(nodes, site.clone()));
     }
 
-    pub(super) fn catch(&mut self, body: Value, site: &Site) {
-        self.known.replace(1, 0);
-        let before = self.known.clone();
+    fn catch(&mut self, site: &Site) {
+        let mut before = self.known.clone();
+        before.replace(1, 0);
+        let after = site.after.with(Frame::Waiting(Marker::Catch, None));
         self.catches += 1;
-        let nodes = self.nested(body, site, site.after.with(Frame::Waiting(Marker::Catch, [0; 2])));
+        let nodes = self.part(|this| {
+            this.call_top(&Site { id: site.id.within(Addr::NULL), after, ..site.clone() })
+        });
         self.catches -= 1;
         self.known.meet(&before);
         self.known.replace(0, 1);
@@ -119,7 +170,7 @@ impl Expander<'_> {
         };
         let effect = [count(1)?.bits, count(0)?.bits];
         self.known.replace(2, 0);
-        let after = site.after.with(Frame::Waiting(Marker::Raw, [0; 2]));
+        let after = site.after.with(Frame::Waiting(Marker::Raw, None));
         let nodes = self.part(|this| {
             this.call_top(&Site { id: site.id.within(Addr::NULL), after, ..site.clone() })
         });

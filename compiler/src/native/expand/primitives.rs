@@ -4,7 +4,7 @@ use super::Expander;
 use crate::native::hint::{Certainty, Hint};
 use crate::native::perm::Perm;
 use crate::native::summary::Treatment;
-use crate::native::tree::{Node, Site};
+use crate::native::tree::{Node, Site, code_classes, code_operands};
 use crate::program::Contents;
 use froth_runtime::arithmetic;
 use froth_runtime::primitive::Primitive;
@@ -22,19 +22,15 @@ impl Expander<'_> {
         if word != Call && self.treatments.get(&site.id) == Some(&Treatment::Delegate) {
             return self.delegate(site);
         }
-        let bodies = match word {
-            While => 2,
-            Times | Catch => 1,
-            _ => 0,
-        };
-        if let Some(depth) = (0..bodies).find(|&depth| self.can_split(depth, FEW_BODIES)) {
+        let mut bodies = 0..code_operands(word);
+        if let Some(depth) = bodies.clone().find(|&depth| self.can_split(depth, FEW_BODIES)) {
             return self.split(depth, site, |this, site| this.primitive(word, site), Self::exit);
         }
-        let quote = |depth| self.known.peek_class(depth, Class::Quote);
+        let suits = |code: Value| code_classes(word).contains(&code.class());
+        let is_known = bodies.all(|depth| self.known.peek(depth).is_some_and(suits));
         let resolved = match word {
-            While => quote(1).zip(quote(0)).map(|(test, body)| self.while_loop(test, body, site)),
-            Times => self.callable(0).map(|body| self.times_loop(body, site)),
-            Catch => quote(0).map(|body| self.catch(body, site)),
+            While | Times | Catch if is_known => return self.with_code(word, site),
+            While | Times | Catch => return self.with_chosen_code(word, site),
             Raw => self.raw(site),
             Perm => self.permute(),
             Call => return self.call_top(site),
