@@ -13,6 +13,7 @@ use std::process::Command;
 const USAGE: &str = "usage: cargo xtask COMMAND
 
     test [ARGS]         install what the tests need, then run `cargo test --workspace ARGS`
+    golden              rewrite what compiler/golden expects of each pass and back end
     runtimes [TARGET]   rebuild the runtimes in targets/prebuilt whose sources have changed
     runtimes --force    rebuild them all
     firmware TARGET FOLDER [ARGS]
@@ -30,6 +31,9 @@ fn main() -> Result<()> {
             // Some tests build firmware.
             setup::for_tests().and_then(|()| setup::for_runtimes())?;
             run(cargo().args(["test", "--workspace"]).args(rest))
+        }
+        ["golden"] => {
+            run(cargo().env("UPDATE_EXPECT", "1").args(["test", "--workspace", "--lib", "golden"]))
         }
         ["runtimes"] => runtimes::all().try_for_each(|runtime| runtime.refresh()),
         ["runtimes", "--force"] => runtimes::all().try_for_each(|runtime| runtime.rebuild()),

@@ -28,6 +28,7 @@ mod linear;
 mod loops;
 mod memory;
 mod nest;
+mod pass;
 mod promote;
 mod ranges;
 mod rules;
@@ -46,8 +47,9 @@ pub use loops::{duplicate, preheader};
 pub use ranges::Ranges;
 
 use super::ir::Function;
-use super::{Goal, Traits, clif};
+use super::{Goal, Traits};
 use crate::program::Program;
+use pass::{Aims, Pass};
 
 /// Runs a pass, and in a debug build checks what it made.
 #[track_caller]
@@ -57,89 +59,81 @@ pub fn run<T>(function: &mut Function, pass: impl FnOnce(&mut Function) -> T) ->
     outcome
 }
 
-/// How many instructions may be copied to save a branch, where code may grow.
-const THREADING_ALLOWANCE: usize = 6;
-
 /// One round of threading brings the branches of the next together.
 const MAX_THREADINGS: usize = 3;
 
-/// The passes before Cranelift's.
-pub fn prepare(function: &mut Function, program: &Program) {
-    let tidy = |function: &mut Function| tidy(function, Some(program));
-    run(function, clean_up);
-    tidy(function);
-    if run(function, memory::forward) {
-        tidy(function);
-    }
+/// Runs the passes before Cranelift's.
+pub fn prepare(function: &mut Function, program: &Program, traits: &Traits, goal: Goal) {
+    preparation(&mut |pass| apply(pass, function, Aims { program, traits, goal }));
 }
 
 pub fn optimise(function: &mut Function, program: &Program, traits: &Traits, goal: Goal) {
-    prepare(function, program);
-    if traits.cranelift
-        && let Some(mut rewritten) = clif::optimise(function)
-    {
-        tidy(&mut rewritten, Some(program));
-        if clif::cost(&rewritten) <= clif::cost(function) {
-            *function = rewritten;
-        }
+    pipeline(&mut |pass| apply(pass, function, Aims { program, traits, goal }));
+}
+
+/// Runs a pass and tidies after it. Says whether it has opened up more work.
+fn apply(pass: Pass, function: &mut Function, aims: Aims) -> bool {
+    let changed = run(function, |function| pass.run(function, aims));
+    if changed {
+        tidy(function, Some(aims.program));
     }
-    let mut apply = |pass: &dyn Fn(&mut Function) -> bool| {
-        let changed = run(function, pass);
-        if changed {
-            tidy(function, Some(program));
-        }
-        changed
-    };
-    let (is_fast, may_grow) = (goal == Goal::Speed, goal == Goal::Speed && traits.roomy);
-    let allowance = if may_grow { THREADING_ALLOWANCE } else { 0 };
-    let thread_jumps = |function: &mut Function| threading::thread_jumps(function, allowance);
-    let hoist_invariants =
-        |function: &mut Function| loops::hoist_invariants(function, traits.registers);
+    changed
+}
+
+fn preparation(apply: &mut impl FnMut(Pass) -> bool) {
+    apply(Pass::Simplify);
+    apply(Pass::ForwardStores);
+}
+
+fn pipeline(apply: &mut impl FnMut(Pass) -> bool) {
+    use Pass::*;
+    preparation(apply);
+    apply(Cranelift);
 
     // Branches that are settled go first, and with them loops that are too short to keep.
-    apply(&conditions::short_circuit);
-    apply(&conditions::hoist_common);
-    apply(&loops::count_by_index);
-    apply(&ranges::narrow);
+    apply(ShortCircuit);
+    apply(HoistCommon);
+    apply(CountByIndex);
+    apply(NarrowRanges);
     for _ in 0..MAX_THREADINGS {
-        if !apply(&thread_jumps) {
+        if !apply(ThreadJumps) {
             break;
         }
-        apply(&memory::forward);
-        apply(&ranges::narrow);
+        apply(ForwardStores);
+        apply(NarrowRanges);
     }
-    if may_grow && apply(&unroll::unroll_wholly) {
-        apply(&unroll::unroll_wholly);
-        apply(&memory::forward);
-        apply(&ranges::narrow);
+    if apply(UnrollWholly) {
+        apply(UnrollWholly);
+        apply(ForwardStores);
+        apply(NarrowRanges);
     }
 
     // Then the variables of loops become values, of which more can be proved.
-    if apply(&|function| promote::promote(function, traits)) {
-        apply(&|function| is_fast && detours::restart_loops(function));
-        apply(&memory::forward);
-        apply(&hoist_invariants);
-        apply(&ranges::narrow);
-        apply(&thread_jumps);
+    if apply(PromoteVariables) {
+        apply(RestartLoops);
+        apply(ForwardStores);
+        apply(HoistInvariants);
+        apply(NarrowRanges);
+        apply(ThreadJumps);
     }
-    apply(&hoist_invariants);
-    apply(&|function| is_fast && conditions::merge_checks(function));
-    if apply(&|function| is_fast && loops::rotate(function)) {
-        apply(&hoist_invariants);
+    apply(HoistInvariants);
+    apply(MergeChecks);
+    if apply(RotateLoops) {
+        apply(HoistInvariants);
     }
-    apply(&ranges::narrow);
-    apply(&checks::hoist);
-    apply(&|function| versions::version_loops(function, may_grow));
+    apply(NarrowRanges);
+    apply(HoistChecks);
+    apply(VersionLoops);
 
     // What is left of each loop is now put in its cheapest form.
-    if may_grow && apply(&unroll::unroll_in_groups) {
-        apply(&memory::forward);
+    if apply(UnrollInGroups) {
+        apply(ForwardStores);
     }
-    apply(&|function| strength::reduce_strength(function, traits));
-    apply(&hoist_invariants);
-    apply(&|function| !traits.interrupts_anywhere && memory::remove_dead_stores(function));
-    apply(&ranges::narrow_and_test_for_zero);
-    run(function, sink::sink);
+    apply(ReduceStrength);
+    apply(HoistInvariants);
+    apply(RemoveDeadStores);
+    apply(TestForZero);
+    apply(Sink);
 }
 
 /// Simplifies until that opens up nothing more in the control flow.

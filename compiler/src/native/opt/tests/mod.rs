@@ -1,5 +1,6 @@
 //! The optimiser against the IR's own meaning.
 
+mod golden;
 mod machine;
 mod passes;
 mod random;
