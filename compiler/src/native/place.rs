@@ -110,13 +110,14 @@ pub fn place(
     let owners = owners(entries);
     for (code, address, function) in std::mem::take(&mut placer.pieces) {
         for relocation in &code.relocations {
+            let at = address + relocation.offset;
             let value = match (relocation.link, function) {
+                (Link::Nearby(distance), _) => at.0.wrapping_add_signed(distance as isize),
                 (Link::Routine(which), _) => routine(which)?.0,
                 (Link::Unit, Some(function)) => flag_of(module, owners[&function]).0,
                 (Link::Table(table), Some(function)) => tables[function][table].0,
                 (link, _) => placer.addresses[&link].0,
             };
-            let at = address + relocation.offset;
             if let Link::Routine(routine) = relocation.link {
                 placer.out.runtime_calls.push((at, routine));
             }

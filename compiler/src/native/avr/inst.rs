@@ -2,6 +2,7 @@
 
 use crate::native::ir::Link;
 use crate::native::machine::{Code, Instruction};
+use frothc_targets::chips::avr::Chip;
 use std::fmt::{self, Display, Formatter};
 
 /// One of the 32 byte registers.
@@ -164,32 +165,43 @@ fn or_word(bytes: &mut [u8], bits: u16) {
 }
 
 impl Inst {
-    pub fn branch(test: Option<Test>, distance: isize, least: usize) -> Option<Vec<Self>> {
+    /// The shortest jump, or with a test branch, that reaches and takes at least `least` bytes.
+    pub fn branch(
+        chip: &Chip,
+        test: Option<Test>,
+        distance: isize,
+        least: usize,
+    ) -> Option<Vec<Self>> {
         let words = distance / 2 - 1;
-        let jump =
-            |words: isize| (-2048..2048).contains(&words).then_some(Self::Rjmp(words as i16));
+        let Some(test) = test else {
+            if least <= 2 && (-2048..2048).contains(&words) {
+                return Some(vec![Self::Rjmp(words as i16)]);
+            }
+            let far = Self::Transfer(Transfer::Jmp, Link::Nearby(distance.try_into().ok()?));
+            return chip.is_mega.then(|| vec![far]);
+        };
+        let jump = Self::branch(chip, None, distance - 2, least.saturating_sub(2));
         let unless = match test {
-            None => return Some(vec![jump(words)?]),
-            Some(Test::Flags(flags)) if least <= 2 && (-64..64).contains(&words) => {
+            Test::Flags(flags) if least <= 2 && (-64..64).contains(&words) => {
                 return Some(vec![Self::Branch(flags, words as i8)]);
             }
-            Some(Test::Flags(flags)) => Self::Branch(flags.negated(), 1),
-            Some(Test::Register(register, bit, set)) => Self::RegisterBit(
+            Test::Flags(flags) => Self::Branch(flags.negated(), jump.as_ref()?[0].size() as i8 / 2),
+            Test::Register(register, bit, set) => Self::RegisterBit(
                 if set { RegisterBit::Sbrc } else { RegisterBit::Sbrs },
                 register,
                 bit,
             ),
-            Some(Test::Port(port, bit, set)) => {
+            Test::Port(port, bit, set) => {
                 Self::PortBit(if set { PortBit::Sbic } else { PortBit::Sbis }, port, bit)
             }
         };
-        Some(vec![unless, jump(words - 1)?])
+        Some([vec![unless], jump?].concat())
     }
 }
 
 impl Instruction for Inst {
     type Test = Test;
-    const LONGEST_BRANCH: usize = 4;
+    const LONGEST_BRANCH: usize = 6;
 
     fn negate(test: Test) -> Test {
         match test {

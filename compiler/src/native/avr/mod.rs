@@ -119,6 +119,8 @@ impl Backend for Avr {
         if job.goal == Goal::Speed && self.1.flash_bytes >= FLASH_TO_UNROLL {
             machine::unroll(&mut chunks, function, &ranges.cfg, UNROLLING);
         }
-        machine::assemble(chunks, job, &Inst::branch)
+        machine::assemble(chunks, job, &|test, distance, least| {
+            Inst::branch(self.1, test, distance, least)
+        })
     }
 }

@@ -4,6 +4,7 @@ use super::inst::*;
 use crate::native::ir::{Link, Routine};
 use crate::native::machine::{Code, Instruction};
 use froth_runtime::value::Addr;
+use frothc_targets::chips::avr;
 use std::process::Command;
 
 fn disassemble(bytes: &[u8]) -> Vec<String> {
@@ -88,14 +89,18 @@ fn relocations_reach_their_targets() {
 
 #[test]
 fn a_branch_grows_just_when_it_is_out_of_reach() {
-    let text = |test, distance| {
-        Inst::branch(test, distance, 0).map(|insts| Inst::Together(insts).to_string())
+    let on = |chip, test, distance| {
+        Inst::branch(chip, test, distance, 0).map(|insts| Inst::Together(insts).to_string())
     };
+    let text = |test, distance| on(&avr::ATMEGA2560, test, distance);
     let equal = Some(Test::Flags(Flags::Breq));
     assert_eq!(text(equal, 128).unwrap(), "breq .+126");
     assert_eq!(text(equal, 130).unwrap(), "brne .+2; rjmp .+126");
     assert_eq!(text(equal, -126).unwrap(), "breq .-128");
     assert_eq!(text(equal, -128).unwrap(), "brne .+2; rjmp .-132");
     assert_eq!(text(Some(Test::Port(Port(3), 5, true)), 8).unwrap(), "sbic 0x03, 5; rjmp .+4");
-    assert_eq!((text(None, 4096).unwrap().as_str(), text(None, 4098)), ("rjmp .+4094", None));
+    assert_eq!(text(None, 4096).unwrap(), "rjmp .+4094");
+    assert_eq!(text(None, 4098).unwrap(), "jmp Nearby(4098)");
+    assert_eq!(text(equal, -4094).unwrap(), "brne .+4; jmp Nearby(-4096)");
+    assert_eq!(on(&avr::ATTINY85, None, 4098), None);
 }

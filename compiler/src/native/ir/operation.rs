@@ -16,7 +16,7 @@ pub enum Op {
     Select(Condition),
     /// `dividend, divisor -> remainder, quotient`, signed. The divisor is not zero.
     DivMod,
-    /// `value -> value`: puts a constant in a register. No pass looks through it.
+    /// `value -> value`: puts a constant in a register. No pass looks through it, or moves it.
     Copy,
     /// `-> cell`, which the linker supplies.
     Linked(Link),
@@ -108,6 +108,8 @@ pub enum Link {
     Table(TableId),
     /// The address of the flag of the unit that this function belongs to.
     Unit,
+    /// So many bytes from the instruction that refers to it.
+    Nearby(i32),
 }
 
 /// An entry point of the runtime; `frothc_targets::symbols` describes them.

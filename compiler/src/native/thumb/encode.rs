@@ -72,6 +72,11 @@ impl Inst {
             // With a condition, the usual encoding would mean something else.
             Op::Set(Second::Register) if self.when.is_some() => any(0x4600),
             Op::Accumulate => any(0x4400),
+            Op::Data(Data::Add, Second::Register)
+                if self.when.is_some() && a == b && a | c >= 8 =>
+            {
+                0x4400 | (a & 8) << 4 | c << 3 | a & 7
+            }
             Op::Compare(Second::Register) if a | b >= 8 => any(0x4500),
             Op::Exchange => 0x4700 | a << 3,
             Op::CallRegister => 0x4780 | a << 3,

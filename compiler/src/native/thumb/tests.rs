@@ -116,7 +116,9 @@ fn frames_and_branches(isa: Isa) -> Vec<Inst> {
     for test in
         tests.chain(on_zero.into_iter().filter(|_| isa == Isa::Thumb2)).map(Some).chain([None])
     {
-        for limit in [4, 64, 128, 256, 2048, 1 << 18, 1 << 19, 1 << 20, 1 << 22, 1 << 23] {
+        // For ARMv6-M the assembler keeps to the 4 MB that `bl` reached on older cores.
+        let far = if isa == Isa::Basic { [1 << 20, 1 << 21] } else { [1 << 22, 1 << 23] };
+        for limit in [4, 64, 128, 256, 2048, 1 << 18, 1 << 19, 1 << 20].into_iter().chain(far) {
             for distance in [-limit + 2, -limit + 4, -limit + 6, limit + 2, limit + 4, limit + 6] {
                 insts.extend(isa.branch(test, distance, 0).unwrap());
             }
