@@ -22,7 +22,7 @@ pub struct Firmware {
     pub symbols: Vec<Symbol>,
     /// Data inside `Code` symbols, which a disassembler must not decode.
     pub literal_pools: Vec<Range<Addr>>,
-    /// Each call in `program` to the runtime, and the symbol that it calls.
+    /// Each place in `program` that calls the runtime or holds its machine's address, and the symbol.
     pub runtime_calls: Vec<(Addr, String)>,
     /// Flash taken by the runtime and the program, out of what they may take.
     pub flash: Usage,

@@ -183,17 +183,33 @@ fn native_code_and_the_interpreter_agree_on_each_shape_of_primitive() {
     }
 }
 
+/// Links the probe's program as an object, with cargo, and runs it.
+fn check_linked_probe(options: Options, folder: &Path) {
+    let (firmware, object) = (compile(options, &probe_source()), folder.join("probe.o"));
+    fs::write(&object, Format::Obj.encode(&firmware).unwrap()).unwrap();
+
+    let linked = link(options.target, &PROBE, Some(&object));
+    let runtime = RuntimeElf::parse(linked.unwrap_or_else(|errors| panic!("{errors}")).leak());
+    let runtime = runtime.unwrap();
+    let program = runtime.segments().last().unwrap().clone();
+    check_probe(&mut Emulated::at_prompt(&Firmware { runtime, program, ..firmware }));
+}
+
+fn for_an_object(target: &'static Target) -> Options {
+    Options { origin: Some(target.flash_base + 0x8_0000), ..Options::new(target) }
+}
+
+#[test]
+fn an_object_of_thumb_2_links() {
+    let options = for_an_object(with_runtime(&RP2350, &PROBE));
+    check_linked_probe(options, tempfile::tempdir().unwrap().path());
+}
+
 #[test]
 fn an_object_links_with_a_runtime_that_has_its_primitives_and_no_other() {
     let (target, folder) = (*RISCV_PROBE, tempfile::tempdir().unwrap());
-    let options = Options { origin: Some(target.flash_base + 0x8_0000), ..Options::new(target) };
-    let (firmware, object) = (compile(options, &probe_source()), folder.path().join("probe.o"));
-    fs::write(&object, Format::Obj.encode(&firmware).unwrap()).unwrap();
-
-    let linked = link(target, &PROBE, Some(&object)).unwrap_or_else(|errors| panic!("{errors}"));
-    let runtime = RuntimeElf::parse(linked.leak()).unwrap();
-    let program = runtime.segments().last().unwrap().clone();
-    check_probe(&mut Emulated::at_prompt(&Firmware { runtime, program, ..firmware }));
+    let options = for_an_object(target);
+    check_linked_probe(options, folder.path());
 
     let firmware = compile(Options { target: &RP2350_RISCV, ..options }, "");
     fs::write(folder.path().join("stock.o"), Format::Obj.encode(&firmware).unwrap()).unwrap();

@@ -1,13 +1,13 @@
 //! A relocatable ELF file of the program alone, for a link that the user runs.
 //!
-//! Its one section must go at the address that it was compiled for. Its calls into the runtime are
-//! relocations, so the runtime may move and grow.
+//! Its one section must go at the address that it was compiled for. What it uses of the runtime it
+//! reaches by relocations, so the runtime may move and grow.
 
 use super::{EncodeError, elf as executable};
 use crate::firmware::{Firmware, RuntimeElf};
 use froth_runtime::foreign::abi::symbol;
 use froth_runtime::value::Addr;
-use frothc_targets::{Target, symbols};
+use frothc_targets::{Architecture, Target, symbols};
 use object::read::elf::{ElfFile32, FileHeader as _};
 use object::write::{Object, Relocation, Symbol, SymbolSection};
 use object::{
@@ -31,15 +31,34 @@ pub fn usual_origin(target: &Target) -> Option<Addr> {
     Some(Addr((end.0 + ROOM).next_multiple_of(ROUND)))
 }
 
-/// The relocation of a call, and the call's bytes before it is applied.
-fn unlinked_call(machine: u16) -> Option<(u32, &'static [u8])> {
-    const BL_ITSELF: &[u8] = &[0xFF, 0xF7, 0xFE, 0xFF];
-    match machine {
-        elf::EM_ARM => Some((elf::R_ARM_THM_PC22, BL_ITSELF)),
-        // The linker replaces the offset in `auipc` and `jalr`.
-        elf::EM_RISCV => Some((elf::R_RISCV_CALL_PLT, &[])),
-        _ => None,
+/// A part of a reference to the runtime, which the linker completes.
+struct Field {
+    r_type: u32,
+    /// The bits to keep, and then those to set. On Arm they hold the addend.
+    keep: u32,
+    set: u32,
+}
+
+/// The consecutive fields of a call, and those of the address of a variable.
+fn fields(architecture: Architecture) -> Option<[&'static [Field]; 2]> {
+    const fn kept(r_type: u32, keep: u32) -> Field {
+        Field { r_type, keep, set: 0 }
     }
+    const BL_ITSELF: Field = Field { r_type: elf::R_ARM_THM_PC22, keep: 0, set: 0xFFFE_F7FF };
+    const MOV_OPCODE: u32 = 0x8F00_FBF0;
+    Some(match architecture {
+        Architecture::Thumb => const { [&[BL_ITSELF], &[kept(elf::R_ARM_ABS32, 0)]] },
+        Architecture::Thumb2 => {
+            const LOW: Field = kept(elf::R_ARM_THM_MOVW_ABS_NC, MOV_OPCODE);
+            const { [&[BL_ITSELF], &[LOW, kept(elf::R_ARM_THM_MOVT_ABS, MOV_OPCODE)]] }
+        }
+        Architecture::Rv32 => {
+            const HIGH: Field = kept(elf::R_RISCV_HI20, 0xFFF);
+            const LOW: Field = kept(elf::R_RISCV_LO12_I, 0xF_FFFF);
+            const { [&[kept(elf::R_RISCV_CALL_PLT, !0)], &[HIGH, LOW]] }
+        }
+        Architecture::Avr(_) => return None,
+    })
 }
 
 fn symbol(name: &[u8], section: SymbolSection, value: u64) -> Symbol {
@@ -58,17 +77,22 @@ fn symbol(name: &[u8], section: SymbolSection, value: u64) -> Symbol {
 pub fn encode(firmware: &Firmware) -> Result<Vec<u8>, EncodeError> {
     let runtime = ElfFile32::<LE>::parse(firmware.runtime.file())?;
     let (machine, e_flags) = (runtime.elf_header().e_machine(LE), runtime.elf_header().e_flags(LE));
-    let (r_type, call) =
-        unlinked_call(machine).ok_or(EncodeError::NoObject(firmware.target.name))?;
+    let [call, address] =
+        fields(firmware.target.architecture).ok_or(EncodeError::NoObject(firmware.target.name))?;
     let origin = firmware.program.address;
+    let references = firmware.runtime_calls.iter().flat_map(|(at, name)| {
+        let fields = if name == symbols::MACHINE { address } else { call };
+        (at.since(origin)..).step_by(size_of::<u32>()).zip(fields).map(move |field| (field, name))
+    });
 
     let mut object = Object::new(BinaryFormat::Elf, runtime.architecture(), Endianness::Little);
     object.flags = FileFlags::Elf { os_abi: elf::ELFOSABI_NONE, abi_version: 0, e_flags };
     let section =
         object.add_section(Vec::new(), executable::PROGRAM_SECTION.into(), SectionKind::Text);
     let mut bytes = firmware.program.bytes.clone();
-    for (at, _) in &firmware.runtime_calls {
-        bytes[at.since(origin)..][..call.len()].copy_from_slice(call);
+    for ((offset, field), _) in references.clone() {
+        let word = bytes[offset..].first_chunk_mut().expect("a reference lies in the program");
+        *word = (u32::from_le_bytes(*word) & field.keep | field.set).to_le_bytes();
     }
     object.set_section_data(section, bytes, ALIGNMENT);
 
@@ -92,10 +116,10 @@ pub fn encode(firmware: &Firmware) -> Result<Vec<u8>, EncodeError> {
     }
 
     let mut imported = BTreeMap::new();
-    for (at, name) in &firmware.runtime_calls {
+    for ((offset, &Field { r_type, .. }), name) in references {
         let import = || object.add_symbol(symbol(name.as_bytes(), SymbolSection::Undefined, 0));
         let symbol = *imported.entry(name).or_insert_with(import);
-        let (offset, flags) = (at.since(origin) as u64, RelocationFlags::Elf { r_type });
+        let (offset, flags) = (offset as u64, RelocationFlags::Elf { r_type });
         object.add_relocation(section, Relocation { offset, symbol, addend: 0, flags })?;
     }
     Ok(object.write()?)
