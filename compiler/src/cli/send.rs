@@ -137,8 +137,11 @@ impl Sender<'_> {
         self.link.disconnect()?;
         self.link.await_reply(REACTION, &mut heard)?;
         let is_idle = heard.ends_with(b"> ");
-        self.output().write_all(heard.strip_suffix(b"> ").unwrap_or(&heard))?;
-        if self.link.offer(self.args.timeout)? && is_idle {
+        let output = self.output();
+        Listener { news: &mut self.news, output }
+            .write_all(heard.strip_suffix(b"> ").unwrap_or(&heard))?;
+        // What this very change has stopped would only fail again.
+        if self.link.offer(self.args.timeout)? && is_idle && !self.news.has_failed {
             self.reporter.note("Starting the program again");
             let output =
                 &mut Listener { news: &mut self.news, output: live::program_output(self.reporter) };

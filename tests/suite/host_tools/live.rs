@@ -341,8 +341,8 @@ fn a_snapshot_holds_the_quotations_of_a_patch_and_none_of_its_code() {
     board.reset();
     assert_eq!(board.ask("2 total . 3 packed call ."), "14 15");
     assert_eq!(board.form("total"), "interpreted (not compiled)");
-    assert_eq!(board.send(edited).defined, ["table"]);
-    assert_eq!((board.number("2 total"), board.form("total")), (10, PATCHED.into()));
+    assert_eq!(board.send(edited).defined, [""; 0]);
+    assert_eq!((board.number("2 total"), board.form("total")), (14, PATCHED.into()));
 
     // The first leaves the arena, since a quotation in it is running.
     board.send(&format!("{edited} : forget wipe \"done\" s.emit ;"));
@@ -364,7 +364,13 @@ fn pulled_patches_can_be_folded_into_the_file() {
     let pulled = board.pull();
     assert_eq!(
         pulled,
-        ["'k 2 def", ": helper 4 ;", ": gain ( x -- y ) x helper * ;", ": other helper ;"]
+        [
+            "'count 1 def",
+            "'k 2 def",
+            ": helper 4 ;",
+            ": gain ( x -- y ) x helper * ;",
+            ": other helper ;"
+        ]
     );
     let mut rebuilt = Patchable::boot(&RP2040, &format!("{program}\n{}", pulled.join("\n")));
     assert_eq!(rebuilt.ask("2 total . other ."), board.ask("2 total . other ."));

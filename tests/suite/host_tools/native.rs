@@ -94,7 +94,7 @@ fn an_avr_gets_source() {
 
 #[test]
 fn watch_holds_back_a_typo_and_starts_a_stopped_loop_again() {
-    let program = |step| format!(": step {step} ;\n: main [ true ] [ step 200 ms ] while ;\nmain");
+    let program = |step| format!(": step {step} ;\n: main [ true ] [ 200 ms step ] while ;\nmain");
     let mut rig = running(&program("1 . cr"));
     rig.start("send a.froth --native a.elf --port PORT --watch", "");
     rig.expect(&["Nothing to patch", "Watching"]);
