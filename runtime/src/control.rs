@@ -69,17 +69,20 @@ impl<B: Board> Vm<B> {
     }
 
     /// The frame that ends at `top`, and where it begins.
+    #[cfg_attr(feature = "fast-path", inline(always))]
     pub(crate) fn frame_below(&self, top: Addr) -> (Frame, Addr) {
         let last = top - Self::CELL;
         let cell = self.board.load(last);
         let Some(marker) = Marker::from_cell(cell) else {
             return (Frame::Return(Addr(cell)), last);
         };
-        let state =
-            core::array::from_fn(|at| self.board.load(last - (STATE_CELLS - at) * Self::CELL));
+        // Spelt out, since building an array from a closure copies it twice.
+        let below = |cells: usize| self.board.load(last - cells * Self::CELL);
+        let state: [_; STATE_CELLS] = [below(4), below(3), below(2), below(1)];
         (Frame::Waiting(marker, state), last - marker.state_cells() * Self::CELL)
     }
 
+    #[cfg_attr(feature = "fast-path", inline(always))]
     pub(crate) fn pop_frame(&mut self) -> Frame {
         let frame;
         (frame, self.state.control_top) = self.frame_below(self.state.control_top);

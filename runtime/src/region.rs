@@ -4,7 +4,7 @@ use crate::board::Board;
 use crate::control::{Frame, Marker};
 use crate::error::{Reason, Result};
 use crate::part::Part;
-use crate::slot::Field;
+use crate::slot::{Field, Flags};
 use crate::value::{Addr, Class, Tag, Value};
 use crate::vm::Vm;
 use core::ops::Range;
@@ -81,7 +81,7 @@ impl<B: Board> Vm<B> {
         self.forget_above(runs.1, mark);
         self.forget_above(runs.2, mark);
         self.forget_above(runs.3, mark);
-        if self.slots_reach_above(mark) {
+        if self.unbind_variables_above(mark) {
             for slot in self.slots() {
                 if self.lies_above(self.value(slot), mark) {
                     self.define(slot, Value::UNBOUND)?;
@@ -181,6 +181,30 @@ impl<B: Board> Vm<B> {
             ],
             step: Self::VALUE,
         }
+    }
+
+    /// Unbinds those whose class nothing assumes, as native code would write them. Says whether
+    /// any other slot refers above `mark`.
+    fn unbind_variables_above(&mut self, mark: Addr) -> bool {
+        const WATCHED: Flags = Flags::FIXED_TAG.with(Flags::BROKEN).with(Flags::BUILTIN);
+        let (mut record, mut has_others) = (self.state.newest_record, false);
+        while record != Addr::NULL {
+            let value = self.load_value(record);
+            if self.lies_above(value, mark) {
+                let flags = Flags(self.field(record, Field::Flags));
+                if flags.intersects(Flags::VARIABLE) && !flags.intersects(WATCHED) {
+                    self.store_value(record, Value::UNBOUND);
+                    if value.is(Class::Quote) {
+                        self.forget_effects();
+                    }
+                } else {
+                    has_others = true;
+                }
+            }
+            has_others |= self.is_above(Addr(self.field(record, Field::Contract)), mark);
+            record = Addr(self.field(record, Field::Older));
+        }
+        has_others
     }
 
     fn slots_reach_above(&self, mark: Addr) -> bool {

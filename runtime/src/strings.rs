@@ -119,9 +119,12 @@ impl<B: Board> Vm<B> {
     }
 }
 
-/// Divides by ten, without the division that a Cortex-M0+ and an AVR lack.
+/// Divides by ten, without the wide multiplication that a Cortex-M0+ and an AVR lack.
 #[inline(always)]
 fn tenth(number: usize) -> usize {
+    if cfg!(target_arch = "riscv32") {
+        return number / 10;
+    }
     if usize::BITS > 16 && number <= u16::MAX.into() {
         return ((number as u32 * 52_429) >> 19) as usize;
     }

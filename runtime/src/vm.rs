@@ -34,6 +34,12 @@ pub struct State {
     pub(crate) held: Addr,
     /// See [`Register::Private`](crate::native::Register::Private).
     pub(crate) private: Addr,
+    pub(crate) heap_start: Addr,
+    pub(crate) heap_end: Addr,
+    pub(crate) slot_count: usize,
+    pub(crate) image: Addr,
+    /// The last slot record made in RAM, which heads the list of them all.
+    pub(crate) newest_record: Addr,
     pub(crate) events: Events,
     pub(crate) control_top: Addr,
     /// Where native patches go. Null until the first comes.
@@ -46,12 +52,6 @@ pub struct State {
     pub region_strict: bool,
     pub(crate) marks: OpenMarks,
     pub detail: Detail,
-    pub(crate) heap_start: Addr,
-    pub(crate) heap_end: Addr,
-    pub(crate) slot_count: usize,
-    pub(crate) image: Addr,
-    /// The last slot record made in RAM, which heads the list of them all.
-    pub(crate) newest_record: Addr,
     pub(crate) slot_capacity: usize,
     /// Counts the changes that can make an inferred effect wrong.
     pub epoch: usize,

@@ -1,11 +1,11 @@
 //! A terminal on any of the emulators that `frothc run` uses.
 
-use crate::Terminal;
+use crate::{Terminal, repository};
 use frothc::Options;
-use frothc::device::{self, Activity, Device};
+use frothc::device::{self, Activity, Avr8js, Device};
 use frothc::firmware::Firmware;
 use frothc::source::Source;
-use frothc_targets::Target;
+use frothc_targets::{Architecture, Target};
 use std::time::Duration;
 
 pub struct Emulated<D: ?Sized = dyn Device> {
@@ -24,7 +24,14 @@ pub fn firmware(target: &'static Target, source: &str) -> Firmware {
 impl Emulated {
     /// Booted, and at its first prompt.
     pub fn at_prompt(firmware: &Firmware) -> Self {
-        let mut this = Self::new(device::emulate(firmware).unwrap());
+        let mut this = Self::new(match firmware.target.architecture {
+            Architecture::Avr(chip) => {
+                let mut board = Avr8js::start(&[&repository("tests/emulation")]).unwrap();
+                board.boot(chip, &firmware.image().bytes, None).unwrap();
+                Box::new(board)
+            }
+            _ => device::emulate(firmware).unwrap(),
+        });
         this.read_to_prompt();
         this
     }

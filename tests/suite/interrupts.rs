@@ -6,7 +6,7 @@ use frothc::device::Device;
 use frothc::firmware::Firmware;
 use frothc::source::Source;
 use frothc_emulator::pico2::Pico2;
-use frothc_targets::{ATMEGA2560, RP2040, RP2350_RISCV, Target};
+use frothc_targets::{ATMEGA328P, ATMEGA2560, RP2040, RP2350_RISCV, Target};
 use frothc_tests::avr::Avr;
 use frothc_tests::{Emulated, Terminal, check_all};
 use serde_json::{from_value, json};
@@ -18,7 +18,8 @@ const PRELUDE: &str =
 /// Each counts `a` and then `b`, so `a` is never more than one ahead.
 const PROGRAMS: [&str; 4] = [
     ": spin 1 2 MANY [ a 1 + 'a set over + swap 3 / b 1 + 'b set ] times ;",
-    "'text \"text\" def : spin MANY [ a 1 + 'a set text 'mixed set a 'mixed set a 'b set ] times ;",
+    "'text \"text\" def : stir cells 0 a@ 3 * a xor cells 0 a! ;
+     : spin MANY [ a 1 + 'a set text 'mixed set stir a 'mixed set a 'b set ] times ;",
     ": down dup 0 > [ 1 - down 1 + dup cells 1 a! ] when ;
      : spin MANY [ a 1 + 'a set 5 down drop a 'b set ] times ;",
     ": spin >r 7 MANY [ a 1 + 'a set swap hook [ 1 0 / ] try drop swap a 'b set ] times r> ;",
@@ -106,10 +107,10 @@ fn assert_whole(chip: &mut impl Terminal) {
     let state = chip.ask("r@ a b - 2 u< mixed .s 0 'a set 0 'b set 1 throw");
     let rest = state.strip_prefix("[\"kept\" 5 6 8 -1 ").unwrap_or_else(|| panic!("{state}"));
     let mixed = rest.split(']').next().unwrap();
-    assert!(mixed == "\"text\"" || mixed.parse::<u16>().is_ok(), "{state}");
+    assert!(mixed == "\"text\"" || mixed.parse::<u32>().is_ok(), "{state}");
 }
 
-fn interrupt_each_instruction<C: Stepped>(target: &'static Target) {
+fn interrupt_each_instruction<C: Stepped>(target: &'static Target, programs: &[&str]) {
     let many = if target.layout.width == Width::Bits16 { 32_000 } else { 1_000_000_000 };
     let check = |program: &&str| {
         let source = Source::new("test", &format!("{PRELUDE} 'MANY {many} def\n{program}"));
@@ -131,20 +132,26 @@ fn interrupt_each_instruction<C: Stepped>(target: &'static Target) {
             start(&mut chip);
         }
     };
-    check_all(&PROGRAMS, |program| program.to_string(), check);
+    check_all(programs, |program| program.to_string(), check);
 }
 
 #[test]
 fn thumb_is_whole_after_an_interrupt_at_each_instruction() {
-    interrupt_each_instruction::<Emulated<frothc::device::Pico>>(&RP2040);
+    interrupt_each_instruction::<Emulated<frothc::device::Pico>>(&RP2040, &PROGRAMS);
 }
 
 #[test]
 fn rv32_is_whole_after_an_interrupt_at_each_instruction() {
-    interrupt_each_instruction::<Emulated<Pico2>>(&RP2350_RISCV);
+    interrupt_each_instruction::<Emulated<Pico2>>(&RP2350_RISCV, &PROGRAMS);
 }
 
 #[test]
 fn avr_is_whole_after_an_interrupt_at_each_instruction() {
-    interrupt_each_instruction::<Avr>(&ATMEGA2560);
+    interrupt_each_instruction::<Avr>(&ATMEGA2560, &PROGRAMS);
+}
+
+/// It has no safe points, so its code really is stopped there.
+#[test]
+fn an_uno_is_whole_after_an_interrupt_at_each_instruction() {
+    interrupt_each_instruction::<Avr>(&ATMEGA328P, &PROGRAMS[..3]);
 }

@@ -4,6 +4,7 @@ mod asides;
 mod avr;
 mod benchmarks;
 mod boot_loaders;
+mod cliffs;
 mod command_line;
 mod console;
 mod evaluation;

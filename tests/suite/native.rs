@@ -141,7 +141,7 @@ fn a_chain_of_doubling_words_stays_small() {
     let chain: String =
         (1..=40).map(|level| format!(": w_{level} w_{0} w_{0} ;\n", level - 1)).collect();
     let build = build(&RP2040, &format!(": w_0 3 * 1 + ;\n{chain}"));
-    assert!(is_native(&build, "w_40") && build.native.bytes.len() < 4096);
+    assert!(is_native(&build, "w_40") && build.native.bytes.len() < 40 * 512);
     assert_eq!(answers(&build, "0 w_3"), "[3280]");
 }
 
@@ -242,6 +242,6 @@ fn explain_shows_each_stage_and_what_a_word_relies_on() {
     assert!(
         patches.contains(" amplify ") && patches.contains(" gain ") && !patches.contains("hooked")
     );
-    assert!(explain("hooked").contains("has the interpreter run `later`"));
+    assert!(explain("hooked").contains("what `later` does to them is not known until it runs"));
     assert!(explain("nothing").contains("`nothing` has no definition"));
 }

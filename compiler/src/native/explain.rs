@@ -51,7 +51,7 @@ pub fn explain(
     }
     let built = || entry.functions.iter().flat_map(|&id| module.functions[id].clone());
     let prepared = |mut function| {
-        opt::prepare(&mut function, program);
+        opt::prepare(&mut function, program, &traits, settings.goal);
         clif::show(&function)
     };
     let mut functions: Vec<_> = built().collect();
@@ -193,6 +193,7 @@ impl Text<'_> {
             Link::Routine(routine) => format!("runtime {routine:?}"),
             Link::Table(table) => format!("side exit {table}"),
             Link::Unit => "the flag of this unit".to_owned(),
+            Link::Nearby(distance) => format!(".{distance:+}"),
         }
     }
 
@@ -271,6 +272,7 @@ impl Text<'_> {
             Node::Foreign(word, _) => format!("foreign:{}", self.name(*word)),
             Node::Load(slot) => format!("load:{}", self.name(*slot)),
             Node::Store(to, _) => format!("store:{}", to.slot.map_or("?", |slot| self.name(slot))),
+            Node::Pack(count) => format!("{count} q.pack"),
             Node::Element(_) => "q@".to_owned(),
             Node::Expect(tag, _) => format!("expect:{:?}", tag.class()).to_lowercase(),
             Node::Switch(_, cases) => {

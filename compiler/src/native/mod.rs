@@ -43,7 +43,7 @@ use analyse::Module;
 use froth_runtime::native::UnitId;
 use froth_runtime::part::Part;
 use froth_runtime::slot::Flags;
-use froth_runtime::value::{Addr, SlotId, Tag};
+use froth_runtime::value::{Addr, SlotId, Tag, Width};
 use frothc_targets::{Architecture, GpioRegisters, Target, symbols};
 use machine::{Backend, Job};
 use std::collections::BTreeMap;
@@ -174,6 +174,11 @@ impl Traits {
             microseconds: target.microseconds,
         }
     }
+
+    /// For a program that does not fit otherwise.
+    fn cramped(self) -> Self {
+        Self { roomy: false, machine_registers: false, ..self }
+    }
 }
 
 fn backend(target: &'static Target) -> Box<dyn Backend> {
@@ -195,18 +200,24 @@ pub fn compile(
 ) -> Result<NativeCode, RuntimeElfError> {
     let backend = backend(target);
     let routine = |routine| runtime.address(symbol_of(routine, program));
-    let mut module = optimised(program, backend.traits(), settings);
     let job = Job { layout: program.layout, goal: settings.goal, list: false };
-    // A chip without even link mode has only a few kilobytes left beside its prompt.
-    let is_cramped = target.omitted().contains(Part::Link);
+    let place = |module: &mut Module| place::place(module, &*backend, job, origin, &routine);
     let room = runtime.address(symbols::IMAGE_END)?.0.saturating_sub(origin.0);
-    loop {
-        let code = place::place(&mut module, &*backend, job, origin, &routine)?;
-        if !is_cramped || squeeze::flash_bytes(&code, &program.layout) <= room {
-            return Ok(code);
-        }
-        squeeze::give_up_a_word(&mut module, &code);
+    // Only an AVR has so little flash that words give way.
+    let fits = |code: &NativeCode| {
+        program.layout.width == Width::Bits32 || squeeze::flash_bytes(code, &program.layout) <= room
+    };
+    let mut module = optimised(program, backend.traits(), settings);
+    let mut code = place(&mut module)?;
+    if !fits(&code) && backend.traits().roomy {
+        module = optimised(program, backend.traits().cramped(), settings);
+        code = place(&mut module)?;
     }
+    while !fits(&code) {
+        squeeze::give_up_a_word(&mut module, &code);
+        code = place(&mut module)?;
+    }
+    Ok(code)
 }
 
 /// What the runtime calls one of its routines.

@@ -70,18 +70,18 @@ impl<'a> Plan<'a> {
     /// Follows the calls that were left to the interpreter down to their cause.
     fn obstacle(&self, quote: Addr, callers: &mut Vec<Addr>) -> Option<Dynamic> {
         let because = |word, reason| Some(Dynamic { quote, word, reason });
-        let Some(promise) = self.entry(quote).map(|entry| &entry.promise) else {
+        let Some(Entry { promise, first_exit, .. }) = self.entry(quote) else {
             return because(None, "this cannot be compiled");
         };
         let is_step = callers.is_empty();
         let obstacle = match &promise.convention {
             Convention::Stacks(obstacle) => *obstacle,
-            _ if promise.exits => {
-                return because(
-                    None,
-                    "this may run handlers, or code that is not known until then",
-                );
-            }
+            _ if promise.exits => match *first_exit {
+                Some(word) => Obstacle::Calls(word),
+                None => {
+                    return because(None, "this may run handlers, or code that is not known yet");
+                }
+            },
             convention if is_step => {
                 return match convention.tags() {
                     Some((inputs, _)) if inputs.is_empty() => None,

@@ -58,6 +58,8 @@ pub struct Write {
     pub slot: SlotId,
     pub class: Written,
     pub hint: Hint,
+    /// Whether a `release` of the program's own may free the value, and so unbind the slot.
+    pub may_be_freed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +75,7 @@ pub enum Written {
 struct Holdings {
     tags: BTreeSet<Tag>,
     varies: bool,
+    may_be_freed: bool,
     code: BTreeSet<Value>,
     /// Whether it is given values of which not even the class is known, or code that is not listed.
     is_open: bool,
@@ -164,16 +167,13 @@ impl Roles {
     }
 
     /// Allows for writes that the program turned out to make. Says whether that changes any code.
-    pub fn allow_for<'a>(
-        &mut self,
-        program: &Program,
-        writes: impl Iterator<Item = &'a Write>,
-    ) -> bool {
+    pub fn allow_for(&mut self, program: &Program, writes: impl Iterator<Item = Write>) -> bool {
         let mut before = BTreeMap::new();
         let outlook = |this: &Self, slot| (this.of(slot), this.hint(slot), this.usual_tag(slot));
-        for &Write { slot, class, ref hint } in writes {
+        for Write { slot, class, hint, may_be_freed } in writes {
             before.entry(slot).or_insert_with(|| outlook(self, slot));
-            self.holdings[slot.index()].add(class, hint);
+            self.holdings[slot.index()].add(class, &hint);
+            self.holdings[slot.index()].may_be_freed |= may_be_freed;
             self.roles[slot.index()] = self.widened(program, slot);
         }
         if !self.is_on_device {
@@ -185,9 +185,10 @@ impl Roles {
     /// The narrowest role, no narrower than its own, that suits all that a written slot holds.
     fn widened(&self, program: &Program, id: SlotId) -> Role {
         let (slot, role, holdings) = (program.slot(id), self.of(id), &self.holdings[id.index()]);
+        let loses = |tag: Tag| holdings.varies || holdings.may_be_freed && tag.class().is_object();
         let suits = |role: &Role| {
             holdings.tags.iter().all(|&tag| role.admits(tag))
-                && !(matches!(role, Role::Variable(_)) && holdings.varies)
+                && !matches!(*role, Role::Variable(tag) if loses(tag))
         };
         let first = match role {
             // Redefining the library is a patch, whoever does it.

@@ -50,6 +50,11 @@ impl<'a> Context<'a> {
         self.traits.machine_registers && self.settings.goal == super::Goal::Speed
     }
 
+    /// Whether code makes small objects without the runtime.
+    pub fn allocates(&self) -> bool {
+        self.inlines_runtime() && self.traits.direct_memory && !self.program.region_strict
+    }
+
     /// Whether code tells the runtime which references it holds. If not, it may hold any.
     pub fn tracks_references(&self) -> bool {
         self.traits.machine_registers && self.habits.releases

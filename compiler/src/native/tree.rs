@@ -22,6 +22,8 @@ pub enum Node {
     Word(Primitive, SiteId),
     /// `q@`, with the tags that the elements are known to have.
     Element(Vec<Tag>),
+    /// `q.pack`, of this many values.
+    Pack(usize),
     /// `throw`, in this word.
     Throw(SlotId),
     /// A primitive of the firmware's own that runs no Froth code.

@@ -3,6 +3,7 @@
 use super::queue::NEW_TERMINAL;
 use crate::board::{Board, Input};
 use crate::error::{Error, Reason, Result};
+use crate::part::Part;
 use crate::vm::Vm;
 
 impl<B: Board> Vm<B> {
@@ -67,7 +68,9 @@ impl<B: Board> Vm<B> {
     /// The next input, for a program. That a terminal has connected means nothing to one.
     #[inline(always)]
     fn peek_key(&mut self) -> Option<Input> {
-        while self.board.asides().is_some() && self.peek_input() == Some(Input::Byte(NEW_TERMINAL))
+        while Self::has(Part::Prompt)
+            && self.board.asides().is_some()
+            && self.peek_input() == Some(Input::Byte(NEW_TERMINAL))
         {
             self.take_input();
         }

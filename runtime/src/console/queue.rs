@@ -83,7 +83,7 @@ impl<const N: usize> InputQueue<N> {
 
     /// Has the prompt forget a line that the terminal before this one left unfinished.
     pub fn mark_new_terminal(&mut self) {
-        if self.room() > 0 && !self.filter.in_frame {
+        if !Parts::NOT_BUILT.contains(Part::Prompt) && self.room() > 0 && !self.filter.in_frame {
             self.push(NEW_TERMINAL);
         }
     }

@@ -17,7 +17,7 @@ pub mod symbol {
 }
 
 /// Goes up with each change to the interface that the rest of [`CONVENTIONS`] does not show.
-const REVISION: usize = 1;
+const REVISION: usize = 2;
 
 /// The release, the numbering of primitives and errors, and the shape of the base layer.
 pub const CONVENTIONS: u32 = {

@@ -5,7 +5,7 @@ use crate::error::{Detail, Error, Reason, Result};
 use crate::event::Events;
 use crate::part::Part;
 use crate::primitive::{MAX_OPERANDS, Primitive};
-use crate::stack::{Stack, Which};
+use crate::stack::{Checkpoint, Stack, Which};
 use crate::value::{Addr, SlotId, Tag, Value};
 use crate::vm::{State, Vm};
 use core::mem::offset_of;
@@ -45,6 +45,8 @@ pub enum Service {
     /// `(operand, primitive, held)`: runs `ms` or `key` with safe points in it, which they lack
     /// when asked for by their own numbers.
     Wait,
+    /// `(code)`: ends a `catch` on the real stacks, whose checkpoint is in the argument cells.
+    EndCatch,
     /// `(mark)`: `release`. Gives where the heap now ends, or null if callers or a patch rely on
     /// what it would free. Then it has done nothing, and the interpreter has to.
     Release,
@@ -65,6 +67,7 @@ pub enum Register {
     Top(Which),
     Floor(Which),
     HeapTop,
+    HeapEnd,
     /// The heap below this holds something that the program allocated or marked.
     Pinned,
     /// The highest reference into the heap that the callers of the running function hold.
@@ -91,6 +94,7 @@ impl Register {
             Self::Top(which) => stack(which) + offset_of!(Stack, top),
             Self::Floor(which) => stack(which) + offset_of!(Stack, floor),
             Self::HeapTop => offset_of!(State, heap_top),
+            Self::HeapEnd => offset_of!(State, heap_end),
             Self::Pinned => offset_of!(State, pinned),
             Self::Held => offset_of!(State, held),
             Self::Private => offset_of!(State, private),
@@ -99,6 +103,13 @@ impl Register {
         };
         offset / size_of::<usize>()
     }
+}
+
+/// Whether a request is for a primitive that makes an object, and keeps no reference to it.
+#[inline(always)]
+fn only_allocates(request: usize) -> bool {
+    use Primitive::*;
+    matches!(Primitive::from_bits(request), Some(NewBuffer | NewArray | HexString | CopyString))
 }
 
 fn blamed(number: usize) -> Option<SlotId> {
@@ -132,7 +143,7 @@ impl<B: Board> Vm<B> {
             Some(service) => self.rare_service(service, a, b, c),
             None => self.leaf_for_native(request, [a, b, c]),
         };
-        if Self::has(Part::Region) {
+        if Self::has(Part::Region) && !only_allocates(request) {
             self.state.private = Addr::NULL;
         }
         outcome
@@ -191,6 +202,11 @@ impl<B: Board> Vm<B> {
             Service::Exit => self.add_note(Addr(a), b)?,
             Service::Define => self.define(SlotId(a as u16), Value { bits: b, tag: Tag(c) })?,
             _ if !Self::has(Part::Events) => return Err(Error::FEATURE),
+            Service::EndCatch => {
+                let checkpoint =
+                    Checkpoint([0, 1, 2, 3].map(|at| self.board.load(Self::argument(at))));
+                if a == 0 { self.commit(checkpoint) } else { self.roll_back(checkpoint) }
+            }
             Service::Attend if self.is_leaving() => {}
             Service::Attend => {
                 self.suspended(a, Self::safe_point)?;

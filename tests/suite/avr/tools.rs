@@ -85,7 +85,7 @@ fn the_attiny85_has_variables_tables_strings_catch_and_time() {
 fn what_a_chip_cannot_do_is_an_error_at_the_token() {
     let dynamic = refusal(": pick\n  [ 1 ms ] 0x37 c@ q@ call ;\npick\n", "attiny85");
     assert!(
-        dynamic.contains("needs the interpreter") && dynamic.contains("p.froth:2:20"),
+        dynamic.contains("needs the interpreter") && dynamic.contains("p.froth:2:23"),
         "{dynamic}"
     );
     let console = refusal(": greet\n  1 ms cr ;\ngreet\n", "attiny85");
@@ -93,8 +93,11 @@ fn what_a_chip_cannot_do_is_an_error_at_the_token() {
     let literal = refusal(": big\n  1 70000 + ;\n", "atmega328p");
     assert!(literal.contains("does not fit") && literal.contains("p.froth:2:5"), "{literal}");
     assert!(refusal("'b 900 buffer def", "atmega328p").contains("does not fit in the RAM"));
-    let large = refusal("\"pwm\" import", "atmega328p");
-    assert!(large.contains("does not fit in the flash") && large.contains("--opt size"), "{large}");
+    let large = refusal("\"pwm\" import \"i2c\" import", "atmega328p");
+    assert!(
+        large.contains("does not fit in the flash") && large.contains("the largest items"),
+        "{large}"
+    );
 }
 
 #[test]

@@ -158,7 +158,10 @@ impl Group {
 
 /// Inlines a small recursive word into itself, which saves most of its calls.
 fn unroll(cx: &Context, member: &Member, plain: Attempted) -> Attempted {
-    let fits = |result: &Attempted| result.size() <= MAX_UNROLLED_SIZE;
+    // A copy of another word's loop costs far more than the call that it saves.
+    let fits = |result: &Attempted| {
+        result.size() <= MAX_UNROLLED_SIZE && result.has_loops() == plain.has_loops()
+    };
     if cx.settings.goal == Goal::Size || member.facts.obstacle.is_some() || !fits(&plain) {
         return plain;
     }

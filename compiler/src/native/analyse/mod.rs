@@ -100,6 +100,7 @@ impl<'a> Analysis<'a> {
             is_spare: false,
             assumed: BTreeSet::new(),
             loops: BTreeSet::new(),
+            first_exit: None,
             fingerprint: 0,
             perms_written: 0,
             perms_fused: 0,
@@ -135,6 +136,8 @@ impl<'a> Analysis<'a> {
         }
         let steps = self.program.boot_script.iter();
         found.extend(steps.map(|&quote| (Value::object(Class::Quote, quote), "boot".to_owned())));
+        let first_code = cx.roles.variables().map(|slot| self.program.slot(slot));
+        found.extend(first_code.map(|slot| (slot.value, slot.name.clone())));
         self.keep_escaped(cx, &mut found);
         self.mark_spares();
 
@@ -244,14 +247,18 @@ impl<'a> Analysis<'a> {
 
     /// A spare copy of a word does not know what the program gives it, as the other copies do.
     /// Nor does a copy on the stacks know more than the one in registers.
-    fn writes(&self) -> impl Iterator<Item = &Write> {
+    fn writes(&self) -> impl Iterator<Item = Write> {
         self.kept_entries().filter(|(entry, _)| !entry.instance.on_stacks).flat_map(
             |(entry, conduct)| {
                 let is_seen = |write: &&Write| {
                     write.hint.value().is_some()
                         || matches!(write.class, Written::Tag(tag) if !tag.class().is_callable())
                 };
-                conduct.writes.iter().filter(move |write| !entry.is_spare || is_seen(write))
+                let seen = conduct.writes.iter().filter(move |it| !entry.is_spare || is_seen(it));
+                seen.map(|it| Write {
+                    may_be_freed: it.may_be_freed && !entry.is_spare,
+                    ..it.clone()
+                })
             },
         )
     }
@@ -357,6 +364,7 @@ impl Collector for Analysis<'_> {
             is_spare: false,
             assumed: expansion.assumed.clone(),
             loops: built.loops,
+            first_exit: built.first_exit,
             perms_written: tree::count_perms(&expansion.nodes),
             perms_fused,
             expansion: (self.explained == Some(instance.quote)).then_some(expansion),

@@ -38,6 +38,8 @@ pub struct Entry {
     pub is_spare: bool,
     pub assumed: BTreeSet<SlotId>,
     pub loops: BTreeSet<Loop>,
+    /// The first word at whose call it may leave for the interpreter.
+    pub first_exit: Option<SlotId>,
     /// Differs between two compilations that a caller could tell apart.
     pub fingerprint: u64,
     pub perms_written: usize,

@@ -205,7 +205,7 @@ impl Builder<'_> {
         self.flush(path);
         call(self, path);
         self.hold_aux_again(path, kept, &site.after);
-        self.hold_again(path, &site.after);
+        path.unsettled = true;
         Ok(())
     }
 }

@@ -1,5 +1,5 @@
 //! `catch` and `throw`. The values that a `catch` restores are simply the SSA values from before
-//! it, so nothing is saved and nothing is flushed.
+//! it, so nothing is saved and nothing is flushed, unless its body needs the real stacks.
 
 use super::classes::{Item, Tagging};
 use super::exits::Resume;
@@ -7,21 +7,35 @@ use super::stacks::{Scope, ScopeKind};
 use super::words::{is_open_coded, is_pure};
 use super::{Attempt, Builder, Path};
 use crate::native::ir::{
-    Condition, ENTRY, Edge, End, Function, FunctionId, Op, Operand, Operands, Trap, Var,
+    Binary, Condition, ENTRY, Edge, End, Function, FunctionId, Op, Operand, Operands, Trap, Var,
 };
-use crate::native::summary::Stop;
+use crate::native::summary::Obstacle;
 use crate::native::tree::{Frame, Node, Site};
 use cranelift_entity::EntityRef;
 use froth_runtime::control::Marker;
 use froth_runtime::error::Error;
 use froth_runtime::layout::ARGUMENT_CELLS;
-use froth_runtime::native::Service;
+use froth_runtime::native::{Register, Service, Which};
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Class, SlotId};
 use std::mem::{replace, take};
 
 /// A thrown code, and the path that goes on with it.
 type Failure = (Operand, Path);
+
+const STACKS: [Which; 2] = [Which::Data, Which::Aux];
+
+/// The ways out of a `catch`, each with its code on the stack.
+fn with_codes(
+    successes: impl IntoIterator<Item = Path>,
+    failures: impl IntoIterator<Item = Failure>,
+) -> impl Iterator<Item = Path> {
+    let ends = successes.into_iter().map(|path| (Operand::ZERO, path)).chain(failures);
+    ends.map(|(code, mut path)| {
+        path.data.push(Item::number(code));
+        path
+    })
+}
 
 /// The variables that a path holds, in order.
 fn variables(path: &mut Path) -> impl Iterator<Item = &mut Var> {
@@ -50,7 +64,7 @@ impl Builder<'_> {
                 Node::Store(to, _) => {
                     may_act && to.slot.is_some_and(|slot| self.cx.roles.of(slot).is_variable())
                 }
-                Node::While(..) | Node::Times(..) => may_act,
+                Node::While(..) | Node::Times(..) | Node::Pack(_) => may_act,
                 Node::Push(_)
                 | Node::Discard(_)
                 | Node::Perm(_)
@@ -74,13 +88,22 @@ impl Builder<'_> {
         site: &Site,
         onward: &mut Vec<Path>,
     ) -> Attempt {
+        if self.scope_facts(site.id).in_memory && self.cx.inlines_runtime() {
+            return self.catch_on_stacks(path, body, site, onward);
+        }
         self.hold_for_scope(&mut path, 1, site)?;
         let Some(start) = path.alive() else { return Ok(()) };
         let mut before = start.clone();
         before.data.pop();
         let (held, is_local) = (before.data.len(), self.is_local(body));
         let kind = ScopeKind::Catch { before: before.clone(), throws: is_local.then(Vec::new) };
-        self.scopes.push(Scope { site: site.id, held, expected: held, kind });
+        self.scopes.push(Scope {
+            site: site.id,
+            nesting: self.nesting,
+            held,
+            expected: held,
+            kind,
+        });
         let (successes, failures) = if is_local {
             let successes = self.sequence(body, vec![start])?;
             let throws = match self.scopes.pop() {
@@ -93,13 +116,60 @@ impl Builder<'_> {
             let (success, failure) = self.guard(start, body, site)?;
             (Vec::from_iter(success), Vec::from_iter(failure))
         };
-        for (code, mut path) in
-            successes.into_iter().map(|path| (Operand::ZERO, path)).chain(failures)
-        {
-            path.data.push(Item::number(code));
-            onward.push(path);
-        }
+        onward.extend(with_codes(successes, failures));
         Ok(())
+    }
+
+    /// Takes a checkpoint as the interpreter does, so that the undo log keeps what the body takes.
+    fn catch_on_stacks(
+        &mut self,
+        mut path: Path,
+        body: &[Node],
+        site: &Site,
+        onward: &mut Vec<Path>,
+    ) -> Attempt {
+        self.claim_stacks(Obstacle::Calls(site.word))?;
+        self.hold(&mut path, 1, site.word)?;
+        self.spill(&mut path, Which::Data, 1);
+        self.spill(&mut path, Which::Aux, 0);
+        let Some(path) = path.alive() else { return Ok(()) };
+        let [data @ [top, floor], aux @ [aux_top, aux_floor]] = STACKS.map(|which| {
+            let state @ [top, _] =
+                [Register::Top(which), Register::Floor(which)].map(|it| self.register(&path, it));
+            self.set_register(&path, Register::Floor(which), top);
+            state
+        });
+        let checkpoint = [top, floor, aux_top, aux_floor];
+        let kind = ScopeKind::Checkpoint(checkpoint);
+        self.scopes.push(Scope {
+            site: site.id,
+            nesting: self.nesting,
+            held: 0,
+            expected: 0,
+            kind,
+        });
+        let (mut success, failure) = self.guard(path, body, site)?;
+        if let Some(path) = &mut success {
+            let mut logged = Operand::ZERO;
+            for (which, [top, _]) in STACKS.into_iter().zip([data, aux]) {
+                let floor = self.register(path, Register::Floor(which));
+                let lowered = self.binary(path, Binary::Xor, floor, top);
+                logged = self.binary(path, Binary::Or, logged, lowered);
+            }
+            let committing = self.fork(path, Condition::NotEqual, logged, Operand::ZERO);
+            committing.iter().for_each(|path| self.end_catch(path, checkpoint, Operand::ZERO));
+            self.set_register(path, Register::Floor(Which::Data), floor);
+            self.set_register(path, Register::Floor(Which::Aux), aux_floor);
+            self.rejoin(path, committing);
+        }
+        let ends = with_codes(success, failure);
+        onward.extend(ends.map(|path| Path { unsettled: true, ..path }));
+        Ok(())
+    }
+
+    fn end_catch(&mut self, path: &Path, checkpoint: [Operand; 4], code: Operand) {
+        (0..).zip(checkpoint).for_each(|(index, cell)| self.store_argument(path, index, cell));
+        self.service(path, Service::EndCatch, &[code]);
     }
 
     /// Makes a function of `body`, and runs it under a handler of the runtime. Ends the scope.
@@ -121,7 +191,11 @@ impl Builder<'_> {
         let outer =
             (replace(&mut self.function, inner), take(&mut self.remarks), take(&mut self.exits));
         let outer_depth = replace(&mut self.guard_depth, self.scopes.len());
-        let ends = self.sequence(body, vec![entry])?;
+        let mut ends = self.sequence(body, vec![entry])?;
+        let checkpoint = self.scopes.last().and_then(Scope::checkpoint);
+        if checkpoint.is_some() {
+            ends.iter_mut().for_each(|end| self.flush(end));
+        }
         let mut end = self.merge_all(ends)?;
         // What comes back as it went in is still in the outer function's hands.
         let mut results = Operands::new();
@@ -132,7 +206,7 @@ impl Builder<'_> {
             self.function.blocks[end.block].end = End::Return(results.clone());
         }
         if args.len().max(results.len()) > ARGUMENT_CELLS {
-            return Err(Stop::delegate(site.id));
+            self.claim_stacks(Obstacle::TooManyValues)?;
         }
         let (id, exits) = (FunctionId::new(self.guarded.len()), self.exits);
         self.guarded.push(replace(&mut self.function, outer.0));
@@ -156,6 +230,7 @@ impl Builder<'_> {
         }
         self.scopes.pop();
         let failure = failure.take().map(|mut failure| {
+            checkpoint.inspect(|&checkpoint| self.end_catch(&failure, checkpoint, code));
             self.service(&failure, Service::Caught, &[code]);
             if exits {
                 failure.data.push(Item::number(code));

@@ -1,15 +1,17 @@
 //! The one function through which native code calls a value that it knows nothing of.
 
 use crate::native::ir::{
-    Binary, BlockId, Condition, ENTRY, Edge, End, Function, Op, Operand, Operands, Place, Region,
+    Binary, BlockId, Condition, ENTRY, Edge, End, Function, Link, Op, Operand, Operands, Place,
+    Region, Routine,
 };
 use crate::native::summary::Context;
 use froth_runtime::board::Access;
-use froth_runtime::native::{Descriptor, ENTRANCES, Entrance, Service};
-use froth_runtime::object::QuoteField;
+use froth_runtime::layout::Layout;
+use froth_runtime::native::{Descriptor, ENTRANCES, Entrance, Register, Service, Which};
+use froth_runtime::object::{QuoteField, Token, token_address};
 use froth_runtime::patch::ASK_THE_PATCH;
 use froth_runtime::slot::Field;
-use froth_runtime::value::{Class, Tag, Width};
+use froth_runtime::value::{Addr, Class, Tag, Width};
 
 struct Dispatcher {
     function: Function,
@@ -19,7 +21,7 @@ struct Dispatcher {
 }
 
 /// `(bits, tag)`: enters a quotation of the base layer on the stacks, and then whatever that wants
-/// called in its place. Patches, contracts and all else are for the runtime.
+/// called in its place. Patches, contracts and typed code are for the runtime.
 pub fn dispatcher(cx: &Context) -> Function {
     let layout = cx.program.layout;
     let mut function = Function::new(layout.width);
@@ -51,6 +53,17 @@ pub fn dispatcher(cx: &Context) -> Function {
     };
 
     let unit = this.load(Place::cell(Region::Fixed, QuoteField::Unit as usize * cell), quote);
+    let (packed, compiled) = (this.function.new_block(), this.function.new_block());
+    this.function.blocks[this.block].end = End::Branch(
+        Condition::Equal,
+        [unit, Operand::ZERO],
+        [Edge::to(packed), Edge::to(compiled)],
+    );
+    this.function.blocks[packed].cold = true;
+    this.block = packed;
+    this.push_literals(layout, quote, done);
+
+    this.block = compiled;
     this.require(Condition::Above, unit, Operand::Const(ASK_THE_PATCH));
     let offset = ENTRANCES * cell + 2 * Descriptor::Id as usize;
     let id = this.load(Place { region: Region::Fixed, access: Access::Half, offset }, unit);
@@ -72,6 +85,43 @@ pub fn dispatcher(cx: &Context) -> Function {
 }
 
 impl Dispatcher {
+    /// Runs a quotation of literals alone, such as `q.pack` makes. The stack grows only at its end,
+    /// so the runtime can start afresh if there is a call among them, or no room.
+    fn push_literals(&mut self, layout: Layout, quote: Operand, done: BlockId) {
+        let width = layout.width;
+        let link = Op::Linked(Link::Routine(Routine::Machine));
+        let machine = self.function.compute(self.block, link, &[]);
+        let register = |it: Register| Place::cell(Region::Registers, it.index() * layout.cell());
+        let top = register(Register::Top(Which::Data));
+        let first = [quote, self.function.compute(self.block, Op::Load(top), &[machine])];
+
+        let [head, end] = [(); 2].map(|()| self.function.new_block());
+        let [from, to] = [(); 2].map(|()| Operand::from(self.function.add_param(head)));
+        self.block = self.jump(Edge { to: head, args: first[..].into() }, head);
+        let offsets = [0, layout.cell()];
+        let token = token_address(width, Addr::NULL, 0).0;
+        let value =
+            offsets.map(|offset| self.load(Place::cell(Region::Fixed, token + offset), from));
+        let code = self.binary(Binary::And, value[1], Operand::Const(0xFF));
+        let last = Operand::Const(Token::end(0).tag.0);
+        self.branch(Condition::Equal, [code, last], Edge::to(end));
+        self.require(Condition::Below, code, last);
+        let limit = layout.data_stack() + layout.data_depth * layout.value();
+        self.require(Condition::Below, to, Operand::Const(limit.0));
+        for (cell, offset) in value.into_iter().zip(offsets) {
+            let store = Op::Store(Place::cell(Region::Machine, offset));
+            self.function.append(self.block, store, &[cell, to], 0);
+        }
+        let next =
+            [from, to].map(|at| self.binary(Binary::Add, at, Operand::Const(layout.value())));
+        self.block = self.jump(Edge { to: head, args: next[..].into() }, end);
+
+        for (place, cell) in [(top, to), (register(Register::Private), Operand::ZERO)] {
+            self.function.append(end, Op::Store(place), &[cell, machine], 0);
+        }
+        self.jump(Edge::to(done), done);
+    }
+
     fn load(&mut self, place: Place, address: Operand) -> Operand {
         let address = self.binary(Binary::Add, address, Operand::Const(place.offset));
         self.function.compute(self.block, Op::Load(Place { offset: 0, ..place }), &[address])

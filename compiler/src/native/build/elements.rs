@@ -2,7 +2,7 @@
 
 use super::classes::{Item, Tagging};
 use super::{Attempt, Builder, Path};
-use crate::native::ir::{Binary, Condition, Edge, End, Op, Operand, Place, Region, Trap};
+use crate::native::ir::{Binary, Condition, Op, Operand, Place, Region, Trap};
 use froth_runtime::board::Access;
 use froth_runtime::error::Error;
 use froth_runtime::object::token_address;
@@ -10,7 +10,7 @@ use froth_runtime::primitive::Primitive;
 use froth_runtime::value::{Addr, Class, Tag};
 
 impl Builder<'_> {
-    fn length(&mut self, path: &Path, object: Item) -> Operand {
+    pub(super) fn length(&mut self, path: &Path, object: Item) -> Operand {
         let width = self.function.width;
         let region = if self.tag_of(object.tag).is_some() { Region::Length } else { Region::Fixed };
         let place = Place::cell(region, width.wrap(width.bytes().wrapping_neg()));
@@ -29,7 +29,6 @@ impl Builder<'_> {
                 return Some(self.length(path, a));
             }
             BufferAddress => return Some(a.bits),
-            StringEqual if self.cx.inlines_runtime() => return Some(self.same_bytes(path, a, b)),
             StringAt | BufferAt | ArrayAt => (a, b.bits, None),
             BufferPut | ArrayPut => (b, c.bits, Some(a.bits)),
             _ => return None,
@@ -94,45 +93,6 @@ impl Builder<'_> {
         }
         path.data.push(Item { bits, tag });
         Ok(())
-    }
-
-    /// `s.=`, a cell at a time: a string is padded with zeros.
-    fn same_bytes(&mut self, path: &mut Path, a: Item, b: Item) -> Operand {
-        if path.is_dead() {
-            return Operand::ZERO;
-        }
-        let width = self.function.width;
-        let [length, other_length] = [a, b].map(|string| self.length(path, string));
-        let [head, body, next, done] = [(); 4].map(|()| self.join([path.block]));
-        let [offset, flag] =
-            [head, done].map(|block| Operand::from(self.function.add_param(block)));
-        let with = |to, cell| Edge { to, args: [cell][..].into() };
-        let [same, differ] =
-            [true, false].map(|is_same| with(done, Operand::Const(width.flag(is_same))));
-        let cells = [a, b].map(|string| {
-            let address =
-                self.function.compute(body, Op::Binary(Binary::Add), &[string.bits, offset]);
-            self.function.compute(body, Op::Load(Place::cell(Region::Fixed, 0)), &[address])
-        });
-        let onward = self.function.compute(
-            next,
-            Op::Binary(Binary::Add),
-            &[offset, Operand::Const(width.bytes())],
-        );
-        self.end(
-            path,
-            End::Branch(
-                Condition::Equal,
-                [length, other_length],
-                [with(head, Operand::ZERO), differ.clone()],
-            ),
-        );
-        let blocks = &mut self.function.blocks;
-        blocks[head].end = End::Branch(Condition::Below, [offset, length], [Edge::to(body), same]);
-        blocks[body].end = End::Branch(Condition::Equal, cells, [Edge::to(next), differ]);
-        blocks[next].end = End::Jump(with(head, onward));
-        path.block = done;
-        flag
     }
 
     pub(super) fn access(

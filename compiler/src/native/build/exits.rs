@@ -12,13 +12,15 @@ use froth_runtime::board::Access;
 use froth_runtime::control::Marker;
 use froth_runtime::layout::ARGUMENT_CELLS;
 use froth_runtime::native::{Register, Service, Step};
-use froth_runtime::value::{Tag, Value};
+use froth_runtime::value::{SlotId, Tag, Value};
 
 /// How the interpreter goes on.
 #[derive(Clone, Copy)]
 pub struct Resume<'a> {
     frames: &'a Frames,
     first: First,
+    /// The word that is being called.
+    word: Option<SlotId>,
 }
 
 #[derive(Clone, Copy)]
@@ -32,20 +34,20 @@ enum First {
 
 impl<'a> Resume<'a> {
     pub fn with(frames: &'a Frames) -> Self {
-        Self { frames, first: First::Nothing }
+        Self { frames, first: First::Nothing, word: None }
     }
 
     /// By making the call, whose operands are still on the stack.
     pub fn at(site: &'a Site) -> Self {
-        Self { frames: &site.after, first: First::Call(site.callee) }
+        Self { frames: &site.after, first: First::Call(site.callee), word: Some(site.word) }
     }
 
     pub fn calling_top(site: &'a Site) -> Self {
-        Self { frames: &site.after, first: First::CallTop }
+        Self { frames: &site.after, first: First::CallTop, word: Some(site.word) }
     }
 
     pub fn returning(results: usize, site: &'a Site) -> Self {
-        Self { frames: &site.after, first: First::Results(results) }
+        Self { frames: &site.after, first: First::Results(results), word: Some(site.word) }
     }
 }
 
@@ -69,7 +71,7 @@ impl Note {
 impl Builder<'_> {
     /// Lets events and patches in, if any are waiting.
     pub(super) fn safe_point(&mut self, path: &mut Path, resume: Resume) {
-        if !self.cx.traits.safe_points {
+        if !self.cx.traits.safe_points || self.has_just_attended(path) {
             return;
         }
         let wanted = self.compute(path, Op::Poll, &[]);
@@ -83,6 +85,16 @@ impl Builder<'_> {
         self.exit_if_told(&mut attending, resume);
         self.mark_cold(&attending);
         self.rejoin(path, Some(attending));
+        self.remarks.attended.insert(path.block);
+    }
+
+    /// Whether only a little arithmetic has been done since the last safe point.
+    fn has_just_attended(&self, path: &Path) -> bool {
+        const LITTLE: usize = 8;
+        let since = &self.function.blocks[path.block].insts;
+        self.remarks.attended.contains(&path.block)
+            && since.len() <= LITTLE
+            && since.iter().all(|inst| inst.op.is_pure())
     }
 
     /// Leaves if this unit has been switched off, or if a callee has left.
@@ -106,11 +118,11 @@ impl Builder<'_> {
     }
 
     /// Notes all that the path holds, and returns.
-    pub(super) fn exit(&mut self, path: &mut Path, Resume { frames, first }: Resume) {
+    pub(super) fn exit(&mut self, path: &mut Path, Resume { frames, first, word }: Resume) {
         if path.is_dead() {
             return;
         }
-        self.exits = true;
+        (self.exits, self.first_exit) = (true, self.first_exit.or(word));
         self.mark_cold(path);
         let mut note = Note::default();
         self.note_frames(path, frames, &mut note);
@@ -183,6 +195,10 @@ impl Builder<'_> {
     ) {
         let (top, runs, operands) = match &self.scopes[index].kind {
             ScopeKind::Loop { top, runs, operands } => (*top, *runs, operands),
+            &ScopeKind::Checkpoint([top, floor, aux_top, aux_floor]) => {
+                let marker = Operand::Const(marker as usize);
+                return note.add(Step::Frame, &[marker, top, floor, aux_top, aux_floor]);
+            }
             ScopeKind::Catch { before, .. } => {
                 self.note_items(note, Step::Data, &before.data);
                 self.note_items(note, Step::Aux, &before.aux);

@@ -183,6 +183,7 @@ impl Builder<'_> {
         let top = in_memory.then(|| self.top_plus(&path, expected as isize));
         self.scopes.push(Scope {
             site: site.id,
+            nesting: self.nesting,
             held,
             expected,
             kind: ScopeKind::Loop { top, runs: None, operands: SmallVec::new() },
@@ -256,6 +257,7 @@ impl Builder<'_> {
         let kind = ScopeKind::Loop { top, runs, operands };
         self.scopes.push(Scope {
             site: site.id,
+            nesting: self.nesting,
             held: head.data.len(),
             expected: head.data.len(),
             kind,
@@ -292,7 +294,12 @@ impl Builder<'_> {
 
     fn end_of_body(&mut self, ends: Vec<Path>, head: &Head) -> Attempt<Option<Path>> {
         let ends = self.merge_alike(ends)?;
-        let ends = self.check_depth(ends, head, head.path.data.len(), Reason::LoopBody)?;
+        let held = head.path.data.len();
+        let mut ends = self.check_depth(ends, head, held, Reason::LoopBody)?;
+        // The ways that have used the real stack catch up with those that have not.
+        for end in ends.iter_mut().filter(|_| head.top.is_some()) {
+            self.hold(end, held, head.word.slot())?;
+        }
         self.merge_all(ends)
     }
 

@@ -4,6 +4,7 @@
 //! most hopeful guesses: no inputs, all numbers, nothing in memory. When one proves wrong, it
 //! corrects the [`Facts`] and stops, and the caller starts it again.
 
+mod allocation;
 mod calls;
 mod catch;
 mod classes;
@@ -17,6 +18,7 @@ mod merge;
 mod regions;
 mod results;
 mod stacks;
+mod strings;
 mod switch;
 mod variables;
 mod words;
@@ -37,7 +39,7 @@ use exits::Resume;
 use froth_runtime::layout::ARGUMENT_CELLS;
 use froth_runtime::native::Which;
 use froth_runtime::primitive::Primitive;
-use froth_runtime::value::{Addr, Class};
+use froth_runtime::value::{Addr, Class, SlotId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use stacks::Scope;
 use std::collections::BTreeSet;
@@ -66,6 +68,8 @@ pub struct Built {
     pub convention: Convention,
     /// Whether it may leave for the interpreter, and the loops in which it may.
     pub exits: bool,
+    /// The first word at whose call it may.
+    pub first_exit: Option<SlotId>,
     pub loops: BTreeSet<Loop>,
     pub writes: Vec<Write>,
     /// Whether it calls an instance that is still being compiled.
@@ -84,6 +88,8 @@ struct Remarks {
     nonzero: FxHashSet<Var>,
     /// Tags that are known to be one on some paths and another on others.
     varying: FxHashSet<Var>,
+    /// The blocks that begin right after a safe point.
+    attended: FxHashSet<BlockId>,
     /// What `mark` gave.
     marks: FxHashSet<Var>,
     /// What `q@` gave: from which table, and from where in it.
@@ -122,6 +128,7 @@ struct Builder<'a> {
     nesting: usize,
     guarded: Vec<Function>,
     exits: bool,
+    first_exit: Option<SlotId>,
     loops: BTreeSet<Loop>,
     writes: Vec<Write>,
     calls_group: bool,
@@ -172,6 +179,7 @@ pub fn build(
         nesting: 0,
         guarded: Vec::new(),
         exits: false,
+        first_exit: None,
         loops: BTreeSet::new(),
         writes: Vec::new(),
         calls_group: false,
@@ -187,6 +195,7 @@ pub fn build(
         guarded,
         outputs,
         exits,
+        first_exit,
         loops,
         writes,
         calls_group,
@@ -204,6 +213,7 @@ pub fn build(
         guarded,
         convention,
         exits,
+        first_exit,
         loops,
         writes,
         calls_group,
@@ -244,6 +254,7 @@ impl Builder<'_> {
             Node::Throw(within) => self.throw(&mut path, *within)?,
             Node::Foreign(word, signature) => self.foreign(&mut path, *word, *signature)?,
             Node::Load(slot) => self.load_variable(&mut path, *slot),
+            Node::Pack(count) => self.pack(&mut path, *count)?,
             Node::Element(tags) => self.token_at(&mut path, tags)?,
             Node::Expect(tag, frames) => self.expect(&mut path, *tag, frames),
             Node::Store(assignment, site) => self.assign(&mut path, assignment, site)?,

@@ -23,6 +23,8 @@ pub struct Scope {
     /// How many data values were in registers when it began, and how many are when it ends.
     pub held: usize,
     pub expected: usize,
+    /// How many runs of nodes were being built when it began.
+    pub nesting: usize,
     pub kind: ScopeKind,
 }
 
@@ -42,6 +44,8 @@ pub enum ScopeKind {
         /// If a throw leaves it by a jump: each code, and the block to go on in.
         throws: Option<Vec<(Operand, BlockId)>>,
     },
+    /// A `catch` whose body changes the real stacks, with the top and the floor that each had.
+    Checkpoint([Operand; 4]),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -59,7 +63,11 @@ pub struct ScopeFacts {
 
 impl Scope {
     fn is_in_registers(&self) -> bool {
-        !matches!(self.kind, ScopeKind::Loop { top: Some(_), .. })
+        !matches!(self.kind, ScopeKind::Loop { top: Some(_), .. } | ScopeKind::Checkpoint(_))
+    }
+
+    pub fn checkpoint(&self) -> Option<[Operand; 4]> {
+        if let ScopeKind::Checkpoint(state) = self.kind { Some(state) } else { None }
     }
 
     pub fn restores(&self) -> Option<&Path> {
@@ -125,15 +133,6 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// After a call on the stacks in a loop, gets back as many values as its head holds, so that
-    /// the ways which made no such call can leave theirs in registers.
-    pub(super) fn hold_again(&mut self, path: &mut Path, frames: &Frames) {
-        path.unsettled = true;
-        if let Some(count @ 1..) = self.scopes.last().map(|scope| scope.expected) {
-            self.take(path, Which::Data, count, Shortage::Exits(Resume::with(frames)));
-        }
-    }
-
     /// Takes back from the auxiliary stack what was put there for a call, and goes on with what was
     /// known of it. A callee that has changed it is for the interpreter to follow.
     pub(super) fn hold_aux_again(&mut self, path: &mut Path, before: Vec<Item>, frames: &Frames) {
@@ -167,7 +166,12 @@ impl Builder<'_> {
         }
         // A loop that uses the real stack is still better off holding what it always needs.
         let is_worth_it = |scope: &&Scope| {
-            !path.unsettled && scope.held + missing <= MAX_HELD && !self.facts.is_hopeless
+            let is_loop = matches!(scope.kind, ScopeKind::Loop { .. });
+            is_loop
+                && self.nesting == scope.nesting + 1
+                && !path.unsettled
+                && scope.held + missing <= MAX_HELD
+                && !self.facts.is_hopeless
         };
         let innermost = self.scopes.last().filter(is_worth_it);
         let Some(scope) = self.scopes.iter().find(|scope| scope.is_in_registers()).or(innermost)
@@ -217,14 +221,17 @@ impl Builder<'_> {
 
     /// Makes sure that the code here may change the real stacks and go on.
     pub(super) fn claim_stacks(&mut self, obstacle: Obstacle) -> Attempt {
-        // Only the runtime's own `catch` can put the real stacks back.
-        if let Some(catch) = self.scopes.iter().find(|scope| scope.restores().is_some()) {
+        // Code that keeps off the machine's registers needs the runtime's `catch` to put them back.
+        let catch = self.scopes.iter().find(|scope| scope.restores().is_some());
+        if let Some(catch) = catch.filter(|_| !self.cx.inlines_runtime()) {
             return Err(Stop::delegate(catch.site));
         }
         let mut outcome =
             self.facts.obstacle.map_or_else(|| Err(self.use_stacks(obstacle)), |_| Ok(()));
         for scope in self.scopes.iter().filter(|scope| scope.is_in_registers()) {
-            self.facts.scopes.entry(scope.site).or_default().in_memory = true;
+            // It will take what only some turns need when they need it.
+            let facts = self.facts.scopes.entry(scope.site).or_default();
+            (facts.in_memory, facts.depth) = (true, 0);
             outcome = Err(Stop::Retry);
         }
         outcome

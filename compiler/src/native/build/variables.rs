@@ -4,6 +4,7 @@
 use super::classes::{Item, Tagging};
 use super::exits::Resume;
 use super::{Attempt, Builder, Path};
+use crate::native::hint::Certainty;
 use crate::native::ir::{Binary, Condition, Op, Operand, Place, Region, Trap};
 use crate::native::roles::{Role, Write, Written};
 use crate::native::summary::Stop;
@@ -147,7 +148,13 @@ impl Builder<'_> {
             Tagging::Input(depth) if self.facts.inputs[depth].is_none() => Written::Unseen,
             tagging => self.tag_of(tagging).map_or(Written::Unseen, Written::Tag),
         };
-        self.writes.push(Write { slot, class, hint: to.value.clone() });
+        let is_from_table =
+            value.bits.var().is_some_and(|it| self.remarks.elements.contains_key(&it));
+        let may_be_freed = self.cx.habits.releases
+            && self.may_be_in_heap(value)
+            && to.value.certainty() == Certainty::Open
+            && !is_from_table;
+        self.writes.push(Write { slot, class, hint: to.value.clone(), may_be_freed });
 
         let tag = self.tag_operand(value.tag);
         let (when, found, expected) = match role {

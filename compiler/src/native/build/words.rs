@@ -80,6 +80,7 @@ impl Builder<'_> {
             _ => {
                 let bits = (self.arithmetic(path, word, a, b))
                     .or_else(|| self.element(path, word, [a, b, c]))
+                    .or_else(|| self.string(path, word, [a, b]))
                     .or_else(|| self.device(path, word, a.bits, b.bits))
                     .or_else(|| self.on_registers(path, word, a.bits))
                     .unwrap_or_else(|| self.compute(path, Op::Service(Request::Leaf(word)), &args));

@@ -82,10 +82,7 @@ impl Expander<'_> {
     pub(super) fn with_chosen_code(&mut self, word: Primitive, site: &Site) {
         let is_open = |depth| self.known.hint(depth).certainty() == Certainty::Open;
         let is_open = (0..code_operands(word)).any(is_open);
-        if !self.cx.inlines_runtime()
-            || !self.has_room_to_split()
-            || is_open && word == Primitive::Catch
-        {
+        if !self.cx.inlines_runtime() || !self.has_room_to_split() {
             return self.delegate(site);
         }
         self.emit(Node::Suits(word));

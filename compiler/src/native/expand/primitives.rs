@@ -13,6 +13,8 @@ use std::collections::BTreeSet;
 
 /// Wider perms go to the runtime.
 const MAX_WINDOW: usize = 256;
+/// And so do longer runs of values for `q.pack`.
+const MAX_PACKED: usize = 16;
 /// A loop or a `catch` is written out for each body that it may have, up to this many.
 const FEW_BODIES: usize = 4;
 
@@ -33,6 +35,7 @@ impl Expander<'_> {
             While | Times | Catch => return self.with_chosen_code(word, site),
             Raw => self.raw(site),
             Perm => self.permute(),
+            QuotePack if self.cx.allocates() => self.pack(),
             Call => return self.call_top(site),
             Throw => return self.throw(),
             Get => return self.get(site),
@@ -113,6 +116,15 @@ impl Expander<'_> {
         self.known.replace(2, 0);
         self.known.push(Hint::among(elements, table.certainty()));
         self.emit(Node::Element(tags.into_iter().collect()));
+    }
+
+    fn pack(&mut self) -> Option<()> {
+        let count =
+            self.known.peek_class(0, Class::Number).filter(|it| it.bits <= MAX_PACKED)?.bits;
+        self.discard(1);
+        self.known.replace(count, 1);
+        self.emit(Node::Pack(count));
+        Some(())
     }
 
     fn throw(&mut self) {

@@ -105,7 +105,7 @@ const CODE: &[Step] = &[
     ("3 and makers$ swap q@ call|? [ drop \"no\" ] & choose call", &[Number, Number], &[Any]),
     ("3 and mixed$ swap q@|1 and [ 1 2 + ] swap 1 + q@", &[Number], &[Any]),
     (
-        "? 'table$ get [ # # # # ] choose swap 3 and q@|2 q.pack call -",
+        "? 'table$ get [ # # # # ] choose swap 3 and q@|2 q.pack call -|2 q.pack dup 0 q@ swap 1 q@ +",
         &[Number, Number],
         &[Number],
     ),
