@@ -24,7 +24,6 @@ const fn target(
         pins: chip.pins.len(),
         clock_hz: chip.clock_hz,
         gpio: None,
-        microseconds: None,
         runtime,
         standalone,
     }

@@ -25,10 +25,8 @@ use froth_runtime::value::Addr;
 /// The instruction set that native code is compiled to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Architecture {
-    /// ARMv6-M, which every Cortex-M runs.
+    /// ARMv6-M, which every Cortex-M runs, and more where the target [has Thumb-2](Target::has_thumb2).
     Thumb,
-    /// Thumb-2, as on the Cortex-M33: ARMv8-M Mainline with the DSP extension.
-    Thumb2,
     /// RV32IMAC.
     Rv32,
     Avr(&'static chips::avr::Chip),
@@ -37,6 +35,12 @@ pub enum Architecture {
 /// The number by which a UF2 boot loader knows that a file is meant for its chip.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Uf2Family(pub u32);
+
+impl Uf2Family {
+    const RP2040: Self = Self(0xE48B_FF56);
+    const RP2350_ARM: Self = Self(0xE48B_FF59);
+    const RP2350_RISCV: Self = Self(0xE48B_FF5A);
+}
 
 /// Registers with one bit for each pin, through which native code reaches GPIO without a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,8 +74,6 @@ pub struct Target {
     pub pins: usize,
     pub clock_hz: u32,
     pub gpio: Option<GpioRegisters>,
-    /// A register that counts the microseconds since boot.
-    pub microseconds: Option<Addr>,
     /// The linked runtime: an ELF file that defines the [`symbols`].
     pub runtime: &'static [u8],
     pub standalone: Standalone,
@@ -83,7 +85,7 @@ pub static RP2040: Target = Target {
     summary: "Raspberry Pi Pico (RP2040, Cortex-M0+)",
     architecture: Architecture::Thumb,
     layout: rp2040::LAYOUT,
-    uf2_family: Some(Uf2Family(0xE48B_FF56)),
+    uf2_family: Some(Uf2Family::RP2040),
     flash_base: rp2040::FLASH,
     flash_bytes: rp2040::FLASH_BYTES,
     led: Pin(25),
@@ -94,7 +96,6 @@ pub static RP2040: Target = Target {
         set: rp2040::GPIO_OUT_SET,
         clear: rp2040::GPIO_OUT_CLEAR,
     }),
-    microseconds: Some(rp2040::TIMER_LOW),
     runtime: include_bytes!("../prebuilt/rp2040.elf"),
     standalone: standalone!("rp2040"),
 };
@@ -103,9 +104,9 @@ pub static RP2040: Target = Target {
 pub static RP2350: Target = Target {
     name: rp2350::ARM_NAME,
     summary: "Raspberry Pi Pico 2 (RP2350, Cortex-M33)",
-    architecture: Architecture::Thumb2,
+    architecture: Architecture::Thumb,
     layout: rp2350::LAYOUT,
-    uf2_family: Some(Uf2Family(0xE48B_FF59)),
+    uf2_family: Some(Uf2Family::RP2350_ARM),
     flash_base: rp2350::FLASH,
     flash_bytes: rp2350::FLASH_BYTES,
     led: Pin(25),
@@ -116,7 +117,6 @@ pub static RP2350: Target = Target {
         set: rp2350::GPIO_OUT_SET,
         clear: rp2350::GPIO_OUT_CLEAR,
     }),
-    microseconds: Some(rp2350::TIMER_LOW),
     runtime: include_bytes!("../prebuilt/rp2350.elf"),
     standalone: standalone!("rp2350"),
 };
@@ -126,7 +126,7 @@ pub static RP2350_RISCV: Target = Target {
     name: rp2350::RISCV_NAME,
     summary: "Raspberry Pi Pico 2 (RP2350, Hazard3 RV32IMAC)",
     architecture: Architecture::Rv32,
-    uf2_family: Some(Uf2Family(0xE48B_FF5A)),
+    uf2_family: Some(Uf2Family::RP2350_RISCV),
     runtime: include_bytes!("../prebuilt/rp2350-riscv.elf"),
     standalone: standalone!("rp2350-riscv"),
     ..RP2350
@@ -145,7 +145,6 @@ pub static RV32_VIRT: Target = Target {
     pins: rv32_virt::PINS,
     clock_hz: rv32_virt::CLOCK_HZ,
     gpio: None,
-    microseconds: None,
     runtime: include_bytes!("../prebuilt/rv32-virt.elf"),
     standalone: standalone!("rv32-virt"),
 };
@@ -160,6 +159,20 @@ impl Target {
 
     pub fn can_have_prompt(&self) -> bool {
         !matches!(self.standalone, Standalone::Bare)
+    }
+
+    /// Whether it has a Cortex-M33: ARMv8-M Mainline, with the DSP extension.
+    pub fn has_thumb2(&self) -> bool {
+        self.uf2_family == Some(Uf2Family::RP2350_ARM)
+    }
+
+    /// A register that counts the microseconds since boot.
+    pub fn microseconds(&self) -> Option<Addr> {
+        match self.uf2_family? {
+            Uf2Family::RP2040 => Some(rp2040::TIMER_LOW),
+            Uf2Family::RP2350_ARM | Uf2Family::RP2350_RISCV => Some(rp2350::TIMER_LOW),
+            _ => None,
+        }
     }
 
     /// What its runtime leaves out.

@@ -131,7 +131,7 @@ pub struct Unit {
 struct Traits {
     /// How many cells a loop can keep in registers.
     registers: usize,
-    /// Whether a load or a store can add two registers to make its address.
+    /// Whether adding two registers in an access is its best way to walk an array.
     indexed_addressing: bool,
     /// Whether flash is plentiful enough to copy code for speed.
     roomy: bool,
@@ -161,7 +161,7 @@ impl Traits {
         let has = |part| !target.omitted().contains(part);
         Self {
             registers,
-            indexed_addressing: matches!(target.architecture, Architecture::Thumb),
+            indexed_addressing: target.architecture == Architecture::Thumb && !target.has_thumb2(),
             roomy: target.flash_bytes >= ROOMY_FLASH,
             cranelift: true,
             direct_memory: true,
@@ -171,7 +171,7 @@ impl Traits {
             interrupts_anywhere: !has(Part::Events),
             machine_registers: has(Part::Events),
             guesses_classes: has(Part::Events),
-            microseconds: target.microseconds,
+            microseconds: target.microseconds(),
         }
     }
 
@@ -183,8 +183,10 @@ impl Traits {
 
 fn backend(target: &'static Target) -> Box<dyn Backend> {
     match target.architecture {
-        Architecture::Thumb => Box::new(thumb::Thumb(target, thumb::Isa::Basic)),
-        Architecture::Thumb2 => Box::new(thumb::Thumb(target, thumb::Isa::Thumb2)),
+        Architecture::Thumb => {
+            let isa = if target.has_thumb2() { thumb::Isa::Thumb2 } else { thumb::Isa::Basic };
+            Box::new(thumb::Thumb(target, isa))
+        }
         Architecture::Rv32 => Box::new(riscv::Rv32::new(target)),
         Architecture::Avr(chip) => Box::new(avr::Avr(target, chip)),
     }

@@ -40,15 +40,17 @@ struct Field {
 }
 
 /// The consecutive fields of a call, and those of the address of a variable.
-fn fields(architecture: Architecture) -> Option<[&'static [Field]; 2]> {
+fn fields(target: &Target) -> Option<[&'static [Field]; 2]> {
     const fn kept(r_type: u32, keep: u32) -> Field {
         Field { r_type, keep, set: 0 }
     }
     const BL_ITSELF: Field = Field { r_type: elf::R_ARM_THM_PC22, keep: 0, set: 0xFFFE_F7FF };
     const MOV_OPCODE: u32 = 0x8F00_FBF0;
-    Some(match architecture {
-        Architecture::Thumb => const { [&[BL_ITSELF], &[kept(elf::R_ARM_ABS32, 0)]] },
-        Architecture::Thumb2 => {
+    Some(match target.architecture {
+        Architecture::Thumb if !target.has_thumb2() => {
+            const { [&[BL_ITSELF], &[kept(elf::R_ARM_ABS32, 0)]] }
+        }
+        Architecture::Thumb => {
             const LOW: Field = kept(elf::R_ARM_THM_MOVW_ABS_NC, MOV_OPCODE);
             const { [&[BL_ITSELF], &[LOW, kept(elf::R_ARM_THM_MOVT_ABS, MOV_OPCODE)]] }
         }
@@ -78,7 +80,7 @@ pub fn encode(firmware: &Firmware) -> Result<Vec<u8>, EncodeError> {
     let runtime = ElfFile32::<LE>::parse(firmware.runtime.file())?;
     let (machine, e_flags) = (runtime.elf_header().e_machine(LE), runtime.elf_header().e_flags(LE));
     let [call, address] =
-        fields(firmware.target.architecture).ok_or(EncodeError::NoObject(firmware.target.name))?;
+        fields(firmware.target).ok_or(EncodeError::NoObject(firmware.target.name))?;
     let origin = firmware.program.address;
     let references = firmware.runtime_calls.iter().flat_map(|(at, name)| {
         let fields = if name == symbols::MACHINE { address } else { call };

@@ -17,7 +17,7 @@ impl Veneers {
     /// RV32 code always calls the runtime in the long way.
     pub fn reach_routine(&mut self, routine: Addr) -> Addr {
         match self.architecture {
-            Architecture::Thumb | Architecture::Thumb2 => self.reach(routine, usize::MAX),
+            Architecture::Thumb => self.reach(routine, usize::MAX),
             _ => routine,
         }
     }
@@ -25,7 +25,7 @@ impl Veneers {
     pub fn reach(&mut self, function: Addr, arguments: usize) -> Addr {
         let (start, target) = (self.out.end(), function.0 as u32);
         match self.architecture {
-            Architecture::Thumb | Architecture::Thumb2 => {
+            Architecture::Thumb => {
                 let code: &[u16] = match arguments {
                     // ldr r3, =target; bx r3
                     ..4 => &[0x4B00, 0x4718],
