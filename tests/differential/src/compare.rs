@@ -175,6 +175,7 @@ impl Trial {
         let interpreted = match self.interpreted() {
             Ok(transcript) if transcript.is_endless() => return Verdict::SetAside,
             Ok(transcript) => transcript,
+            Err(error) if error.contains(TOO_LARGE) => return Verdict::SetAside,
             Err(error) => return Verdict::Invalid(error),
         };
         let script = self.script(self.calls);
