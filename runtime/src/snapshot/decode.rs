@@ -344,10 +344,8 @@ impl<'a, B: Board> Decoder<'a, B> {
                 data = self.vm.allocate(class, length, 0)?;
                 self.vm.define(owner, Value::object(class, data))?;
             }
-            Some(owner) if !(is_lodged && is_lost) => {
-                if changed || is_lost {
-                    self.vm.warn_of_hiding(owner, &mut self.warned);
-                }
+            Some(owner) if (changed || is_lost) && !(is_lodged && is_lost) => {
+                self.vm.warn_of_hiding(owner, &mut self.warned)
             }
             // With no name to go by, one that has changed may be another altogether.
             _ if changed || is_lost => {

@@ -32,6 +32,9 @@ const FOR_ARRAYS: usize = 4;
 const FOR_CODE: usize = 32;
 const FOR_CLASSES: usize = 48;
 
+/// Which of the hints about its inputs an instance is made for.
+type Wanted<'a> = &'a dyn Fn(&Hint) -> bool;
+
 impl Expander<'_> {
     fn repeats(&self, quote: Addr) -> usize {
         self.open.iter().filter(|&&open| open == quote).count()
@@ -109,7 +112,7 @@ impl Expander<'_> {
             _ => &[],
         };
         let count = plain.promise.convention.effect().map_or(WINDOW, |effect| effect.inputs.len());
-        let instance = |is_wanted: &dyn Fn(&Hint) -> bool, shape: fn(Shape) -> Shape| {
+        let instance = |is_wanted: Wanted, shape: fn(Shape) -> Shape| {
             let input = |depth| Input {
                 hint: Some(self.known.hint(depth)).filter(is_wanted).unwrap_or_default(),
                 shape: shapes.get(depth).copied().flatten().map(shape),
@@ -123,7 +126,7 @@ impl Expander<'_> {
             && self.cx.settings.goal == Goal::Speed
             && self.cx.program.layout.width == Width::Bits32;
         let is_array = |hint: &Hint| hint.value().is_some_and(|value| lives_in_ram(value.class()));
-        let choices: [(&dyn Fn(&Hint) -> bool, _); 3] = [
+        let choices: [(Wanted, _); 3] = [
             (&|hint| hint.is_code() || gains_from_arrays && is_array(hint), FOR_ARRAYS),
             (&Hint::is_code, FOR_CODE),
             (&|_| false, FOR_CLASSES),

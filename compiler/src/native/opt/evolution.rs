@@ -45,7 +45,7 @@ pub struct Evolutions<'a> {
 
 impl Evolution {
     fn fixed(first: Linear) -> Self {
-        Self { step: &first * 0, first, sources: 0, cost: 0 }
+        Self { step: first.zero(), first, sources: 0, cost: 0 }
     }
 
     /// Its value after so many repeats, for which `block` may get instructions.

@@ -29,6 +29,11 @@ impl Linear {
         self.terms.is_empty().then_some(self.offset)
     }
 
+    /// Zero, at the same width.
+    pub fn zero(&self) -> Self {
+        Self::number(self.width, 0)
+    }
+
     pub fn is_zero(&self) -> bool {
         self.constant() == Some(0)
     }

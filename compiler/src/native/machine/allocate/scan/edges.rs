@@ -84,7 +84,7 @@ impl Scan<'_> {
         let found = |value| self.at_end[main].find(body.before_edge(main, to, value));
         for value in values {
             let lost = self.webs.of_web[self.webs.of(value)].clobbered;
-            let suits = |&at: &_| !state.occupied.contains(at) && !(is_header && lost.contains(at));
+            let suits = |&at: &_| !(state.occupied.contains(at) || is_header && lost.contains(at));
             match found(value).filter(suits) {
                 Some(register) => state.put(register, value, false),
                 None => homeless.push((value, found(value).into_iter().collect::<PRegSet>())),
