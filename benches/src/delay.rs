@@ -6,7 +6,6 @@
 use anyhow::{Context, Result, ensure};
 use frothc::Build;
 use frothc::device::{Device, Pico};
-use frothc_emulator::State;
 use frothc_tests::avr::Avr;
 use frothc_tests::{Emulated, Terminal, repository};
 use serde_json::json;
@@ -20,6 +19,8 @@ const GLANCE: u64 = 32;
 /// In cycles. A handler that has not run by now never will.
 const PATIENCE: u64 = 10_000_000;
 const PIN: u8 = 2;
+/// Marks the end of the run. A program with a timer of its own is never idle.
+const BELL: u8 = 7;
 
 /// Gives the longest delay, in cycles, while `call` runs.
 pub type Probe = fn(&Build, call: &str) -> Result<u64>;
@@ -30,7 +31,7 @@ fn listen(lap: &str) -> String {
 
 /// The wait serves the last edge, which would otherwise stand behind the prompt's answer.
 fn start(call: &str) -> String {
-    format!("[ {call} 1 ms ] call\r")
+    format!("[ {call} 1 ms {BELL} emit ] call\r")
 }
 
 pub fn on_pico(build: &Build, call: &str) -> Result<u64> {
@@ -44,7 +45,8 @@ pub fn on_pico(build: &Build, call: &str) -> Result<u64> {
     let (mut longest, mut high) = (None, false);
     loop {
         while !code.contains(&(pico.pc() as usize)) {
-            if pico.run_until_idle(1)? == State::Idle {
+            pico.run(1)?;
+            if pico.take_output().contains(&BELL) {
                 return longest.context("no native code ran");
             }
         }
