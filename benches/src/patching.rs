@@ -4,7 +4,7 @@ use crate::case::{Case, KERNELS};
 use crate::measure::output;
 use crate::table::{markdown, show_ratio};
 use anyhow::{Context, Result, ensure};
-use frothc::bench::{self, Expression};
+use frothc::bench::{Expression, Stopwatch};
 use frothc::device::{self, Device};
 use frothc::lexer::{self, Token};
 use frothc_targets::{RP2040, RP2350, RP2350_RISCV, RV32_VIRT, Target};
@@ -36,13 +36,18 @@ fn broken(source: &str) -> Result<String> {
 fn ratio(target: &'static Target, case: &Case) -> Result<f64> {
     let source = fs::read_to_string(case.froth())?;
     let expression: Expression = format!("{} bench", case.n).parse().map_err(anyhow::Error::msg)?;
-    let fresh =
-        bench::time(device::emulate(&firmware(target, &source))?, target, &expression, PATIENCE)?;
+    // The first safe point after link mode looks for more frames, so the second run is timed.
+    let time = |device| -> Result<_> {
+        let mut stopwatch = Stopwatch::start(device, target, PATIENCE)?;
+        stopwatch.ask(&format!("{} bench drop", case.n))?;
+        Ok(stopwatch.time(&expression)?)
+    };
+    let fresh = time(device::emulate(&firmware(target, &source))?)?;
 
     let mut board = Patchable::boot(target, &broken(&source)?);
     board.try_send(&source)?;
     board.link.disconnect()?;
-    let patched = bench::time(board.device.handle(), target, &expression, PATIENCE)?;
+    let patched = time(board.device.handle())?;
     ensure!(patched.answer == fresh.answer, "gave {} in place of {}", patched.answer, fresh.answer);
     Ok(patched.cycles as f64 / fresh.cycles as f64)
 }
