@@ -69,6 +69,7 @@ pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
         left_running: false,
         news: News::default(),
         has_stopped: false,
+        is_looping: false,
     };
     if args.watch {
         return sender.watch(source);
@@ -93,6 +94,8 @@ struct Sender<'a> {
     news: News,
     /// Whether an error has ended the program, and nothing has started it again.
     has_stopped: bool,
+    /// Whether an endless main loop was found running. Only an error or a reset ends that.
+    is_looping: bool,
 }
 
 impl Sender<'_> {
@@ -122,16 +125,18 @@ impl Sender<'_> {
             return self.output().write_all(&printed).map(|()| false);
         }
         self.reporter.note("The device has been reset: sending everything again");
-        (self.sent, self.has_stopped) = (Sent::default(), false);
+        (self.sent, self.has_stopped, self.is_looping) = (Sent::default(), false, false);
         Ok(true)
     }
 
     /// Starts the main loop again, if it should be running and the device is at its prompt.
     fn revive(&mut self, source: &Source, program: &Program) -> io::Result<()> {
         let Some((text, is_endless)) = main_loop(source.text(), program) else { return Ok(()) };
-        if !std::mem::take(&mut self.has_stopped) && !is_endless {
+        // Finding out takes a while, and holds up the program's output.
+        if !std::mem::take(&mut self.has_stopped) && (!is_endless || self.is_looping) {
             return Ok(());
         }
+        self.is_looping = is_endless;
         // Only an idle device prompts after link mode.
         let mut heard = Vec::new();
         self.link.disconnect()?;
