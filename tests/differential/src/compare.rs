@@ -3,6 +3,8 @@
 use crate::generate::{SHARED, generate};
 use crate::machine::{LAST_WORDS, Machine, Script, Transcript};
 use crate::program::{END, END_CODE, Program};
+use froth_runtime::error::Error;
+use froth_runtime::value::Width;
 use frothc::native::{Goal, Settings};
 use std::ops::Range;
 
@@ -79,7 +81,9 @@ impl Trial {
                 let differing: Vec<_> = self.programs.iter().flat_map(alone).collect();
                 let is_explained = !differing.is_empty()
                     || tally.set_aside > set_aside
-                    || matches!(verdict, Verdict::SetAside);
+                    || matches!(verdict, Verdict::SetAside)
+                    // Together they may fill a small heap, where each variable has a record.
+                    || matches!(verdict, Verdict::Differ { native, .. } if native.ran_out_of_room());
                 return if is_explained { differing } else { vec![self] };
             }
         }
@@ -161,6 +165,21 @@ impl Trial {
         runs_out(host, self.script(Calls::Typed).showing_caught_errors())
             || runs_out(self.machine, self.script(Calls::Typed))
             || self.calls != Calls::Typed && runs_out(self.machine, self.script(self.calls))
+            || self.fills_the_heap()
+    }
+
+    /// Compiled variables have records in RAM, which leave an AVR less heap than it has without
+    /// them. A program may catch the error, so `catch` is made to tell.
+    fn fills_the_heap(&self) -> bool {
+        const FULL: &str = "the heap is full";
+        let mut script = self.script(self.calls);
+        let telling = format!(
+            "'plain-catch 'catch get def : catch plain-catch dup {} = [ \"{FULL}\" s.emit ] when ;\n",
+            Error::HEAP.code()
+        );
+        script.source.insert_str(0, &telling);
+        self.machine.width() == Width::Bits16
+            && self.machine.run(Some(self.settings), &script).is_ok_and(|it| it.0.contains(FULL))
     }
 
     fn interpreted(&self) -> Result<Transcript, String> {

@@ -95,7 +95,7 @@ impl Machine {
                         Box::new(chip)
                     }
                 };
-                if script.input.is_empty() {
+                if script.source.contains(LAST_WORDS) {
                     return Ok(terminal.read_until(&[&format!("{LAST_WORDS}\r\n")]));
                 }
                 terminal.read_to_prompt();
