@@ -16,6 +16,7 @@ const PRELUDE: &str = r#"
     : twice ( x q -- y ) x q 1 1 raw q 1 1 raw ;
     : operate dup 43 = [ drop + ] [ dup 42 = [ drop * ] [ 48 - ] if ] if ;
     : calculate "34+2*5+" at s@ operate at 1 + dup 'at set 7 < [ calculate ] when ;
+    : rate 5 ; : tune 'rate swap def ;
     : down dup 0 > [ dup 1 - down ] when ;"#;
 
 /// Each is the body of a word, and what that word prints.
@@ -29,6 +30,7 @@ const CASES: &[(&str, &str)] = &[
     ("0 3 [ 0 'at set calculate + ] times .", "57"),
     ("1 3 [ [ drop ] 1 q.pack 0 q@ call 8 1 q.pack call ] times .", "8"),
     ("5 'first get 1 q.pack 0 q@ twice .", "7"),
+    ("rate 3 [ dup tune 1 ms rate + ] times .", "40"),
     ("3 down + + + .", "6"),
     ("0 text s.len . 3 text s.emit 80 text s.len .", "0 abc80"),
     ("3 text 2 text s.concat dup s.emit \"abcab\" s.= .", "abcab-1"),

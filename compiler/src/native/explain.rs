@@ -273,6 +273,7 @@ impl Text<'_> {
             Node::Load(slot) => format!("load:{}", self.name(*slot)),
             Node::Store(to, _) => format!("store:{}", to.slot.map_or("?", |slot| self.name(slot))),
             Node::Pack(count) => format!("{count} q.pack"),
+            Node::IsData => "data?".to_owned(),
             Node::Element(_) => "q@".to_owned(),
             Node::Expect(tag, _) => format!("expect:{:?}", tag.class()).to_lowercase(),
             Node::Switch(_, cases) => {

@@ -22,6 +22,8 @@ pub enum Node {
     Word(Primitive, SiteId),
     /// `q@`, with the tags that the elements are known to have.
     Element(Vec<Tag>),
+    /// Pushes whether the value on top is data, and not code.
+    IsData,
     /// `q.pack`, of this many values.
     Pack(usize),
     /// `throw`, in this word.

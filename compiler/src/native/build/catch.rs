@@ -69,6 +69,7 @@ impl Builder<'_> {
                 | Node::Discard(_)
                 | Node::Perm(_)
                 | Node::Suits(_)
+                | Node::IsData
                 | Node::LoopOperand(_)
                 | Node::Element(_)
                 | Node::Throw(_) => true,

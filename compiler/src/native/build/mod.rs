@@ -254,6 +254,7 @@ impl Builder<'_> {
             Node::Throw(within) => self.throw(&mut path, *within)?,
             Node::Foreign(word, signature) => self.foreign(&mut path, *word, *signature)?,
             Node::Load(slot) => self.load_variable(&mut path, *slot),
+            Node::IsData => self.test_for_data(&mut path),
             Node::Pack(count) => self.pack(&mut path, *count)?,
             Node::Element(tags) => self.token_at(&mut path, tags)?,
             Node::Expect(tag, frames) => self.expect(&mut path, *tag, frames),

@@ -65,6 +65,14 @@ impl Builder<'_> {
         }
     }
 
+    /// The value on top has just been loaded.
+    pub(super) fn test_for_data(&mut self, path: &mut Path) {
+        let class = self.class_operand(path, path.data[path.data.len() - 1]);
+        let flags = [class, UNBOUND, Operand::Const(1), Operand::ZERO];
+        let flag = self.select(path, Condition::Below, flags);
+        path.data.push(Item::number(flag));
+    }
+
     /// Where the record of any slot is, if native code can read it wherever that may be.
     fn find_record(&mut self, path: &Path, slot: Operand) -> Option<Operand> {
         let layout = self.cx.program.layout;

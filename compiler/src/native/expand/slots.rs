@@ -35,16 +35,33 @@ impl Expander<'_> {
     }
 
     fn invoke_variable(&mut self, variable: SlotId, site: &Site) {
-        let (roles, held) = (&self.cx.roles, self.cx.roles.hint(variable));
+        let (holds_data, held) = (self.cx.roles.holds_data(variable), self.cx.roles.hint(variable));
         let code = held.candidates().iter().copied().filter(|value| !value.class().is_data());
-        let certainty = if roles.holds_data(variable) { Certainty::Open } else { held.certainty() };
-        let hint = Hint::among(code, certainty);
-        if hint == Hint::Unknown || !self.has_room_to_split() {
+        let hint = Hint::among(code, held.certainty());
+        if hint == Hint::Unknown && !holds_data || !self.has_room_to_split() {
             return self.delegate(site);
         }
         self.out.assumed.insert(variable);
-        self.known.push(hint);
+        self.known.push(Hint::Unknown);
         self.emit(Node::Load(variable));
+        if !holds_data {
+            return self.run_held_code(hint, site);
+        }
+        // Invoking data only pushes it.
+        self.emit(Node::IsData);
+        let with_data = self.known.clone();
+        let running = self.part(|this| this.run_held_code(hint, site));
+        self.known.meet(&with_data);
+        self.emit(Node::If([Vec::new(), running]));
+    }
+
+    /// Runs the value on top, which has just been read from the variable that `site` invokes.
+    fn run_held_code(&mut self, hint: Hint, site: &Site) {
+        if hint == Hint::Unknown {
+            self.discard(1);
+            return self.delegate(site);
+        }
+        self.known.refine(0, hint);
         let run = |this: &mut Self, site: &Site| {
             let callee = this.known.peek(0);
             this.discard(1);
