@@ -83,7 +83,8 @@ impl Trial {
                     || tally.set_aside > set_aside
                     || matches!(verdict, Verdict::SetAside)
                     // Together they may fill a small heap, where each variable has a record.
-                    || matches!(verdict, Verdict::Differ { native, .. } if native.ran_out_of_room());
+                    || matches!(verdict, Verdict::Differ { interpreted, native }
+                        if interpreted.ran_out_of_room() || native.ran_out_of_room());
                 return if is_explained { differing } else { vec![self] };
             }
         }
