@@ -2,12 +2,13 @@
 
 use super::stored::{self, Objects, Shape};
 use super::{Error, Result};
+use crate::evaluate::witness::witness_name;
 use crate::program::{Contents, Object, Slot, lives_in_ram};
 use froth_runtime::image::{HEADER_CELLS, Header, RAM_OBJECT_CELLS, RamObject};
 use froth_runtime::object;
 use froth_runtime::slot::{BASE_RECORD_CELLS, Field};
 use froth_runtime::value::{Addr, Class, Value, Width};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
 
@@ -150,10 +151,13 @@ impl Overlay {
             slots.iter().any(|slot| lives_in_ram(slot.value.class()) && slot.value.addr() == *at)
         };
         let has_lodgers = !built_data.keys().all(is_held);
+        let names: FxHashSet<_> = slots.iter().map(|slot| &slot.name).collect();
+        // What the boot script defines may differ from that though it is as it was built.
         let differs = |index: usize, slot: &Slot| {
-            built
-                .get(index)
-                .is_none_or(|then| (then.value, then.contract) != (slot.value, slot.contract))
+            names.contains(&witness_name(&slot.name))
+                || built
+                    .get(index)
+                    .is_none_or(|then| (then.value, then.contract) != (slot.value, slot.contract))
         };
         let wanted =
             slots.iter().enumerate().filter(|&(index, slot)| has_lodgers || differs(index, slot));

@@ -121,7 +121,9 @@ fn stamps(
             let (owner, place) = *places.entry(at).or_insert((id, place));
             sharing.push((&program.slot(owner).name, place as u32));
         }
-        stamps[id.index()] = Stamp(hash((print, sharing)) as u32);
+        // The number of a kind depends on how many come before it.
+        let is_kind = program.slot(id).flags.intersects(Flags::KIND);
+        stamps[id.index()] = Stamp(hash((!is_kind).then_some((print, sharing))) as u32);
     }
     (stamps, places.into_iter().map(|(at, (owner, _))| (at, owner)).collect())
 }

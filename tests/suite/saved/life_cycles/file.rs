@@ -42,6 +42,10 @@ pub struct Definition {
     pub is_late: bool,
 }
 
+/// A definition, and whether its kind pulls it into the boot script, which counts as an edit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Version(pub Definition, bool);
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct File {
     pub definitions: [Definition; THINGS.len()],
@@ -98,6 +102,12 @@ impl Thing {
 }
 
 impl File {
+    pub fn version(&self, thing: usize) -> Version {
+        let definition = self.definitions[thing];
+        let has_late_kind = self.kind_is_late && THINGS[thing].1 == Sort::Tagged;
+        Version(definition, has_late_kind && !definition.is_late)
+    }
+
     pub fn text(&self) -> String {
         let mut text = String::new();
         for index in 0..self.padding {

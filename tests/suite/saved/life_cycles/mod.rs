@@ -12,6 +12,9 @@ use model::{Model, State};
 use std::time::Duration;
 
 const STEPS: usize = 40;
+/// In 105 and 163 a kind gets another number. In 16 and 106 a word that the boot script defines is
+/// pulled while it is as built.
+const USUAL_SEEDS: [u64; 8] = [0, 1, 2, 3, 16, 105, 106, 163];
 /// A little longer than it takes to send `save`, erase a sector and write a few pages.
 const SAVE_MICROS: u64 = 90_000;
 
@@ -27,9 +30,10 @@ struct Life {
 
 #[test]
 fn a_board_holds_what_the_model_says_through_its_whole_life() {
-    let seeds = std::env::var("FROTH_LIVES").unwrap_or("0..4".into());
-    let (first, end) = seeds.split_once("..").expect("FROTH_LIVES is a range");
-    let seeds = Vec::from_iter(first.parse::<u64>().unwrap()..end.parse().unwrap());
+    let seeds = std::env::var("FROTH_LIVES").map_or(USUAL_SEEDS.to_vec(), |range| {
+        let (first, end) = range.split_once("..").expect("FROTH_LIVES is a range");
+        Vec::from_iter(first.parse::<u64>().unwrap()..end.parse().unwrap())
+    });
     check_all(&seeds, u64::to_string, |&seed| {
         let mut life = Life::new(seed);
         for _ in 0..STEPS {

@@ -1,6 +1,6 @@
 //! What a board must hold, by the rules of docs/snapshots.md and docs/live.md.
 
-use super::file::{Definition, File, Number, THINGS};
+use super::file::{Definition, File, Number, THINGS, Version};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Held {
@@ -10,7 +10,7 @@ pub struct Held {
     pub or: Option<Number>,
     is_written: bool,
     /// What the last `send --native` had for it, unless that was what the firmware had.
-    sent: Option<Definition>,
+    sent: Option<Version>,
 }
 
 /// All that `save` keeps.
@@ -75,13 +75,12 @@ impl Model {
     }
 
     pub fn send_native(&mut self, file: &File) {
-        for (thing, (new, built)) in
-            file.definitions.into_iter().zip(self.firmware.definitions).enumerate()
-        {
+        for (thing, sort) in THINGS.iter().enumerate() {
+            let [new, built] = [file, &self.firmware].map(|file| file.version(thing));
             let last =
                 std::mem::replace(&mut self.live.things[thing].sent, (new != built).then_some(new));
-            if THINGS[thing].is_word() || new != last.unwrap_or(built) {
-                self.write(thing, new.number);
+            if sort.is_word() || new != last.unwrap_or(built) {
+                self.write(thing, new.0.number);
             }
         }
     }
