@@ -98,13 +98,7 @@ impl Builder<'_> {
         before.data.pop();
         let (held, is_local) = (before.data.len(), self.is_local(body));
         let kind = ScopeKind::Catch { before: before.clone(), throws: is_local.then(Vec::new) };
-        self.scopes.push(Scope {
-            site: site.id,
-            nesting: self.nesting,
-            held,
-            expected: held,
-            kind,
-        });
+        self.open_scope(site, held, held, kind);
         let (successes, failures) = if is_local {
             let successes = self.sequence(body, vec![start])?;
             let throws = match self.scopes.pop() {
@@ -142,13 +136,7 @@ impl Builder<'_> {
         });
         let checkpoint = [top, floor, aux_top, aux_floor];
         let kind = ScopeKind::Checkpoint(checkpoint);
-        self.scopes.push(Scope {
-            site: site.id,
-            nesting: self.nesting,
-            held: 0,
-            expected: 0,
-            kind,
-        });
+        self.open_scope(site, 0, 0, kind);
         let (mut success, failure) = self.guard(path, body, site)?;
         if let Some(path) = &mut success {
             let mut logged = Operand::ZERO;

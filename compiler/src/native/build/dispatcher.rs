@@ -1,5 +1,6 @@
 //! The one function through which native code calls a value that it knows nothing of.
 
+use super::stacks::limit;
 use crate::native::ir::{
     Binary, BlockId, Condition, ENTRY, Edge, End, Function, Link, Op, Operand, Operands, Place,
     Region, Routine,
@@ -53,14 +54,10 @@ pub fn dispatcher(cx: &Context) -> Function {
     };
 
     let unit = this.load(Place::cell(Region::Fixed, QuoteField::Unit as usize * cell), quote);
-    let (packed, compiled) = (this.function.new_block(), this.function.new_block());
-    this.function.blocks[this.block].end = End::Branch(
-        Condition::Equal,
-        [unit, Operand::ZERO],
-        [Edge::to(packed), Edge::to(compiled)],
-    );
+    let packed = this.function.new_block();
+    this.branch(Condition::Equal, [unit, Operand::ZERO], Edge::to(packed));
     this.function.blocks[packed].cold = true;
-    this.block = packed;
+    let compiled = std::mem::replace(&mut this.block, packed);
     this.push_literals(layout, quote, done);
 
     this.block = compiled;
@@ -106,8 +103,7 @@ impl Dispatcher {
         let last = Operand::Const(Token::end(0).tag.0);
         self.branch(Condition::Equal, [code, last], Edge::to(end));
         self.require(Condition::Below, code, last);
-        let limit = layout.data_stack() + layout.data_depth * layout.value();
-        self.require(Condition::Below, to, Operand::Const(limit.0));
+        self.require(Condition::Below, to, limit(&layout, Which::Data));
         for (cell, offset) in value.into_iter().zip(offsets) {
             let store = Op::Store(Place::cell(Region::Machine, offset));
             self.function.append(self.block, store, &[cell, to], 0);

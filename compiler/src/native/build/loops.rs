@@ -181,13 +181,12 @@ impl Builder<'_> {
         let (held, was_unsettled) = (path.data.len(), std::mem::take(&mut path.unsettled));
         let expected = held - 1 - inputs + outputs;
         let top = in_memory.then(|| self.top_plus(&path, expected as isize));
-        self.scopes.push(Scope {
-            site: site.id,
-            nesting: self.nesting,
+        self.open_scope(
+            site,
             held,
             expected,
-            kind: ScopeKind::Loop { top, runs: None, operands: SmallVec::new() },
-        });
+            ScopeKind::Loop { top, runs: None, operands: SmallVec::new() },
+        );
         let ends = self.sequence(body, vec![path.clone()])?;
         let head = Head { site, word, path, top, first: Vec::new() };
         let ends = self.check_depth(ends, &head, expected, Reason::RawEffect)?;
@@ -255,13 +254,7 @@ impl Builder<'_> {
         let runs = count.map(|_| self.function.add_param(block).into());
         self.end(&mut path, End::Jump(edge));
         let kind = ScopeKind::Loop { top, runs, operands };
-        self.scopes.push(Scope {
-            site: site.id,
-            nesting: self.nesting,
-            held: head.data.len(),
-            expected: head.data.len(),
-            kind,
-        });
+        self.open_scope(site, head.data.len(), head.data.len(), kind);
         let first = path.items().map(|item| item.bits).collect();
         Ok((Head { site, word, path: head, top, first }, runs))
     }

@@ -8,6 +8,7 @@ use crate::native::perm::{Perm, Source};
 use crate::native::summary::{Obstacle, Stop};
 use crate::native::tree::{Frames, Site, SiteId};
 use froth_runtime::layout::ARGUMENT_CELLS;
+use froth_runtime::layout::Layout;
 use froth_runtime::native::{Register, Service, Which};
 use froth_runtime::primitive::Primitive;
 use froth_runtime::value::SlotId;
@@ -75,7 +76,26 @@ impl Scope {
     }
 }
 
+/// Where a stack is full.
+pub fn limit(layout: &Layout, which: Which) -> Operand {
+    let (base, depth) = match which {
+        Which::Data => (layout.data_stack(), layout.data_depth),
+        Which::Aux => (layout.aux_stack(), layout.aux_depth),
+    };
+    Operand::Const((base + depth * layout.value()).0)
+}
+
 impl Builder<'_> {
+    pub(super) fn open_scope(
+        &mut self,
+        site: &Site,
+        held: usize,
+        expected: usize,
+        kind: ScopeKind,
+    ) {
+        self.scopes.push(Scope { site: site.id, held, expected, nesting: self.nesting, kind });
+    }
+
     pub(super) fn scope_facts(&mut self, site: SiteId) -> &mut ScopeFacts {
         let in_memory = self.facts.is_hopeless;
         let first_guess =
@@ -266,15 +286,11 @@ impl Builder<'_> {
         if !self.cx.inlines_runtime() {
             return self.service(path, Service::Reserve, &args);
         }
-        let layout = self.cx.program.layout;
-        let limit = match which {
-            Which::Data => layout.data_stack() + layout.data_depth * layout.value(),
-            Which::Aux => layout.aux_stack() + layout.aux_depth * layout.value(),
-        };
+        let limit = limit(&self.cx.program.layout, which);
         let first = self.register(path, Register::Top(which));
         let top = self.values_past(path, first, count as isize);
         // The runtime says what to throw.
-        if let Some(full) = self.fork_cold(path, Condition::Above, top, Operand::Const(limit.0)) {
+        if let Some(full) = self.fork_cold(path, Condition::Above, top, limit) {
             self.service(&full, Service::Reserve, &args);
         }
         self.set_register(path, Register::Top(which), top);
