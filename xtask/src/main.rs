@@ -14,8 +14,8 @@ const USAGE: &str = "usage: cargo xtask COMMAND
 
     test [ARGS]         install what the tests need, then run `cargo test --workspace ARGS`
     golden              rewrite what compiler/golden expects of each pass and back end
-    runtimes [TARGET]   rebuild the runtimes in targets/prebuilt whose sources have changed
-    runtimes --force    rebuild them all
+    runtimes [NAME...]  rebuild the runtimes in targets/prebuilt, or those such as rp2040.no-prompt
+    runtimes --check    build them all, and compare their bytes with those in targets/prebuilt
     firmware TARGET FOLDER [ARGS]
                         run `cargo rustc ARGS` on a runtime of your own, and print its path
     bench [ARGS]        measure against gcc; `cargo xtask bench --help` has the options
@@ -35,9 +35,11 @@ fn main() -> Result<()> {
         ["golden"] => {
             run(cargo().env("UPDATE_EXPECT", "1").args(["test", "--workspace", "--lib", "golden"]))
         }
-        ["runtimes"] => runtimes::all().try_for_each(|runtime| runtime.refresh()),
-        ["runtimes", "--force"] => runtimes::all().try_for_each(|runtime| runtime.rebuild()),
-        ["runtimes", name] => runtimes::by_name(name)?.refresh(),
+        ["runtimes"] => runtimes::all().try_for_each(|runtime| runtime.rebuild()),
+        ["runtimes", "--check"] => runtimes::all().try_for_each(|runtime| runtime.check()),
+        ["runtimes", ref names @ ..] => {
+            names.iter().try_for_each(|name| runtimes::by_name(name)?.rebuild())
+        }
         ["firmware", name, folder, ref rest @ ..] => {
             runtimes::by_name(name)?.build_like(folder, rest).map(|path| println!("{path}"))
         }

@@ -1,4 +1,4 @@
-//! Builds the firmware crates into `targets/prebuilt`, each with a checksum of its sources.
+//! Builds the firmware crates into `targets/prebuilt`.
 
 use crate::toolchain::{Toolchain, rust_lld};
 use crate::{cargo, root, run};
@@ -22,8 +22,6 @@ pub struct Runtime {
     options: &'static [&'static str],
     /// Flags for rustc, beyond [`RUSTFLAGS`]. Without a `-Clinker`, rust-lld links.
     rustflags: &'static [&'static str],
-    /// The files and folders that it is built from, beyond its own and [`COMMON_SOURCES`].
-    sources: &'static [&'static str],
 }
 
 const WITH_PROMPT: &[Runtime] = &[
@@ -35,12 +33,6 @@ const WITH_PROMPT: &[Runtime] = &[
         triple: "thumbv6m-none-eabi",
         options: &["--features=rp2040"],
         rustflags: &["-Clink-arg=--icf=all"],
-        sources: &[
-            "targets/glue",
-            "targets/arm",
-            "targets/src/chips/rp2040.rs",
-            "linker-scripts/rp2040.x",
-        ],
     },
     Runtime {
         name: "rp2350",
@@ -51,12 +43,6 @@ const WITH_PROMPT: &[Runtime] = &[
         options: &["--features=rp2350"],
         // The firmware makes misaligned accesses fault, as they do on the other chips.
         rustflags: &["-Ctarget-feature=+strict-align"],
-        sources: &[
-            "targets/glue",
-            "targets/arm",
-            "targets/src/chips/rp2350.rs",
-            "linker-scripts/rp2350.x",
-        ],
     },
     Runtime {
         name: "rp2350-riscv",
@@ -66,13 +52,6 @@ const WITH_PROMPT: &[Runtime] = &[
         triple: "riscv32imac-unknown-none-elf",
         options: &["--features=rp2350"],
         rustflags: &[],
-        sources: &[
-            "targets/glue",
-            "targets/riscv",
-            "targets/src/chips/rp2350.rs",
-            "linker-scripts/riscv.x",
-            "linker-scripts/rp2350-riscv.x",
-        ],
     },
     Runtime {
         name: "rv32-virt",
@@ -82,13 +61,6 @@ const WITH_PROMPT: &[Runtime] = &[
         triple: "riscv32imac-unknown-none-elf",
         options: &[],
         rustflags: &[],
-        sources: &[
-            "targets/glue",
-            "targets/riscv",
-            "targets/src/chips/rv32_virt.rs",
-            "linker-scripts/riscv.x",
-            "linker-scripts/rv32-virt.x",
-        ],
     },
     avr("atmega2560", &["--features=atmega2560"], &["-Ctarget-cpu=atmega2560"]),
     avr(
@@ -107,14 +79,6 @@ const AVR: &str = "avr-none";
 const TINY: &str = "attiny85";
 
 const fn avr(name: &'static str, options: &'static [&str], rustflags: &'static [&str]) -> Runtime {
-    let sources = &[
-        "targets/src/chips/avr.rs",
-        "linker-scripts/avr.x",
-        "linker-scripts/atmega2560.x",
-        "linker-scripts/atmega328p.x",
-        "linker-scripts/attiny85.x",
-        "xtask/src/avr",
-    ];
     Runtime {
         name,
         variant: None,
@@ -123,11 +87,9 @@ const fn avr(name: &'static str, options: &'static [&str], rustflags: &'static [
         triple: AVR,
         options,
         rustflags,
-        sources,
     }
 }
 
-const COMMON_SOURCES: &[&str] = &["runtime/Cargo.toml", "runtime/src"];
 /// A panic is one trapping instruction, so no message or path of this machine reaches the image.
 const RUSTFLAGS: &[&str] = &["-Zunstable-options", "-Cpanic=immediate-abort"];
 
@@ -153,25 +115,27 @@ fn build_folder() -> PathBuf {
 }
 
 impl Runtime {
-    /// Rebuilds the image unless it was built from the present sources.
-    pub fn refresh(&self) -> Result<()> {
-        if self.is_current()? { Ok(()) } else { self.rebuild() }
-    }
-
     fn full_name(&self) -> String {
         self.variant.map_or(self.name.to_owned(), |variant| format!("{}.{variant}", self.name))
     }
 
-    fn is_current(&self) -> Result<bool> {
-        let (Ok(recorded), Ok(image)) =
-            (fs::read_to_string(self.prebuilt("sum")), fs::read(self.prebuilt("elf")))
-        else {
-            return Ok(false);
-        };
-        Ok(recorded.trim() == record(self.sources_checksum()?, &image).trim())
+    /// Replaces the image in `targets/prebuilt`.
+    pub fn rebuild(&self) -> Result<()> {
+        write_if_changed(&self.prebuilt(), &self.build()?)
     }
 
-    pub fn rebuild(&self) -> Result<()> {
+    /// Whether the sources give the very bytes that are in `targets/prebuilt`.
+    pub fn check(&self) -> Result<()> {
+        let name = self.full_name();
+        ensure!(
+            fs::read(self.prebuilt()).ok() == Some(self.build()?),
+            "targets/prebuilt/{name}.elf is not what its sources give: run `cargo xtask runtimes`"
+        );
+        println!("{name}: identical");
+        Ok(())
+    }
+
+    fn build(&self) -> Result<Vec<u8>> {
         let built = build_folder().join(self.triple).join("release").join(self.binary);
         if self.name == TINY {
             crate::avr::assemble(self.name, &["targets/avr/src/attiny85.S".as_ref()], &[], &built)?;
@@ -183,9 +147,7 @@ impl Runtime {
         } else {
             run(&mut self.cargo("build")?)?;
         }
-        let image = fs::read(built)?;
-        write_if_changed(&self.prebuilt("elf"), &image)?;
-        write_if_changed(&self.prebuilt("sum"), record(self.sources_checksum()?, &image).as_bytes())
+        Ok(fs::read(built)?)
     }
 
     /// Builds another firmware crate as this runtime is built, and gives the path of its ELF file.
@@ -243,42 +205,9 @@ impl Runtime {
         Ok(vec!["-Zjson-target-spec".into(), "--target".into(), path.into()])
     }
 
-    fn prebuilt(&self, extension: &str) -> PathBuf {
-        root().join("targets/prebuilt").join(format!("{}.{extension}", self.full_name()))
+    fn prebuilt(&self) -> PathBuf {
+        root().join("targets/prebuilt").join(format!("{}.elf", self.full_name()))
     }
-
-    fn sources_checksum(&self) -> Result<u32> {
-        let mut hasher = crc32fast::Hasher::new();
-        hasher.update([RUSTFLAGS, self.rustflags, self.options].concat().concat().as_bytes());
-        for source in [COMMON_SOURCES, &[self.folder], self.sources].concat() {
-            hash_tree(&root().join(source), &mut hasher)?;
-        }
-        Ok(hasher.finalize())
-    }
-}
-
-/// The contents of a `.sum` file. It covers the image too, so that the two cannot drift apart.
-fn record(sources: u32, image: &[u8]) -> String {
-    format!("sources {sources:08x} image {:08x}\n", crc32fast::hash(image))
-}
-
-fn hash_tree(path: &Path, hasher: &mut crc32fast::Hasher) -> Result<()> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    if name == "target" || name.starts_with('.') {
-        return Ok(());
-    }
-    hasher.update(name.as_bytes());
-    if path.is_dir() {
-        let entries = fs::read_dir(path)?.map(|entry| Ok(entry?.path()));
-        let mut children = entries.collect::<Result<Vec<_>>>()?;
-        children.sort();
-        return children.iter().try_for_each(|child| hash_tree(child, hasher));
-    }
-    let mut bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    // A checkout on Windows may have other line endings.
-    bytes.retain(|&byte| byte != b'\r');
-    hasher.update(&bytes);
-    Ok(())
 }
 
 /// Leaves an unchanged file alone, so that what embeds it is not rebuilt.
@@ -287,15 +216,4 @@ fn write_if_changed(path: &Path, bytes: &[u8]) -> Result<()> {
         fs::write(path, bytes).with_context(|| format!("cannot write {}", path.display()))?;
     }
     Ok(())
-}
-
-#[test]
-fn prebuilt_runtimes_match_their_sources() {
-    for runtime in all() {
-        assert!(
-            runtime.is_current().unwrap(),
-            "run `cargo xtask runtimes {}`",
-            runtime.full_name()
-        );
-    }
 }
