@@ -14,7 +14,7 @@ _stack_start = ORIGIN(RAM);
 PROVIDE(__froth_image = ALIGN(__veneer_limit, 8));
 
 EXTERN(BOOT2 froth_enter froth_unwind froth_attend froth_service froth_machine froth_divmod __froth_image_end)
-EXTERN(__froth_abi __froth_target __froth_layout)
+EXTERN(froth_board __froth_abi __froth_target __froth_layout)
 
 SECTIONS {
     .boot2 ORIGIN(BOOT2) : { KEEP(*(.boot2)) } > BOOT2

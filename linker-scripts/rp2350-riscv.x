@@ -4,4 +4,6 @@ MEMORY {
     RAM   (rwx) : ORIGIN = 0x20018000, LENGTH = 40K
 }
 
+EXTERN(froth_board)
+
 INCLUDE riscv.x

@@ -4,6 +4,8 @@
 pub const IMAGE: &str = "__froth_image";
 /// The end of the flash that the base layer and native code may use.
 pub const IMAGE_END: &str = "__froth_image_end";
+/// On a Raspberry Pi chip, the [`BoardRecord`](crate::chips::rp_board::BoardRecord) in flash.
+pub const BOARD: &str = "froth_board";
 /// `(code) -> error code or 0`: runs native code on the argument cells, under a new handler.
 pub const ENTER: &str = "froth_enter";
 /// `(error code) -> !`: returns from the innermost [`ENTER`].

@@ -1,7 +1,7 @@
 //! The snapshot banks at the end of flash, written through the boot ROM.
 
 use crate::hal::rom_data;
-use crate::{chip, uart};
+use crate::{chip, record, uart};
 use froth_runtime::snapshot::storage::{Flash, Offset};
 
 pub const PAGE: usize = 256;
@@ -33,7 +33,7 @@ impl Flash<PAGE> for Banks {
 
     fn read(&self, at: Offset) -> u8 {
         // SAFETY: the machine keeps to the banks, which are mapped whenever it runs.
-        unsafe { (chip::SNAPSHOT_BANKS.plus(at.0).0 as *const u8).read_volatile() }
+        unsafe { (record::snapshot_banks().plus(at.0).0 as *const u8).read_volatile() }
     }
 
     fn erase(&mut self, block: Offset) {
@@ -90,7 +90,7 @@ fn write(at: Offset, bytes: Option<&[u8; PAGE]>) {
             core::mem::transmute::<*const u8, unsafe extern "C" fn()>(thumb_entry)
         },
     };
-    let address = (chip::SNAPSHOT_BANKS.since(chip::FLASH) + at.0) as u32;
+    let address = (record::snapshot_banks().since(chip::FLASH) + at.0) as u32;
     let bytes = bytes.map_or(core::ptr::null(), |bytes| bytes.as_ptr());
     // SAFETY: the one handler left enabled is in RAM, as are the page and the boot loader's copy.
     uart::keep_receiving(|| unsafe { write_from_ram(&routines, address, bytes) });

@@ -9,6 +9,7 @@ mod board;
 #[cfg_attr(feature = "rp2040", path = "../../src/chips/rp2040.rs")]
 #[cfg_attr(feature = "rp2350", path = "../../src/chips/rp2350.rs")]
 mod chip;
+mod clocks;
 mod console;
 #[cfg_attr(target_arch = "arm", path = "cpu/cortex_m.rs")]
 #[cfg_attr(target_arch = "riscv32", path = "cpu/hazard3.rs")]
@@ -19,7 +20,11 @@ mod events;
 mod family;
 mod flash;
 mod gpio;
+mod record;
 mod restart;
+#[allow(dead_code, reason = "some of it is for the compiler")]
+#[path = "../../src/chips/rp_board.rs"]
+mod rp_board;
 mod time;
 mod uart;
 mod usb;
@@ -33,7 +38,6 @@ use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 use hal::pac;
 
-const CRYSTAL_HZ: u32 = 12_000_000;
 /// The longest expression that can be typed, and the history behind it.
 const LINE_BYTES: usize = if cfg!(feature = "small-console") { 5 << 10 } else { 17 << 10 };
 /// The longest frame or line that is taken while a program runs.
@@ -71,10 +75,11 @@ fn main() -> ! {
 
 #[inline(never)]
 fn start_peripherals() {
-    family::start_clocks();
+    // With a record that the HAL refuses, all that can help is other firmware.
+    let Some(clocks) = clocks::start() else { restart::into_boot_loader() };
     reset(family::RESET_AT_BOOT);
     time::start();
-    uart::start();
+    uart::start(&clocks.peripheral_clock);
     usb::start();
 }
 

@@ -2,17 +2,18 @@
 
 use crate::arch::interrupt;
 use crate::cpu::{self, enable_interrupt};
+use crate::hal::clocks::{Clock, PeripheralClock};
 use crate::pac::Interrupt;
-use crate::{chip, console, gpio, peripherals};
+use crate::{console, gpio, peripherals};
 use froth_runtime::board::Pin;
 
 const BAUD: u32 = 115_200;
 const TX: Pin = Pin(0);
 const RX: Pin = Pin(1);
 
-pub fn start() {
+pub fn start(clock: &PeripheralClock) {
     let uart = peripherals().UART0;
-    let divisor_64ths = (4 * chip::CLOCK_HZ + BAUD / 2) / BAUD;
+    let divisor_64ths = (4 * clock.freq().to_Hz() + BAUD / 2) / BAUD;
     // SAFETY: each value fits its field.
     unsafe {
         uart.uartibrd().write(|w| w.bits(divisor_64ths >> 6));

@@ -3,4 +3,5 @@
 pub mod avr;
 pub mod rp2040;
 pub mod rp2350;
+pub mod rp_board;
 pub mod rv32_virt;

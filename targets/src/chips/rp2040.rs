@@ -1,5 +1,6 @@
 //! Facts about the Raspberry Pi Pico. The firmware crate compiles this same file.
 
+use super::rp_board::{BoardRecord, Pll};
 use froth_runtime::layout::Layout;
 use froth_runtime::value::Addr;
 
@@ -12,6 +13,10 @@ pub const FLASH_BYTES: usize = 2 << 20;
 pub const SNAPSHOT_BANK_BYTES: usize = 128 << 10;
 /// The two snapshot banks lie from here to the end of flash.
 pub const SNAPSHOT_BANKS: Addr = FLASH.plus(FLASH_BYTES - 2 * SNAPSHOT_BANK_BYTES);
+
+/// What a runtime holds until frothc gives it a board.
+pub const DEFAULT_BOARD: BoardRecord =
+    BoardRecord::pico(Pll { refdiv: 1, fbdiv: 125, postdiv1: 6, postdiv2: 2 }, SNAPSHOT_BANKS);
 
 /// RAM holds the machine stack, the firmware's own variables, and then all that is Froth's.
 pub const RAM: Addr = Addr(0x2000_0000);

@@ -1,5 +1,6 @@
 //! Facts about the Raspberry Pi Pico 2. The firmware crate compiles this same file.
 
+use super::rp_board::{BoardRecord, Pll};
 use froth_runtime::layout::Layout;
 use froth_runtime::value::Addr;
 
@@ -17,6 +18,10 @@ pub const SNAPSHOT_BANK_BYTES: usize = 384 << 10;
 /// The two snapshot banks lie from here on. The last 64 KB of flash stay free, since picotool's
 /// UF2 files write there to work around erratum RP2350-E10.
 pub const SNAPSHOT_BANKS: Addr = FLASH.plus(FLASH_BYTES - (64 << 10) - 2 * SNAPSHOT_BANK_BYTES);
+
+/// What a runtime holds until frothc gives it a board.
+pub const DEFAULT_BOARD: BoardRecord =
+    BoardRecord::pico(Pll { refdiv: 1, fbdiv: 125, postdiv1: 5, postdiv2: 2 }, SNAPSHOT_BANKS);
 
 /// RAM holds the machine stack, the firmware's own variables, and then all that is Froth's.
 pub const RAM: Addr = Addr(0x2000_0000);

@@ -1,12 +1,8 @@
 //! What the RP2040 does differently from the RP2350.
 
-#[path = "rp2040_clocks.rs"]
-mod clocks;
-
 use crate::peripherals;
 use hal::pac::{self, Interrupt};
 
-pub use clocks::start as start_clocks;
 pub use rp2040_hal as hal;
 
 pub const ALARMS: [Interrupt; 2] = [Interrupt::TIMER_IRQ_1, Interrupt::TIMER_IRQ_2];

@@ -20,22 +20,6 @@ pub const ALL_BUT_OSCILLATORS: u32 = 0x1FF_FFF3;
 static IMAGE_DEF: ImageDef =
     ImageDef::exe(if cfg!(target_arch = "arm") { Security::Secure } else { Security::Unspecified });
 
-pub fn start_clocks() {
-    let mut p = peripherals();
-    let clocks = hal::clocks::init_clocks_and_plls(
-        crate::CRYSTAL_HZ,
-        p.XOSC,
-        p.CLOCKS,
-        p.PLL_SYS,
-        p.PLL_USB,
-        &mut p.RESETS,
-        &mut hal::Watchdog::new(p.WATCHDOG),
-    );
-    if clocks.is_err() {
-        crate::restart::into_boot_loader();
-    }
-}
-
 pub fn timer() -> pac::TIMER0 {
     peripherals().TIMER0
 }
