@@ -2,20 +2,13 @@
 
 pub mod bench;
 pub mod cli;
-pub mod device;
-pub mod diagnostic;
-pub mod evaluate;
-pub mod firmware;
 pub mod host;
-pub mod lexer;
-mod link;
-pub mod lint;
-pub mod live;
-pub mod native;
-pub mod output;
-mod pipeline;
-pub mod program;
-pub mod source;
-mod standalone;
 
-pub use pipeline::{Build, Options, compile, evaluate};
+pub use frothc_codegen as native;
+pub use frothc_device as device;
+pub use frothc_evaluate::{evaluator as evaluate, lint, program};
+pub use frothc_firmware as firmware;
+pub use frothc_firmware::output;
+pub use frothc_link::{Build, Options, compile, evaluate};
+pub use frothc_live as live;
+pub use frothc_syntax::{diagnostic, lexer, source};

@@ -13,7 +13,7 @@ use std::process::Command;
 const USAGE: &str = "usage: cargo xtask COMMAND
 
     test [ARGS]         install what the tests need, then run `cargo test --workspace ARGS`
-    golden              rewrite what compiler/golden expects of each pass and back end
+    golden              rewrite what compiler/codegen/golden expects of each pass and back end
     runtimes [NAME...]  rebuild the runtimes in targets/prebuilt, or those such as rp2040.no-prompt
     runtimes --check    build them all, and compare their bytes with those in targets/prebuilt
     firmware TARGET FOLDER [ARGS]

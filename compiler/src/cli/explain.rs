@@ -2,9 +2,9 @@
 
 use super::options::{CodeArgs, ProgramArgs};
 use super::report::Reporter;
+use crate::Build;
 use crate::diagnostic::printable;
 use crate::native;
-use crate::pipeline::Build;
 use crate::program::Contents;
 use anyhow::{Context, bail};
 use froth_runtime::value::Class;

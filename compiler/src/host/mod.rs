@@ -9,11 +9,11 @@ use crate::firmware::Segment;
 use crate::lint;
 use crate::native::host::HostCode;
 use crate::native::{self, NativeCode};
-use crate::pipeline::{self, Platform};
 use crate::program::Program;
 use crate::source::Source;
 use crossterm::terminal;
 use froth_runtime::value::Width;
+use frothc_evaluate::{Platform, front_end};
 use frothc_host::{Console, LED, Peer};
 use std::io::{self, Read};
 use std::path::Path;
@@ -62,10 +62,10 @@ pub fn build_with_width(
         runtime_bytes: 0,
         foreign: Vec::new(),
     };
-    let (program, mut warnings) = pipeline::front_end(source, &platform, options.region_strict)?;
+    let (program, mut warnings) = front_end(source, &platform, options.region_strict)?;
     let mut code = HostCode::none(layout);
     let settings = options.native.filter(|_| width == Width::Bits32);
-    let linked = pipeline::link(&program, &platform, settings, |origin, settings| {
+    let linked = frothc_link::link(&program, &platform, settings, |origin, settings| {
         let mut native = NativeCode::default();
         if let Some(compiled) = native::host::compile(&program, origin, settings) {
             (native, code) = compiled;

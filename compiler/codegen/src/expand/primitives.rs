@@ -1,0 +1,147 @@
+//! The primitives: which become nodes, and what is known of their results.
+
+use super::Expander;
+use crate::hint::{Certainty, Hint};
+use crate::perm::Perm;
+use crate::summary::Treatment;
+use crate::tree::{Node, Site, code_classes, code_operands};
+use froth_runtime::arithmetic;
+use froth_runtime::primitive::Primitive;
+use froth_runtime::value::{Class, Value};
+use frothc_evaluate::program::Contents;
+use std::collections::BTreeSet;
+
+/// Wider perms go to the runtime.
+const MAX_WINDOW: usize = 256;
+/// And so do longer runs of values for `q.pack`.
+const MAX_PACKED: usize = 16;
+/// A loop or a `catch` is written out for each body that it may have, up to this many.
+const FEW_BODIES: usize = 4;
+
+impl Expander<'_> {
+    pub(super) fn primitive(&mut self, word: Primitive, site: &Site) {
+        use Primitive::*;
+        if word != Call && self.treatments.get(&site.id) == Some(&Treatment::Delegate) {
+            return self.delegate(site);
+        }
+        let mut bodies = 0..code_operands(word);
+        if let Some(depth) = bodies.clone().find(|&depth| self.can_split(depth, FEW_BODIES)) {
+            return self.split(depth, site, |this, site| this.primitive(word, site), Self::exit);
+        }
+        let suits = |code: Value| code_classes(word).contains(&code.class());
+        let is_known = bodies.all(|depth| self.known.peek(depth).is_some_and(suits));
+        let resolved = match word {
+            While | Times | Catch if is_known => return self.with_code(word, site),
+            While | Times | Catch => return self.with_chosen_code(word, site),
+            Raw => self.raw(site),
+            Perm => self.permute(),
+            QuotePack if self.cx.allocates() => self.pack(),
+            Call => return self.call_top(site),
+            Throw => return self.throw(),
+            Get => return self.get(site),
+            Def | Set => return self.assign(word, site),
+            QuoteAt => return self.element(),
+            WaitMillis | Key if self.cx.traits.safe_points => {
+                return self.effect(word, Node::Wait(word, site.clone()));
+            }
+            Release if self.cx.tracks_references() => {
+                return self.effect(word, Node::Release(site.clone()));
+            }
+            // What these free, no caller may still be using.
+            Restore | Wipe => return self.exit(site),
+            Choose | Equal | NotEqual | DivMod | SetKind | ToAux | FromAux | CopyAux => {
+                return self.plain(word, site);
+            }
+            _ => word.signature().is_leaf().then(|| self.plain(word, site)),
+        };
+        resolved.unwrap_or_else(|| self.delegate(site));
+    }
+
+    fn effect(&mut self, word: Primitive, node: Node) {
+        let signature = word.signature();
+        self.known.replace(signature.operands().len(), signature.results().unwrap_or(0));
+        self.emit(node);
+    }
+
+    pub(super) fn plain(&mut self, word: Primitive, site: &Site) {
+        let node = Node::Word(word, site.id);
+        match word {
+            Primitive::ToAux => self.known.move_to_aux(),
+            Primitive::FromAux | Primitive::CopyAux => {
+                self.known.fetch_aux(word == Primitive::CopyAux)
+            }
+            _ => {
+                let result = self.result_of(word);
+                self.effect(word, node);
+                return result.into_iter().for_each(|hint| self.known.refine(0, hint));
+            }
+        }
+        self.emit(node);
+    }
+
+    /// Numbers matter here as the counts of loops and the windows of perms.
+    fn result_of(&self, word: Primitive) -> Option<Hint> {
+        use Primitive::*;
+        let number = |depth| self.known.peek_class(depth, Class::Number).map(|value| value.bits);
+        let width = self.cx.program.layout.width;
+        let bits = match (word, word.signature().operands().len()) {
+            (Choose, _) => return Some(self.known.hint(1).or(&self.known.hint(0))),
+            (QuoteLength | StringLength | BufferLength | ArrayLength, _) => {
+                let object = self.known.peek(0).filter(|value| value.class().is_object())?;
+                self.cx.program.contents(object.addr())?.length()
+            }
+            (_, 1) => arithmetic::apply(word, width, number(0)?, 0)?,
+            (_, 2) => arithmetic::apply(word, width, number(1)?, number(0)?)?,
+            _ => return None,
+        };
+        Some(Hint::Is(Value::number(bits)))
+    }
+
+    /// `q@`.
+    fn element(&mut self) {
+        let table = self.known.hint(1);
+        let tables =
+            || table.candidates().iter().filter(|it| it.is(Class::Quote)).map(|it| it.addr());
+        let index = self.known.peek_class(0, Class::Number).map(|index| index.bits);
+        let wanted = |quote| {
+            let tokens = self.cx.program.tokens(quote);
+            index.map_or(tokens, |index| tokens.get(index..=index).unwrap_or_default())
+        };
+        let elements: BTreeSet<_> =
+            tables().flat_map(wanted).map(|token| token.as_value()).collect();
+        let is_certain = table.certainty() == Certainty::Certain;
+        let tags: BTreeSet<_> =
+            elements.iter().filter(|_| is_certain).map(|value| value.tag).collect();
+        self.out.tables.extend(tables());
+        self.known.replace(2, 0);
+        self.known.push(Hint::among(elements, table.certainty()));
+        self.emit(Node::Element(tags.into_iter().collect()));
+    }
+
+    fn pack(&mut self) -> Option<()> {
+        let count =
+            self.known.peek_class(0, Class::Number).filter(|it| it.bits <= MAX_PACKED)?.bits;
+        self.discard(1);
+        self.known.replace(count, 1);
+        self.emit(Node::Pack(count));
+        Some(())
+    }
+
+    fn throw(&mut self) {
+        self.known.unreachable = self.known.peek(0).is_some_and(|code| code.bits != 0);
+        self.known.replace(1, 0);
+        let within = self.open.iter().rev().find_map(|quote| self.cx.habits.words.get(quote));
+        self.emit(Node::Throw(within.map_or(Primitive::Throw.slot(), |&word| word)));
+    }
+
+    fn permute(&mut self) -> Option<()> {
+        let window = self.known.peek_class(1, Class::Number)?.bits;
+        let pattern = self.known.peek_class(0, Class::Pattern)?.addr();
+        let Contents::Pattern(pattern) = self.cx.program.contents(pattern)? else { return None };
+        let perm = Perm::from_pattern(window, pattern).filter(|_| window <= MAX_WINDOW)?;
+        self.discard(2);
+        self.known.permute(&perm);
+        self.emit(Node::Perm(perm));
+        Some(())
+    }
+}
