@@ -1,8 +1,8 @@
 //! Which registers and flags are still needed, across the whole program.
 
-use super::clobbers::Clobbers;
-use super::instruction::{Arg, CALLEE_SAVED, CALLER_SAVED, Inst, Op, Set, Symbol, Y, Z, one, pair};
-use super::listing::{Function, Line, Listing};
+use crate::clobbers::Clobbers;
+use crate::instruction::{Arg, CALLEE_SAVED, CALLER_SAVED, Inst, Op, Set, Symbol, Y, Z, one, pair};
+use crate::listing::{Function, Line, Listing};
 use std::collections::HashMap;
 
 const ARGUMENTS: Set = 0x03FF_FF00;

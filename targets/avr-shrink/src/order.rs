@@ -1,9 +1,9 @@
 //! Orders functions so that more calls are near, and more jumps need not be made.
 
-use super::instruction::{Inst, Op};
-use super::jumps::follows_skip;
-use super::listing::Listing;
-use super::place::Placement;
+use crate::instruction::{Inst, Op};
+use crate::jumps::follows_skip;
+use crate::listing::Listing;
+use crate::place::Placement;
 
 const ROUNDS: usize = 8;
 

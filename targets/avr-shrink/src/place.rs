@@ -1,8 +1,8 @@
 //! Gives each line its address and each jump its shortest form, and prints the result.
 
-use super::instruction::{Inst, Op, Symbol};
-use super::jumps::follows_skip;
-use super::listing::{Function, Line, Listing, fresh_symbol};
+use crate::instruction::{Inst, Op, Symbol};
+use crate::jumps::follows_skip;
+use crate::listing::{Function, Line, Listing, fresh_symbol};
 use std::collections::HashMap;
 use std::fmt::Write;
 

@@ -1,9 +1,9 @@
 //! Follows what registers and frame slots hold, to drop the copies and loads that change nothing.
 
-use super::clobbers::Clobbers;
-use super::instruction::{Arg, Inst, Op, Set, Symbol, Y, pair};
-use super::jumps::{follows_skip, label_places};
-use super::listing::{Function, Line};
+use crate::clobbers::Clobbers;
+use crate::instruction::{Arg, Inst, Op, Set, Symbol, Y, pair};
+use crate::jumps::{follows_skip, label_places};
+use crate::listing::{Function, Line};
 use std::collections::{HashMap, HashSet};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

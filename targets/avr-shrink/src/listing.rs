@@ -1,6 +1,6 @@
 //! A whole program in assembly: its functions, and the text of everything else.
 
-use super::instruction::{Arg, CALLEE_SAVED, Inst, Op, SPH, SPL, SREG, Symbol, Y};
+use crate::instruction::{Arg, CALLEE_SAVED, Inst, Op, SPH, SPL, SREG, Symbol, Y};
 use anyhow::Result;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 

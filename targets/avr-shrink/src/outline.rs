@@ -1,8 +1,8 @@
 //! Keeps one copy of each repeated run of instructions, and calls it or jumps to it.
 
-use super::instruction::{Arg, Inst, Op, X, Y, Z};
-use super::listing::{self, Function, Line, Listing, fresh_symbol};
-use super::place::{NEAR, Placement};
+use crate::instruction::{Arg, Inst, Op, X, Y, Z};
+use crate::listing::{self, Function, Line, Listing, fresh_symbol};
+use crate::place::{NEAR, Placement};
 use std::collections::{BTreeMap, BinaryHeap};
 
 pub const FEWEST_SHARED_PUSHES: usize = 3;

@@ -1,8 +1,8 @@
 //! The registers that a call really changes, which are often far fewer than it may.
 
-use super::instruction::{CALLER_SAVED, FLAGS, Inst, Set, Symbol, X, Z, one, pair};
-use super::listing::{Function, Listing};
-use super::outline::FEWEST_SHARED_PUSHES;
+use crate::instruction::{CALLER_SAVED, FLAGS, Inst, Set, Symbol, X, Z, one, pair};
+use crate::listing::{Function, Listing};
+use crate::outline::FEWEST_SHARED_PUSHES;
 use std::collections::HashMap;
 
 pub struct Clobbers(HashMap<Symbol, Set>);

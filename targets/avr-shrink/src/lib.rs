@@ -1,4 +1,4 @@
-//! Finishes an AVR runtime: shrinks the assembly that LLVM wrote, and links it.
+//! Shrinks the assembly that LLVM writes for an AVR runtime.
 //!
 //! LLVM's AVR code is half again as large as an Uno can take. It has no shared prologues, no
 //! outliner and few peepholes, so those are done here, on the whole program at once.
@@ -16,44 +16,29 @@ mod peephole;
 mod place;
 mod values;
 
-use crate::{root, run};
 use anyhow::Result;
 use clobbers::Clobbers;
 use listing::{Function, Listing};
 use liveness::Liveness;
-use std::fs;
-use std::path::Path;
-use std::process::Command;
 
-/// Links the assembly at `assembly` into the ELF file `output`.
-pub fn link(chip: &str, assembly: &Path, output: &Path) -> Result<()> {
-    // Sharing code costs time, and the Mega has flash to spare for all that must be quick.
-    let text = shrink(fs::read_to_string(assembly)?.leak(), chip != "atmega2560")?;
-    let shrunk = output.with_extension("s");
-    let flags: &[_] = if text.contains("froth_on_edge") { &["-DEVENTS"] } else { &[] };
-    fs::write(&shrunk, text)?;
-    assemble(chip, &["targets/avr/src/start.S".as_ref(), &shrunk], flags, output)
+/// How much code functions have in common afterwards. Sharing saves flash, and costs time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sharing {
+    /// All that can be shared, on a chip with two-byte return addresses.
+    Everywhere,
+    /// Only what no running program waits for, on a chip with three-byte return addresses.
+    ColdCode,
 }
 
-pub fn assemble(chip: &str, sources: &[&Path], flags: &[&str], output: &Path) -> Result<()> {
-    fs::create_dir_all(output.parent().unwrap_or(output))?;
-    run(Command::new("avr-gcc")
-        .current_dir(root().join("linker-scripts"))
-        .args([&format!("-mmcu={chip}"), "-nostartfiles", "-T", &format!("{chip}.x")])
-        .args(flags)
-        .args(sources.iter().map(|source| root().join(source)))
-        .args(["-Wl,--strip-debug", "-o"])
-        .arg(output))
-}
-
-fn shrink(text: &'static str, share: bool) -> Result<String> {
-    let mut listing = Listing::parse(text)?;
+/// Gives assembly for the GNU assembler that does what `text`, a whole program, does.
+pub fn shrink(text: &str, sharing: Sharing) -> Result<String> {
+    let mut listing = Listing::parse(text.to_owned().leak())?;
     listing.functions.iter_mut().for_each(Function::strip_frame);
     simplify(&mut listing);
-    if !share {
+    if sharing == Sharing::ColdCode {
         share_cold_code(&mut listing);
     }
-    if share {
+    if sharing == Sharing::Everywhere {
         listing.functions.iter_mut().for_each(jumps::merge_tails);
         simplify(&mut listing);
         let liveness = Liveness::new(&listing);

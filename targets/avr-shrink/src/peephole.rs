@@ -1,12 +1,13 @@
 //! Shorter ways to say what LLVM said, given what is live afterwards.
 
-use super::instruction::Arg::{At, Number, Register};
-use super::instruction::{
-    Arg, CALLER_SAVED, CARRY, FLAGS, Inst, Op, Role, SIGN, SREG, Set, X, Y, Z, ZERO, one, pair,
+use crate::instruction::Arg::{At, Number, Register};
+use crate::instruction::{
+    Arg, CALLER_SAVED, CARRY, FLAGS, Inst, Op, OperandUse, SIGN, SREG, Set, X, Y, Z, ZERO, one,
+    pair,
 };
-use super::jumps::{follows_skip, label_places};
-use super::listing::{Function, Line, add_to_y, added_to_y};
-use super::place::BRANCH;
+use crate::jumps::{follows_skip, label_places};
+use crate::listing::{Function, Line, add_to_y, added_to_y};
+use crate::place::BRANCH;
 
 /// The most instructions that a rule looks at.
 const WINDOW: usize = 8;
@@ -214,7 +215,7 @@ fn redirect(window: &[Inst], live: &[Set]) -> Option<(usize, Vec<Inst>)> {
     let &Inst(first, Register(made), _) = window.first().filter(|inst| is_plain(inst))? else {
         return None;
     };
-    if first.facts().0 != Role::Write {
+    if first.facts().0 != OperandUse::Write {
         return None;
     }
     let copies = |(index, inst): (usize, &Inst)| match *inst {

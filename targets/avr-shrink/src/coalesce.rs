@@ -1,9 +1,9 @@
 //! Removes a copy by giving the values on both its sides one register, wherever they are live.
 
-use super::instruction::{Arg, Inst, Op, Set, Y, one, pair};
-use super::jumps::{follows_skip, label_places};
-use super::listing::{Function, Line};
-use super::liveness::Liveness;
+use crate::instruction::{Arg, Inst, Op, Set, Y, one, pair};
+use crate::jumps::{follows_skip, label_places};
+use crate::listing::{Function, Line};
+use crate::liveness::Liveness;
 
 /// One register or a pair, and what is to take its place.
 #[derive(Clone, Copy)]

@@ -2,10 +2,10 @@
 //!
 //! LLVM often puts a comparison in a register, as 0 or 1, only to test that register.
 
-use super::instruction::Arg::{Number, Register};
-use super::instruction::{FLAGS, Inst, Op, Set, Symbol, one};
-use super::jumps::{follows_skip, label_places};
-use super::listing::{Function, Line, fresh_symbol};
+use crate::instruction::Arg::{Number, Register};
+use crate::instruction::{FLAGS, Inst, Op, Set, Symbol, one};
+use crate::jumps::{follows_skip, label_places};
+use crate::listing::{Function, Line, fresh_symbol};
 
 /// `live` is what is live before each line.
 pub fn settle(function: &mut Function, live: &[Set]) {

@@ -47,7 +47,7 @@ pub enum Arg {
 
 /// How an instruction treats an operand that is a register.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum OperandUse {
     Read,
     Write,
     Update,
@@ -60,16 +60,16 @@ const CHAIN: Set = CARRY | ZERO;
 const PRODUCT: Set = pair(0) | CHAIN;
 
 macro_rules! operations {
-    ($($role:ident $reads:ident $writes:ident: $($op:ident)*;)*) => {
+    ($($first:ident $reads:ident $writes:ident: $($op:ident)*;)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Op { $($($op,)*)* }
 
         impl Op {
             const NAMES: &[(&str, Self)] = &[$($((stringify!($op), Self::$op),)*)*];
 
-            /// The role of its first operand, and what else it reads and writes.
-            pub fn facts(self) -> (Role, Set, Set) {
-                match self { $($(Self::$op)|* => (Role::$role, $reads, $writes),)* }
+            /// How it uses its first operand, and what else it reads and writes.
+            pub fn facts(self) -> (OperandUse, Set, Set) {
+                match self { $($(Self::$op)|* => (OperandUse::$first, $reads, $writes),)* }
             }
         }
     };
@@ -190,7 +190,7 @@ impl Inst {
     }
 
     pub fn overwrites_first(self) -> bool {
-        self.0.facts().0 == Role::Write
+        self.0.facts().0 == OperandUse::Write
     }
 
     /// The pointer that it steps, if any.
@@ -206,7 +206,7 @@ impl Inst {
     pub fn updates(self) -> Set {
         match self {
             Self(Op::Sbiw, _, Arg::Number(0)) => 0,
-            Self(op, a, _) if op.facts().0 == Role::Update => self.registers(a),
+            Self(op, a, _) if op.facts().0 == OperandUse::Update => self.registers(a),
             _ => self.stepped(),
         }
     }
@@ -223,14 +223,14 @@ impl Inst {
     /// Leaves out what a callee reads.
     pub fn reads(self) -> Set {
         let Self(op, a, b) = self;
-        let (role, implied, _) = op.facts();
+        let (first, implied, _) = op.facts();
         let implied = match self {
             Self(Op::In, _, SREG) => FLAGS,
             Self(Op::Sleep, ..) => one(24),
             Self(Op::Ijmp | Op::Icall | Op::Eicall, ..) => pair(Z),
             _ => implied,
         };
-        implied | self.registers(b) | if role == Role::Write { 0 } else { self.registers(a) }
+        implied | self.registers(b) | if first == OperandUse::Write { 0 } else { self.registers(a) }
     }
 
     /// Leaves out what a callee writes.

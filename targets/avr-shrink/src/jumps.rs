@@ -1,7 +1,7 @@
 //! Tidies the jumps of one function.
 
-use super::instruction::{Arg, Inst, Op, Symbol, one};
-use super::listing::{Function, Line, fresh_symbol};
+use crate::instruction::{Arg, Inst, Op, Symbol, one};
+use crate::listing::{Function, Line, fresh_symbol};
 use std::collections::{HashMap, HashSet};
 
 pub fn tidy(function: &mut Function) {
