@@ -7,6 +7,7 @@ mod explain;
 mod flash;
 mod keyboard;
 mod live;
+mod machine;
 mod new;
 mod options;
 mod piped;
@@ -17,6 +18,8 @@ mod report;
 mod run;
 mod send;
 mod targets;
+#[cfg(test)]
+mod tests;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use report::{MessageFormat, Reporter};
@@ -61,7 +64,7 @@ enum Command {
     Pull(pull::Args),
     /// Start a project in a new folder
     New(new::Args),
-    /// List the targets
+    /// List the chips and boards that --target takes
     Targets,
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
@@ -110,9 +113,4 @@ fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "frothc", &mut script);
     Ok(io::stdout().write_all(&script)?)
-}
-
-#[test]
-fn the_arguments_are_consistent() {
-    Cli::command().debug_assert();
 }

@@ -9,6 +9,6 @@ pub use frothc_device as device;
 pub use frothc_evaluate::{evaluator as evaluate, lint, program};
 pub use frothc_firmware as firmware;
 pub use frothc_firmware::output;
-pub use frothc_link::{Build, Options, compile, evaluate};
+pub use frothc_link::{Build, Options, compile, compile_for, evaluate, evaluate_for};
 pub use frothc_live as live;
 pub use frothc_syntax::{diagnostic, lexer, source};

@@ -12,7 +12,7 @@ use rp2040_emu::core::{CoreBus, Nvic};
 
 pub const FLASH: u32 = 0x1000_0000;
 pub const RAM: u32 = 0x2000_0000;
-const FLASH_BYTES: usize = 2 << 20;
+const LEAST_FLASH_BYTES: usize = 2 << 20;
 const RAM_BYTES: usize = 264 << 10;
 /// RAM does not power up as zeros.
 const RAM_AT_POWER_ON: u8 = 0xA5;
@@ -78,7 +78,7 @@ pub struct Bus {
 impl Bus {
     pub fn new(image: &[u8]) -> Self {
         let mut flash = image.to_vec();
-        flash.resize(FLASH_BYTES, ERASED);
+        flash.resize(image.len().next_power_of_two().max(LEAST_FLASH_BYTES), ERASED);
         Self {
             now: 0,
             next_event: 0,
@@ -137,7 +137,7 @@ impl Bus {
         let (memory, offset) = match address >> 24 {
             0x00 => (&self.rom, address as usize),
             // Four aliases that differ in caching. The chip repeats within each.
-            0x10..=0x13 => (&self.flash, address as usize % FLASH_BYTES),
+            0x10..=0x13 => (&self.flash, address as usize & self.flash.len().wrapping_sub(1)),
             0x20 => (&self.ram, (address - RAM) as usize),
             _ => return None,
         };

@@ -73,7 +73,8 @@ pub struct Pico {
 }
 
 impl Pico {
-    /// Powers on with `image` at the start of flash, and the rest erased.
+    /// Powers on with `image` at the start of flash, and the rest erased. The flash has 2 MB, or
+    /// the power of two that holds a larger image.
     pub fn new(image: &[u8]) -> Self {
         let mut pico = Self {
             core: CortexM0Plus::new(),

@@ -25,7 +25,7 @@ const CRYSTAL_TICKS_PER_MICRO: Cycles = 12;
 const IDLE_HORIZON: Cycles = 1000 * CLOCK_HZ;
 
 const FLASH: u32 = 0x1000_0000;
-const FLASH_BYTES: usize = 4 << 20;
+const LEAST_FLASH_BYTES: usize = 4 << 20;
 const TIMER: u32 = 0x400B_0000;
 
 pub struct Pico2 {
@@ -39,10 +39,11 @@ pub struct Pico2 {
 }
 
 impl Pico2 {
-    /// Powers on with `image` at the start of flash, and the rest erased.
+    /// Powers on with `image` at the start of flash, and the rest erased. The flash has 4 MB, or
+    /// the power of two that holds a larger image.
     pub fn new(image: &[u8]) -> Result<Self, Halt> {
         let mut flash = image.to_vec();
-        flash.resize(FLASH_BYTES, ERASED);
+        flash.resize(image.len().next_power_of_two().max(LEAST_FLASH_BYTES), ERASED);
         let builder = EmulatorBuilder::new(Config::default()).arch(image_def::cores_of(&flash)?);
         let mut chip = builder.build().map_err(|_| Halt::NoImage)?;
         chip.load_bootrom(&rom::image(&chip.cores));
@@ -166,15 +167,25 @@ impl Pico2 {
         self.chip.bus.atomics.set_irq_pending(0, self.wiring.lines());
 
         let passed = self.wiring.now / CYCLES_PER_MICRO - self.micros;
-        let passed = passed.clamp(0, u64::from(u32::MAX) / 2 / CRYSTAL_TICKS_PER_MICRO);
+        let ticks_per_micro = if passed == 0 { 1 } else { self.crystal_ticks_per_micro() };
+        let passed = passed.clamp(0, u64::from(u32::MAX) / 2 / ticks_per_micro);
         self.micros += passed;
         // It refuses a step of no time.
-        self.chip.step_quantum = (passed * CRYSTAL_TICKS_PER_MICRO).max(1) as u32;
+        self.chip.step_quantum = (passed * ticks_per_micro).max(1) as u32;
         match self.chip.cores {
             Cores::Arm(_) => arm::step_peripherals(&mut self.chip),
             Cores::RiscV(_) => riscv::step_peripherals(&mut self.chip),
         }
         next_byte
+    }
+
+    /// The board is taken to have the crystal that the firmware has set its timer up for.
+    fn crystal_ticks_per_micro(&mut self) -> u64 {
+        const TIMER0_CYCLES: u32 = 0x4010_801C;
+        match self.chip.bus.read32(TIMER0_CYCLES, 0) {
+            0 => CRYSTAL_TICKS_PER_MICRO,
+            cycles => cycles.into(),
+        }
     }
 
     /// Whether no interrupt or reset is about to wake the core.

@@ -1,4 +1,4 @@
-//! Chip descriptions and prebuilt runtimes.
+//! Chips, their prebuilt runtimes, and the boards that they are on.
 
 /// The [`Standalone`] runtimes of a target.
 macro_rules! standalone {
@@ -11,10 +11,12 @@ macro_rules! standalone {
 }
 
 mod avr;
+pub mod board;
 pub mod chips;
 pub mod symbols;
 
 pub use avr::{ATMEGA328P, ATMEGA2560, ATTINY85};
+pub use board::Board;
 
 use chips::{rp2040, rp2350, rv32_virt};
 use froth_runtime::board::Pin;
@@ -59,7 +61,8 @@ pub enum Standalone {
     Bare,
 }
 
-/// A board that frothc builds firmware for.
+/// A chip that frothc builds firmware for, as it is on its usual board. A [`Board`] says how
+/// another differs.
 pub struct Target {
     /// What `--target` takes.
     pub name: &'static str,

@@ -71,9 +71,10 @@ fn avrdude_flashes_through_each_boot_loader() {
     LazyLock::force(&node::CACHE);
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("p.froth"), ": autorun 6 7 * . ;").unwrap();
-    for (target, boot_loader) in [
-        ("atmega328p", "optiboot/optiboot_atmega328.hex"),
-        ("atmega2560", "stk500v2/stk500boot_v2_mega2560.hex"),
+    for (name, target, boot_loader) in [
+        ("atmega328p", "atmega328p", "optiboot/optiboot_atmega328.hex"),
+        ("nano", "atmega328p", "atmega/ATmegaBOOT_168_atmega328.hex"),
+        ("mega", "atmega2560", "stk500v2/stk500boot_v2_mega2560.hex"),
     ] {
         let mut board = Command::new("node")
             .arg(repository("tests/emulation/avr-boot-loader.mjs"))
@@ -87,7 +88,7 @@ fn avrdude_flashes_through_each_boot_loader() {
         let port: u16 = said.trim().parse().expect("`cargo xtask setup` installs the boot loaders");
         let flashed = cli::frothc()
             .current_dir(&folder)
-            .args(["flash", "p.froth", "-t", target, "-p", &format!("tcp://127.0.0.1:{port}")])
+            .args(["flash", "p.froth", "-t", name, "-p", &format!("tcp://127.0.0.1:{port}")])
             .output()
             .unwrap();
         if !flashed.status.success() {

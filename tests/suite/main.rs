@@ -3,6 +3,7 @@
 mod asides;
 mod avr;
 mod benchmarks;
+mod boards;
 mod boot_loaders;
 mod cliffs;
 mod command_line;

@@ -1,7 +1,7 @@
 //! Chips that run firmware, real or emulated, as the host tools reach them.
 //!
 //! An emulator is one [`Device`] and one line in [`emulate`]. A way of flashing is one function
-//! and one line in [`flash`].
+//! and one line in [`flash_by`].
 
 mod avr8js;
 mod avrdude;
@@ -26,8 +26,9 @@ pub use shared::Shared;
 pub use stream::Stream;
 
 use froth_runtime::value::Addr;
-use frothc_firmware::Firmware;
+use frothc_firmware::{ERASED, Firmware};
 use frothc_targets::Architecture;
+use frothc_targets::board::Flashing;
 use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -80,8 +81,8 @@ pub enum Activity {
 /// Boots firmware in the emulator of its target.
 pub fn emulate(firmware: &Firmware) -> io::Result<Box<dyn Device>> {
     match firmware.target.name {
-        "rp2040" => Ok(Box::new(Pico::boot(&firmware.image().bytes))),
-        "rp2350" | "rp2350-riscv" => Ok(Box::new(pico2::boot(&firmware.image().bytes)?)),
+        "rp2040" => Ok(Box::new(Pico::boot(&whole_flash(firmware)))),
+        "rp2350" | "rp2350-riscv" => Ok(Box::new(pico2::boot(&whole_flash(firmware))?)),
         "rv32-virt" => Ok(Box::new(Qemu::boot(&firmware.image().bytes, None)?)),
         _ if let Architecture::Avr(chip) = firmware.target.architecture => {
             let mut board = Avr8js::start(&[])?;
@@ -90,6 +91,13 @@ pub fn emulate(firmware: &Firmware) -> io::Result<Box<dyn Device>> {
         }
         name => Err(unsupported(format!("frothc has no emulator for {name}"))),
     }
+}
+
+/// The emulators of the Picos take the size of their flash from this.
+fn whole_flash(firmware: &Firmware) -> Vec<u8> {
+    let mut flash = firmware.image().bytes;
+    flash.resize(flash.len().max(firmware.target.flash_bytes), ERASED);
+    flash
 }
 
 /// How to reach a board. What is missing is searched for.
@@ -104,13 +112,23 @@ pub struct Route {
 
 /// Writes firmware to a board, which then runs it. Returns the name of what was written to.
 pub fn flash(firmware: &Firmware, route: &Route) -> io::Result<String> {
-    match firmware.target.name {
-        _ if firmware.target.uf2_family.is_some() => uf2_drive::flash(firmware, route),
-        _ if let Architecture::Avr(chip) = firmware.target.architecture => {
-            avrdude::flash(firmware, chip, route)
+    flash_by(Flashing::usual_for(firmware.target).as_ref(), firmware, route)
+}
+
+/// The same, in the way that [a board](frothc_targets::Board::flashing) asks for.
+pub fn flash_by(
+    flashing: Option<&Flashing>,
+    firmware: &Firmware,
+    route: &Route,
+) -> io::Result<String> {
+    match flashing {
+        Some(Flashing::Uf2) => uf2_drive::flash(firmware, route),
+        Some(flashing @ (Flashing::BootLoader { .. } | Flashing::Programmer(_))) => {
+            avrdude::flash(firmware, flashing, route)
         }
-        name => Err(unsupported(format!(
-            "frothc cannot flash {name}: build a file, and write it with the chip's own tool"
+        _ => Err(unsupported(format!(
+            "frothc cannot flash {}: build a file, and write it with the chip's own tool",
+            firmware.target.name
         ))),
     }
 }

@@ -20,8 +20,13 @@ pub fn front_end(
     if !source.flaws().is_empty() {
         return Err(source.flaws().to_vec());
     }
-    let mut lints = lint::lint_knowing(source, &platform.foreign);
+    let wires: Vec<_> = platform.wires().map(|(word, _)| *word).collect();
+    let mut lints = lint::lint_on_board(source, &platform.foreign, &wires);
     lints.extend(lint::wrapped_counts(source.text(), platform.layout.width));
+    let absent = lint::absent_wires(source.text(), platform);
+    if !absent.is_empty() {
+        return Err(lint::merge(absent, lints));
+    }
     match evaluator::evaluate(source.text(), platform, region_strict) {
         Ok(program) => Ok((program, lints)),
         Err(errors) => Err(lint::merge(errors, lints)),

@@ -2,9 +2,11 @@
 
 mod counts;
 mod habits;
+mod wires;
 
 pub use counts::wrapped_counts;
 pub use frothc_syntax::names::{builtin_names, given_names};
+pub(crate) use wires::absent_wires;
 
 use froth_runtime::foreign::Role;
 use frothc_firmware::ForeignWord;
@@ -31,7 +33,17 @@ pub fn lint(source: &Source) -> Vec<Diagnostic> {
 
 /// The same, for a runtime that adds these words.
 pub fn lint_knowing(source: &Source, foreign: &[ForeignWord]) -> Vec<Diagnostic> {
+    lint_on_board(source, foreign, &[])
+}
+
+/// The same, on a board that has words for its pins.
+pub(crate) fn lint_on_board(
+    source: &Source,
+    foreign: &[ForeignWord],
+    wires: &[&str],
+) -> Vec<Diagnostic> {
     let mut known = builtin_names();
+    known.extend(wires);
     let primitives = foreign.iter().filter(|word| word.signature.role != Role::Hook);
     known.extend(primitives.map(|word| word.name.as_str()));
     known.extend(given_names(source.text()));

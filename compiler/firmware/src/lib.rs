@@ -4,6 +4,8 @@ pub mod custom;
 mod foreign;
 pub mod output;
 mod runtime_elf;
+#[doc(hidden)]
+pub mod tailor;
 
 pub use foreign::ForeignWord;
 pub use runtime_elf::{RuntimeElf, RuntimeElfError};

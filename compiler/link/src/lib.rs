@@ -1,8 +1,11 @@
 //! The whole way from a source file to firmware.
 
 pub mod base_layer;
+mod board;
 pub mod notes;
 mod standalone;
+
+pub use board::{compile_for, evaluate_for};
 
 use crate::base_layer::{BaseLayer, Linker};
 use froth_runtime::value::Addr;
@@ -13,7 +16,7 @@ use frothc_evaluate::{Platform, front_end};
 use frothc_firmware::{Firmware, IMAGE_ALIGNMENT, RuntimeElf, RuntimeElfError};
 use frothc_syntax::diagnostic::Diagnostic;
 use frothc_syntax::source::Source;
-use frothc_targets::Target;
+use frothc_targets::{Board, Target};
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug)]
@@ -58,8 +61,16 @@ impl Options {
 
 /// Builds firmware. The diagnostics of a failure include the warnings.
 pub fn compile(source: &Source, options: &Options) -> Result<Build, Vec<Diagnostic>> {
+    compile_on(None, source, options)
+}
+
+fn compile_on(
+    board: Option<&Board>,
+    source: &Source,
+    options: &Options,
+) -> Result<Build, Vec<Diagnostic>> {
     let target = options.target;
-    let (runtime, platform) = open_target(options)?;
+    let (runtime, platform) = open_target(board, options)?;
     let (program, mut warnings) = front_end(source, &platform, options.region_strict)?;
     let linked = if options.prompt {
         link_with_prompt(program, runtime, &platform, options)
@@ -114,7 +125,15 @@ pub fn evaluate(
         // What is left of the program, and whether that fits, depends on its native code.
         return compile(source, options).map(|build| (build.program, build.warnings));
     }
-    let (_, platform) = open_target(options)?;
+    evaluate_on(None, source, options)
+}
+
+fn evaluate_on(
+    board: Option<&Board>,
+    source: &Source,
+    options: &Options,
+) -> Result<(Program, Vec<Diagnostic>), Vec<Diagnostic>> {
+    let (_, platform) = open_target(board, options)?;
     let (program, warnings) = front_end(source, &platform, options.region_strict)?;
     match Linker::new(&program, &platform) {
         Ok(_) => Ok((program, warnings)),
@@ -138,10 +157,16 @@ pub fn link(
     Ok((linker.finish(&native)?, native))
 }
 
-fn open_target(options: &Options) -> Result<(RuntimeElf<'static>, Platform), Vec<Diagnostic>> {
+fn open_target(
+    board: Option<&Board>,
+    options: &Options,
+) -> Result<(RuntimeElf<'static>, Platform), Vec<Diagnostic>> {
     let target = options.target;
-    let (runtime, mut platform) =
-        open_runtime(target, target.runtime).map_err(|error| vec![damaged(target, &error)])?;
+    let damaged = |error| vec![damaged(target, &error)];
+    let (runtime, mut platform) = open_runtime(target, target.runtime).map_err(damaged)?;
+    if let Some(board) = board {
+        platform = platform.on(board, &runtime).map_err(damaged)?;
+    }
     if let Some(origin) = options.origin {
         let Range { start, end } = platform.image;
         if !platform.image.contains(&origin) || !origin.0.is_multiple_of(IMAGE_ALIGNMENT) {

@@ -6,8 +6,8 @@ use froth_runtime::native::UnitId;
 use froth_runtime::patch::wire::crc_of;
 use froth_runtime::value::{Addr, SlotId, Tag};
 use frothc_codegen::{Goal, Loop, Settings, Unit};
-use frothc_targets::Target;
-use serde_json::json;
+use frothc_targets::{Board, Target};
+use serde_json::{Value, json};
 
 /// What the notes say of a unit: its quotation and entry, whether native code can call it, its
 /// inputs, outputs, slots and callees, its loops, and its fingerprint unless it is a variant.
@@ -42,6 +42,18 @@ pub fn write(target: &Target, settings: Option<Settings>, units: &[Unit]) -> Str
         "units": units.iter().map(note).collect::<Vec<_>>(),
     });
     notes.to_string()
+}
+
+/// Adds the whole board, so that a patch does not depend on the board's files.
+pub fn with_board(notes: &str, board: &Board) -> String {
+    let mut notes: Value = serde_json::from_str(notes).expect("`write` made them");
+    notes["board"] = json!([board.name(), board.to_toml()]);
+    notes.to_string()
+}
+
+/// The board that [`with_board`] noted.
+pub fn board(note: &Value) -> Option<Board> {
+    Board::parse(note[0].as_str()?, note[1].as_str()?).ok()
 }
 
 /// Differs between two compilers that may disagree about the runtime. A runtime of the user's own

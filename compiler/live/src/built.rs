@@ -16,8 +16,8 @@ use frothc_codegen::{Goal, Settings, Unit};
 use frothc_evaluate::program::Program;
 use frothc_firmware::output::NOTES_SECTION;
 use frothc_firmware::{RuntimeElf, Segment, custom};
-use frothc_link::notes::{compiler_id, unit};
-use frothc_targets::{Target, symbols};
+use frothc_link::notes::{board, compiler_id, unit};
+use frothc_targets::{Board, Target, symbols};
 use object::{Object, ObjectSection};
 use std::ops::Range;
 
@@ -43,6 +43,11 @@ pub struct Built {
 
 impl Built {
     pub fn parse(file: &[u8]) -> Result<Self, FirmwareError> {
+        Self::parse_with_board(file).map(|(built, _)| built)
+    }
+
+    /// Also gives the board that it was built for.
+    pub(crate) fn parse_with_board(file: &[u8]) -> Result<(Self, Board), FirmwareError> {
         use FirmwareError::*;
         let elf = object::File::parse(file).or(Err(Foreign))?;
         let notes = elf.section_by_name(NOTES_SECTION).and_then(|section| section.data().ok());
@@ -60,11 +65,16 @@ impl Built {
         let (for_size, fuse) = settings.ok_or(NotNative)?;
         let settings = Settings { goal: if for_size { Goal::Size } else { Goal::Speed }, fuse };
         let units: Vec<_> = serde_json::from_value(note("units")).or(Err(Foreign))?;
+        let board = match note("board") {
+            serde_json::Value::Null => Board::of_chip(target),
+            note => board(&note).ok_or(OtherCompiler)?,
+        };
         let flash = Flash(RuntimeElf::parse(file).or(Err(Foreign))?);
         // Source is evaluated for this target, and must find the primitives that the runtime adds.
         let is_stock = flash.0.foreign_words().or(Err(Foreign))?.is_empty();
         let target = if is_stock { target } else { custom::lasting(target, file.to_vec()) };
-        flash.built(target, settings, units.into_iter().map(unit).collect()).ok_or(Foreign)
+        let built = flash.built(target, settings, units.into_iter().map(unit).collect());
+        Ok((built.ok_or(Foreign)?, board))
     }
 
     /// The unit whose code `at` lies in.

@@ -36,7 +36,7 @@ use frothc_evaluate::program::Program;
 use frothc_link::Options;
 use frothc_syntax::diagnostic::Diagnostic;
 use frothc_syntax::source::Source;
-use frothc_targets::Target;
+use frothc_targets::{Board, Target};
 use manifest::Stamp;
 use mirror::Cache;
 use replay::Replay;
@@ -103,6 +103,7 @@ pub struct Installed {
 /// Patches the devices that run one firmware.
 pub struct Patcher {
     built: Built,
+    board: Board,
     /// The size of the arena, should the device have none yet. By default, a third of its free heap.
     pub arena_bytes: Option<usize>,
     /// Whether an edit that brings a call of an undefined word is refused, for the sake of a running program.
@@ -112,10 +113,17 @@ pub struct Patcher {
 }
 
 impl Patcher {
+    /// For the firmware in an ELF file, and the board that it was built for.
+    pub fn open(file: &[u8]) -> std::result::Result<Self, FirmwareError> {
+        Built::parse_with_board(file).map(|(built, board)| Self { board, ..Self::new(built) })
+    }
+
+    /// For firmware that was built for a chip's usual board.
     pub fn new(built: Built) -> Self {
         let built_steps =
             steps::steps(&built.resident.program).iter().map(|step| step.stamp).collect();
         Self {
+            board: Board::of_chip(built.resident.target),
             built,
             arena_bytes: None,
             holds_back_undefined: false,
@@ -126,6 +134,11 @@ impl Patcher {
 
     pub fn target(&self) -> &'static Target {
         self.built.resident.target
+    }
+
+    /// What a file is to be [evaluated for](frothc_link::evaluate_for).
+    pub fn board(&self) -> &Board {
+        &self.board
     }
 
     /// What a file is to be evaluated with, before it is [sent](Self::send).

@@ -1,5 +1,6 @@
 //! `frothc bench`
 
+use super::machine::with_target;
 use super::options::{Opt, ProgramArgs, RouteArgs, RuntimeArgs, parse_seconds};
 use super::report::{MessageFormat, Reporter};
 use crate::Options;
@@ -10,6 +11,7 @@ use crate::firmware::Firmware;
 use crate::native::Settings;
 use crate::source::Source;
 use anyhow::{Context, ensure};
+use frothc_targets::Board;
 use serde_json::json;
 use std::io;
 use std::time::{Duration, Instant};
@@ -51,12 +53,13 @@ struct Measurement {
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     let json_reporter = Reporter::new(MessageFormat::Json);
     let reporter = if args.json { &json_reporter } else { reporter };
-    let source = args.program.load()?;
+    let (source, board) = args.program.load(reporter)?;
     let [interpreted, unfused, native] = Way::ALL;
-    let measure = |way| args.measure(&source, way, reporter);
+    let measure = |way| args.measure(&source, &board, way, reporter);
     let all = [measure(interpreted)?, measure(unfused)?, measure(native)?];
     let agree = all.iter().all(|one| one.timing.answer == all[0].timing.answer);
-    reporter.result(&args.table(&all, agree), &args.json(&all, agree))?;
+    let json = with_target(args.json(&all, agree), &board);
+    reporter.result(&args.table(&board, &all, agree), &json)?;
     ensure!(agree, "the three runs gave different results");
     Ok(())
 }
@@ -65,17 +68,18 @@ impl Args {
     fn measure(
         &self,
         source: &Source,
+        board: &Board,
         way: Way,
         reporter: &Reporter,
     ) -> anyhow::Result<Measurement> {
-        let target = self.runtime.apply(self.program.target)?;
+        let target = self.runtime.apply(board.chip())?;
         let native = way.settings(Settings { goal: self.opt.goal(), ..Settings::default() });
-        let build = crate::compile(source, &Options { native, ..Options::new(target) });
+        let build = crate::compile_for(board, source, &Options { native, ..Options::new(target) });
         let build = reporter.accept(source, build)?;
         if way == Way::ALL[0] {
             reporter.diagnostics(source, &build.warnings);
         }
-        let device = self.boot(&build.firmware)?;
+        let device = self.boot(board, &build.firmware)?;
         let timed = Stopwatch::start(device, target, self.timeout).and_then(|mut stopwatch| {
             if self.profile && way == Way::Native {
                 let (timing, profile) = stopwatch.profile(&self.run, &build.firmware)?;
@@ -88,10 +92,10 @@ impl Args {
         Ok(Measurement { way, timing, footprint: bench::footprint(&build, &self.run), profile })
     }
 
-    fn boot(&self, firmware: &Firmware) -> io::Result<Box<dyn Device>> {
+    fn boot(&self, board: &Board, firmware: &Firmware) -> io::Result<Box<dyn Device>> {
         const RESTART_PATIENCE: Duration = Duration::from_secs(15);
         let Some(port) = &self.board.console.port else { return device::emulate(firmware) };
-        device::flash(firmware, &self.board.route())?;
+        device::flash_by(board.flashing(), firmware, &self.board.route())?;
         let start = Instant::now();
         loop {
             match port.open() {
@@ -103,14 +107,14 @@ impl Args {
         }
     }
 
-    fn table(&self, all: &[Measurement; 3], agree: bool) -> Vec<String> {
+    fn table(&self, board: &Board, all: &[Measurement; 3], agree: bool) -> Vec<String> {
         let [interpreted, _, native] = all;
         let place = match &self.board.console.port {
             Some(port) => format!("timed on {port}"),
             None => "in the emulator".to_owned(),
         };
         let mut lines = vec![
-            format!("`{}` on {}, {place}", self.run.as_str(), self.program.target.name),
+            format!("`{}` on {}, {place}", self.run.as_str(), board.name()),
             format!(
                 "{:11} {:>12} {:>9} {:>11} {:>12}",
                 "", "cycles", "speed-up", "code bytes", "side tables"
@@ -140,7 +144,6 @@ impl Args {
         let Footprint { perms_written, perms_fused, .. } = all[2].footprint;
         let mut json = json!({
             "type": "benchmark",
-            "target": self.program.target.name,
             "port": self.board.console.port.as_ref().map(ToString::to_string),
             "expression": self.run.as_str(),
             "perms": { "written": perms_written, "fused": perms_fused },

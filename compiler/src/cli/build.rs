@@ -1,16 +1,18 @@
 //! `frothc build`
 
 use super::Failure;
-use super::options::{self, CodeArgs, Machine, MachineArgs};
+use super::machine::{Machine, with_target};
+use super::options::{self, CodeArgs, MachineArgs};
 use super::report::Reporter;
-use crate::Build;
+use crate::diagnostic::Diagnostic;
 use crate::firmware::Usage;
 use crate::output::{self, EncodeError, Format};
 use crate::source::Source;
+use crate::{Build, host};
 use anyhow::Context;
 use froth_runtime::reader::{Lexeme, lexer};
 use froth_runtime::value::{Addr, Width};
-use frothc_targets::Target;
+use frothc_targets::{Board, Target};
 use serde_json::json;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -40,32 +42,43 @@ fn parse_address(text: &str) -> Result<Addr, &'static str> {
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
-    let source = args.program.load()?;
-    match args.program.target {
+    let (source, machine) = args.program.load(reporter)?;
+    match machine {
         Machine::Host => for_host(args, &source, reporter),
-        Machine::Board(target) => for_board(args, &source, target, reporter),
+        Machine::Board(board) => for_board(args, &source, &board, reporter),
     }
 }
 
 fn for_board(
     args: &Args,
     source: &Source,
-    target: &'static Target,
+    board: &Board,
     reporter: &Reporter,
 ) -> anyhow::Result<()> {
+    let target = board.chip();
     let (path, format) = args.destination(target)?;
     options::spare_sources(&path, source)?;
     if args.code.runtime.file.as_ref().is_some_and(|file| options::is_same_file(file, &path)) {
         return Err(Failure::Usage(format!("the output {} is the runtime", path.display())).into());
     }
+    if args.program.target.file().is_some_and(|file| options::is_same_file(file, &path)) {
+        return Err(Failure::Usage(format!("the output {} is the board", path.display())).into());
+    }
     let mut options = args.code.options(target)?;
     if format == Format::Obj {
         options.origin = args.origin.or_else(|| output::object::usual_origin(options.target));
     }
-    let build = options::compile(source, &options, reporter)?;
+    let build = options::compile(source, board, &options, reporter)?;
+    if format == Format::Obj && board.changes_runtime() {
+        let warning = Diagnostic::warning(format!(
+            "an object file cannot hold the boot loader, crystal or snapshot banks of {}",
+            board.name()
+        ));
+        reporter.diagnostics(source, &[warning.with_help("set them in the runtime that you link")]);
+    }
     output::write_atomically(&path, &format.encode(&build.firmware)?)
         .with_context(|| format!("cannot write {}", path.display()))?;
-    Ok(summarise(&build, &path.display().to_string(), reporter)?)
+    Ok(summarise(&build, board, &path.display().to_string(), reporter)?)
 }
 
 fn for_host(args: &Args, source: &Source, reporter: &Reporter) -> anyhow::Result<()> {
@@ -89,7 +102,7 @@ fn for_host(args: &Args, source: &Source, reporter: &Reporter) -> anyhow::Result
     };
     written.with_context(|| format!("cannot write {}", path.display()))?;
     let output = path.display().to_string();
-    let json = json!({ "type": "executable", "output": output, "target": Machine::Host.name() });
+    let json = json!({ "type": "executable", "output": output, "target": host::NAME });
     Ok(reporter.result(&[format!("Wrote {output} for this computer")], &json)?)
 }
 
@@ -126,7 +139,12 @@ impl Args {
 }
 
 /// Says where firmware went, and how much of the chip it takes.
-pub fn summarise(build: &Build, destination: &str, reporter: &Reporter) -> io::Result<()> {
+pub fn summarise(
+    build: &Build,
+    board: &Board,
+    destination: &str,
+    reporter: &Reporter,
+) -> io::Result<()> {
     let Build { firmware, native, .. } = build;
     let (program_bytes, code_bytes) =
         (firmware.program.bytes.len(), native.code.end.since(native.code.start));
@@ -136,7 +154,7 @@ pub fn summarise(build: &Build, destination: &str, reporter: &Reporter) -> io::R
     };
     let usage = |Usage { used, capacity }| json!({ "used": used, "capacity": capacity });
     let lines = [
-        format!("Wrote {destination} for {}", firmware.target.name),
+        format!("Wrote {destination} for {}", board.name()),
         format!(
             "{}: the program takes {program_bytes}, its native code {code_bytes}",
             line("flash", firmware.flash)
@@ -146,11 +164,10 @@ pub fn summarise(build: &Build, destination: &str, reporter: &Reporter) -> io::R
     let json = json!({
         "type": "firmware",
         "output": destination,
-        "target": firmware.target.name,
         "flash": usage(firmware.flash),
         "ram": usage(firmware.ram),
         "program_bytes": program_bytes,
         "native_code_bytes": code_bytes,
     });
-    reporter.result(&lines, &json)
+    reporter.result(&lines, &with_target(json, board))
 }

@@ -1,6 +1,7 @@
 //! `frothc check`
 
-use super::options::{CodeArgs, Machine, MachineArgs};
+use super::machine::Machine;
+use super::options::{CodeArgs, MachineArgs};
 use super::report::Reporter;
 
 #[derive(clap::Args)]
@@ -13,9 +14,9 @@ pub struct Args {
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     // Only a whole build can tell whether the program fits.
-    let source = args.program.load()?;
-    match args.program.target {
+    let (source, machine) = args.program.load(reporter)?;
+    match machine {
         Machine::Host => args.code.compile_for_host(&source, reporter).map(drop),
-        Machine::Board(target) => args.code.compile(&source, target, reporter).map(drop),
+        Machine::Board(board) => args.code.compile(&source, &board, reporter).map(drop),
     }
 }

@@ -22,8 +22,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
-    let (source, target, word) = (args.program.load()?, args.program.target, printable(&args.word));
-    let Build { program, native, .. } = args.code.compile(&source, target, reporter)?;
+    let (source, board) = args.program.load(reporter)?;
+    let (target, word) = (board.chip(), printable(&args.word));
+    let Build { program, native, .. } = args.code.compile(&source, &board, reporter)?;
     let value = program
         .find(&args.word)
         .map(|slot| program.slot(slot).value)

@@ -5,6 +5,7 @@ use super::report::Reporter;
 use crate::device;
 use froth_runtime::part::Part;
 use frothc_targets::Architecture;
+use frothc_targets::board::Flashing;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -17,8 +18,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
-    let build = args.code.compile(&args.program.load()?, args.program.target, reporter)?;
-    if let Architecture::Avr(chip) = args.program.target.architecture
+    let (source, board) = args.program.load(reporter)?;
+    let build = args.code.compile(&source, &board, reporter)?;
+    if let Architecture::Avr(chip) = board.chip().architecture
         && chip.is_mega
         && chip.omitted.contains(Part::Migration)
     {
@@ -29,6 +31,15 @@ pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
             chip.name
         ));
     }
-    let destination = device::flash(&build.firmware, &args.board.route())?;
-    Ok(super::build::summarise(&build, &destination, reporter)?)
+    let route = args.board.route();
+    if let Some(Flashing::BootLoader { bauds, .. }) = board.flashing()
+        && let ([first, _, ..], None) = (&bauds[..], &route.programmer)
+    {
+        reporter.note(&format!(
+            "If the boot loader does not answer at {first} baud, frothc tries its other speeds. \
+             That can take a minute"
+        ));
+    }
+    let destination = device::flash_by(board.flashing(), &build.firmware, &route)?;
+    Ok(super::build::summarise(&build, &board, &destination, reporter)?)
 }

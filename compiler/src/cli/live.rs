@@ -4,7 +4,7 @@ use super::Failure;
 use super::report::Reporter;
 use crate::device::Link;
 use crate::diagnostic::Diagnostic;
-use crate::live::{Built, FirmwareError, Installed, Outcome, Patcher, Remote};
+use crate::live::{FirmwareError, Installed, Outcome, Patcher, Remote};
 use crate::source::Source;
 use clap::ValueHint;
 use frothc_targets::Target;
@@ -39,9 +39,8 @@ impl NativeArgs {
         let Some(path) = &self.native else { return Ok(Patching::NotAsked) };
         let file = std::fs::read(path)
             .map_err(|cause| Failure::Usage(format!("cannot read {}: {cause}", path.display())))?;
-        match Built::parse(&file) {
-            Ok(built) => {
-                let mut patcher = Patcher::new(built);
+        match Patcher::open(&file) {
+            Ok(mut patcher) => {
                 patcher.arena_bytes = self.arena;
                 Ok(Patching::Native(Box::new(patcher)))
             }

@@ -1,6 +1,7 @@
 //! The arguments that several commands share.
 
 use super::Failure;
+use super::machine::{Machine, TargetArg, TargetParser};
 use super::report::Reporter;
 use crate::device::{Port, Route};
 use crate::firmware::custom;
@@ -9,8 +10,7 @@ use crate::source::Source;
 use crate::{Build, Options, host};
 use anyhow::Context;
 use clap::ValueHint;
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use frothc_targets::{RP2040, Target};
+use frothc_targets::{Board, RP2040, Target};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -20,31 +20,9 @@ pub struct ProgramArgs {
     /// The source file
     #[arg(value_hint = ValueHint::FilePath)]
     pub file: PathBuf,
-    /// The board
-    #[arg(short, long, default_value = RP2040.name, value_parser = target_parser())]
-    pub target: &'static Target,
-}
-
-/// A board, or this computer.
-#[derive(Clone, Copy)]
-pub enum Machine {
-    Host,
-    Board(&'static Target),
-}
-
-impl Machine {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Host => host::NAME,
-            Self::Board(target) => target.name,
-        }
-    }
-
-    pub fn parser() -> impl TypedValueParser<Value = Self> {
-        let host = PossibleValue::new(host::NAME).help(host::SUMMARY);
-        PossibleValuesParser::new(target_names().chain([host]))
-            .map(|name| Target::by_name(&name).map_or(Self::Host, Self::Board))
-    }
+    /// A chip, a board, or a board's .toml file
+    #[arg(short, long, default_value = RP2040.name, value_parser = TargetParser::boards())]
+    pub target: TargetArg,
 }
 
 /// A program, and the board or computer that it is for.
@@ -53,29 +31,22 @@ pub struct MachineArgs {
     /// The source file
     #[arg(value_hint = ValueHint::FilePath)]
     pub file: PathBuf,
-    /// The board, or this computer
-    #[arg(short, long, default_value = RP2040.name, value_parser = Machine::parser())]
-    pub target: Machine,
+    /// A chip, a board, a board's .toml file, or this computer
+    #[arg(short, long, default_value = RP2040.name, value_parser = TargetParser::boards_and_host())]
+    pub target: TargetArg,
 }
 
 impl MachineArgs {
-    pub fn load(&self) -> Result<Source, Failure> {
-        load(&self.file, self.target.name())
+    pub fn load(&self, reporter: &Reporter) -> anyhow::Result<(Source, Machine)> {
+        let machine = self.target.machine(reporter)?;
+        Ok((load(&self.file, machine.chip_name())?, machine))
     }
 }
 
-fn target_names() -> impl Iterator<Item = PossibleValue> {
-    Target::all().map(|target| PossibleValue::new(target.name).help(target.summary))
-}
-
-fn target_parser() -> impl TypedValueParser<Value = &'static Target> {
-    PossibleValuesParser::new(target_names())
-        .try_map(|name| Target::by_name(&name).ok_or("no such target"))
-}
-
 impl ProgramArgs {
-    pub fn load(&self) -> Result<Source, Failure> {
-        load(&self.file, self.target.name)
+    pub fn load(&self, reporter: &Reporter) -> anyhow::Result<(Source, Board)> {
+        let board = self.target.board(reporter)?;
+        Ok((load(&self.file, board.chip().name)?, board))
     }
 }
 
@@ -170,10 +141,10 @@ impl CodeArgs {
     pub fn compile(
         &self,
         source: &Source,
-        target: &'static Target,
+        board: &Board,
         reporter: &Reporter,
     ) -> anyhow::Result<Build> {
-        compile(source, &self.options(target)?, reporter)
+        compile(source, board, &self.options(board.chip())?, reporter)
     }
 
     /// Builds for this computer, and shows the diagnostics.
@@ -200,8 +171,13 @@ impl CodeArgs {
 }
 
 /// Builds firmware, and shows the diagnostics.
-pub fn compile(source: &Source, options: &Options, reporter: &Reporter) -> anyhow::Result<Build> {
-    let build = reporter.accept(source, crate::compile(source, options))?;
+pub fn compile(
+    source: &Source,
+    board: &Board,
+    options: &Options,
+    reporter: &Reporter,
+) -> anyhow::Result<Build> {
+    let build = reporter.accept(source, crate::compile_for(board, source, options))?;
     reporter.diagnostics(source, &build.warnings);
     Ok(build)
 }

@@ -2,13 +2,14 @@
 
 use super::Failure;
 use super::keyboard::{Key, Keyboard};
-use super::options::{self, CodeArgs, Machine};
+use super::machine::{Machine, TargetArg, TargetParser};
+use super::options::{self, CodeArgs};
 use super::piped;
 use super::report::Reporter;
 use crate::device::{self, Activity, Device, Dialogue, Qemu};
 use crate::host;
 use crate::source::Source;
-use frothc_targets::{RV32_VIRT, Target};
+use frothc_targets::{Board, RV32_VIRT};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -18,9 +19,9 @@ pub struct Args {
     /// The source file [default: an empty program]
     #[arg(value_hint = clap::ValueHint::FilePath)]
     file: Option<PathBuf>,
-    /// This computer, or a board to emulate
-    #[arg(short, long, default_value = host::NAME, value_parser = Machine::parser())]
-    target: Machine,
+    /// This computer, or a chip, a board or a board's .toml file to emulate
+    #[arg(short, long, default_value = host::NAME, value_parser = TargetParser::boards_and_host())]
+    target: TargetArg,
     #[command(flatten)]
     code: CodeArgs,
     #[command(flatten)]
@@ -43,20 +44,21 @@ struct SessionArgs {
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
+    let machine = args.target.machine(reporter)?;
     let source = match &args.file {
-        Some(file) => options::load(file, args.target.name())?,
+        Some(file) => options::load(file, machine.chip_name())?,
         None => Source::new("<empty>", ""),
     };
     let SessionArgs { snapshot, trace_gpio, vcd } = &args.session;
-    match args.target {
+    match machine {
         Machine::Host => on_host(args, &source, reporter),
         Machine::Board(_) if *trace_gpio || vcd.is_some() => {
             Err(Failure::Usage("--trace-gpio and --vcd need --target host".into()).into())
         }
-        Machine::Board(target) if snapshot.is_some() && target.name != RV32_VIRT.name => {
+        Machine::Board(board) if snapshot.is_some() && board.chip().name != RV32_VIRT.name => {
             Err(Failure::Usage("--snapshot needs --target host or rv32-virt".into()).into())
         }
-        Machine::Board(target) => in_emulator(args, &source, target, reporter),
+        Machine::Board(board) => in_emulator(args, &source, &board, reporter),
     }
 }
 
@@ -72,10 +74,10 @@ fn on_host(args: &Args, source: &Source, reporter: &Reporter) -> anyhow::Result<
 fn in_emulator(
     args: &Args,
     source: &Source,
-    target: &'static Target,
+    board: &Board,
     reporter: &Reporter,
 ) -> anyhow::Result<()> {
-    let firmware = args.code.compile(source, target, reporter)?.firmware;
+    let firmware = args.code.compile(source, board, reporter)?.firmware;
     let mut device = match &args.session.snapshot {
         Some(pflash) => Box::new(Qemu::boot(&firmware.image().bytes, Some(pflash))?),
         None => device::emulate(&firmware)?,
@@ -83,7 +85,7 @@ fn in_emulator(
     if io::stdin().is_terminal() {
         reporter.note(&format!(
             "Emulating {}. Ctrl-C interrupts the program, and Ctrl-D leaves.",
-            target.name
+            board.name()
         ));
         be_its_terminal(&mut *device)?;
     } else {

@@ -43,8 +43,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
+    let board = args.program.target.board(reporter)?;
     let (target, patcher) = match args.firmware.open()? {
-        Patching::NotAsked => (args.program.target, None),
+        Patching::NotAsked => (board.chip(), None),
         Patching::Native(mut patcher) => {
             patcher.holds_back_undefined = args.watch;
             (patcher.target(), Some(patcher))
@@ -192,8 +193,8 @@ impl Sender<'_> {
         self.reporter.accept(source, check_sendable(source))?;
         let (reporter, output) = (self.reporter, self.output());
         let Some(patcher) = &mut self.patcher else { return self.send_source(source) };
-        let (program, warnings) =
-            reporter.accept(source, crate::evaluate(source, &patcher.options()))?;
+        let (program, warnings) = reporter
+            .accept(source, crate::evaluate_for(patcher.board(), source, &patcher.options()))?;
         reporter.diagnostics(source, &warnings);
         let output = &mut Listener { news: &mut self.news, output };
         match live::linked(&mut self.link, output, |remote| patcher.send(remote, source, &program))

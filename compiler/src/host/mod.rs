@@ -15,6 +15,7 @@ use crossterm::terminal;
 use froth_runtime::value::Width;
 use frothc_evaluate::{Platform, front_end};
 use frothc_host::{Console, LED, Peer};
+use frothc_targets::board::{LED_BUILTIN, Wire};
 use std::io::{self, Read};
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -55,9 +56,9 @@ pub fn build_with_width(
 ) -> Result<Image, Vec<Diagnostic>> {
     let layout = layout(width);
     let platform = Platform {
-        name: NAME,
+        name: NAME.to_owned(),
         layout,
-        led: LED,
+        wires: vec![(LED_BUILTIN, Wire::Pin(LED))],
         image: IMAGE..layout.ram,
         runtime_bytes: 0,
         foreign: Vec::new(),

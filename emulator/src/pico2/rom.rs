@@ -2,7 +2,7 @@
 //!
 //! Each is one return instruction, and its work is done on the host as the core reaches it.
 
-use super::{CLOCK_HZ, Core, FLASH, FLASH_BYTES};
+use super::{CLOCK_HZ, Core, FLASH};
 use crate::{Cycles, Halt, NEVER, State, flash};
 use rp2350_emu::{Bus, Cores};
 use std::time::Duration;
@@ -110,7 +110,7 @@ impl Rom {
     ) -> Result<State, Halt> {
         match core.program_counter() {
             pc @ BYTES.. => {
-                if self.flash_is_away && (FLASH..FLASH + FLASH_BYTES as u32).contains(&pc) {
+                if self.flash_is_away && (FLASH..FLASH + flash.len() as u32).contains(&pc) {
                     return Err(Halt::FlashAway(pc));
                 }
                 return Ok(State::Busy);

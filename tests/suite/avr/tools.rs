@@ -137,13 +137,21 @@ fn flash_gives_avrdude_the_defaults_of_each_board() {
     assert!(errors(&flash("-t attiny85")).contains("cannot start avrdude"));
 
     let mock = "#!/bin/sh\necho \"$@\" > arguments\nfor last; do :; done\nfile=${last#flash:w:}\n/bin/cp \"${file%:i}\" sent.hex
-                case \"$*\" in *absent*) echo 'no such port' >&2; exit 1; esac\n";
+                case \"$*\" in *absent*|*old\\ -b\\ 115200*) echo 'no such port' >&2; exit 1; esac\n";
     fs::write(folder.path().join("avrdude"), mock).unwrap();
     fs::set_permissions(folder.path().join("avrdude"), fs::Permissions::from_mode(0o755)).unwrap();
+    fs::write(folder.path().join("isp.toml"), "inherits = 'uno'\nflashing.programmer = 'usbtiny'")
+        .unwrap();
     for (arguments, expected) in [
         ("-t atmega328p -p port", "-p atmega328p -c arduino -P port -b 115200 -D -U flash:w:"),
         ("-t atmega2560 -p port", "-p atmega2560 -c wiring -P port -b 115200 -D -U flash:w:"),
         ("-t atmega328p --programmer usbtiny", "-p atmega328p -c usbtiny -U flash:w:"),
+        ("-t uno -p port", "-p atmega328p -c arduino -P port -b 115200 -D -U flash:w:"),
+        ("-t nano -p port", "-p atmega328p -c arduino -P port -b 115200 -D -U flash:w:"),
+        ("-t nano -p old", "-p atmega328p -c arduino -P old -b 57600 -D -U flash:w:"),
+        ("-t mega -p port", "-p atmega2560 -c wiring -P port -b 115200 -D -U flash:w:"),
+        ("-t isp.toml", "-p atmega328p -c usbtiny -U flash:w:"),
+        ("-t isp.toml --programmer arduino -p a", "-p atmega328p -c arduino -P a -b 115200 -D -U"),
         ("-t attiny85", "-p attiny85 -c usbasp -U flash:w:"),
     ] {
         let output = flash(arguments);
@@ -157,6 +165,8 @@ fn flash_gives_avrdude_the_defaults_of_each_board() {
     );
     let failed = flash("-t atmega328p -p absent");
     assert!(!failed.status.success() && errors(&failed).contains("no such port"));
+    let failed = errors(&flash("-t nano -p absent"));
+    assert!(failed.contains("failed at 115200 baud") && failed.contains("failed at 57600 baud"));
 }
 
 #[test]

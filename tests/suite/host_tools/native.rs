@@ -118,3 +118,29 @@ fn pull_reads_an_arduino_at_its_prompt() {
         assert_eq!(rig.run("pull --port PORT", ""), (0, ": a 2 ;\n".into()), "{name}");
     }
 }
+
+#[test]
+fn a_patch_knows_the_board_from_the_firmware_alone() {
+    let (board, source) = ("inherits = 'feather-rp2040'\nled = false", ": a BOOT_BUTTON 1 + ;");
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("b.toml");
+    std::fs::write(&file, board).unwrap();
+    let image = frothc_tests::cli::build(source, file.to_str().unwrap(), "bin");
+    let mut rig = Rig::tcp(Box::new(frothc::device::Pico::boot(&image)));
+    rig.write("a.froth", source);
+    rig.write("b.toml", board);
+    assert_outcome(rig.run("build a.froth -o a.elf -t b.toml", ""), 0, &["for b.toml"]);
+    rig.write("b.toml", "gone");
+
+    let send = "send a.froth --native a.elf --port PORT";
+    assert_outcome(rig.run(send, ""), 0, &["Nothing to patch"]);
+    rig.write("a.froth", ": a BOOT_BUTTON 10 * ;\na .");
+    assert_outcome(rig.run(send, ""), 0, &["40 ", "Patched a", "Compiled a"]);
+    rig.write("a.froth", ": a LED_BUILTIN ;");
+    assert_outcome(rig.run(send, ""), 1, &["b.toml has no `LED_BUILTIN`"]);
+    rig.run("repl --port PORT", ": a BOOT_BUTTON ;\n");
+    assert_outcome(rig.run("promote --native a.elf --port PORT", ""), 0, &["Compiled a"]);
+    assert_eq!(rig.run("pull --port PORT", ""), (0, ": a BOOT_BUTTON ;\n".into()));
+    rig.write("c.froth", "BOOT_BUTTON 3 * .");
+    assert_outcome(rig.run("send c.froth -t feather-rp2040 --port PORT", ""), 0, &["12 "]);
+}

@@ -151,9 +151,13 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
         let ram = self.platform.layout.ram_end.since(self.platform.layout.ram);
         let foreign: Vec<_> = self.platform.foreign.iter().map(|word| &*word.name).collect();
         self.vm.install_builtins(&foreign, ram >= RAM_FOR_CONVENIENCES)?;
-        let led = self.vm.intern(b"LED_BUILTIN")?;
-        self.vm.define(led, Value::number(self.platform.led.0.into()))?;
-        self.vm.set_flag(led, Flags::BUILTIN, true)
+        for (word, wire) in self.platform.wires() {
+            let Some(pin) = wire.pin() else { continue };
+            let slot = self.vm.intern(word.as_bytes())?;
+            self.vm.define(slot, Value::number(pin.0.into()))?;
+            self.vm.set_flag(slot, Flags::BUILTIN, true)?;
+        }
+        Ok(())
     }
 
     fn stack(&self) -> impl Iterator<Item = Value> {
