@@ -4,7 +4,7 @@ use super::{RuntimeElf, RuntimeElfError};
 use froth_runtime::value::Addr;
 use frothc_targets::{Board, Standalone, Target, symbols};
 use object::read::elf::{ElfFile32, ProgramHeader, SectionHeader};
-use object::{LittleEndian as LE, Object, ObjectSymbol, elf};
+use object::{LittleEndian as LE, Object, ObjectKind, ObjectSymbol, elf};
 use std::mem::offset_of;
 
 /// `target` with the board's boot loader, clocks and limit of flash. A Raspberry Pi chip keeps its
@@ -16,6 +16,10 @@ pub fn target_for(
 ) -> Result<&'static Target, RuntimeElfError> {
     let record = snapshot_banks.and_then(|banks| board.record(banks));
     let tailor = |original: &'static [u8]| -> Result<&'static [u8], RuntimeElfError> {
+        // Pieces that are still to be linked have no addresses. They take the main runtime's limit.
+        if ElfFile32::<LE>::parse(original)?.kind() == ObjectKind::Relocatable {
+            return Ok(original);
+        }
         let (runtime, mut file) = (RuntimeElf::parse(original)?, original.to_vec());
         if let Some(boot2) = board.boot2() {
             overwrite(&mut file, target.flash_base, &boot2)?;
