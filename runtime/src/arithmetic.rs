@@ -1,22 +1,31 @@
 //! The words that compute a number from numbers, and do nothing else.
+#![deny(clippy::wildcard_enum_match_arm)]
 
 use crate::error::{Error, Result};
-use crate::primitive::Primitive;
+use crate::primitive::{Arithmetic, Family, Primitive};
 use crate::value::Width;
 
 /// Applies an arithmetic word to the cells `a` and `b`, or to `a` alone if it takes one.
 /// `None` means that `word` is not such a word, or would throw.
 #[inline(always)]
 pub fn apply(word: Primitive, width: Width, a: usize, b: usize) -> Option<usize> {
-    use Primitive::*;
+    let Family::Arithmetic(word) = word.family() else { return None };
+    compute(word, width, a, b).ok()
+}
+
+/// The definition of each arithmetic word. One that takes a single number ignores `b`.
+#[doc(hidden)]
+#[inline(always)]
+pub fn compute(word: Arithmetic, width: Width, a: usize, b: usize) -> Result<usize> {
+    use Arithmetic::*;
     let (x, y) = (width.signed(a), width.signed(b));
     let count = b as u32 & (width.bits() - 1);
     let bits = match word {
         Add => a.wrapping_add(b),
         Subtract => a.wrapping_sub(b),
         Multiply => a.wrapping_mul(b),
-        Divide => divide(width, a, b).ok()?.1,
-        Modulo => divide(width, a, b).ok()?.0,
+        Divide => divide(width, a, b)?.1,
+        Modulo => divide(width, a, b)?.0,
         Less => width.flag(x < y),
         Greater => width.flag(x > y),
         LessOrEqual => width.flag(x <= y),
@@ -33,9 +42,9 @@ pub fn apply(word: Primitive, width: Width, a: usize, b: usize) -> Option<usize>
         ShiftRight => a >> count,
         ShiftRightSigned => (x >> count) as usize,
         SquareRoot if x >= 0 => square_root(a),
-        _ => return None,
+        SquareRoot => return Err(Error::BOUNDS),
     };
-    Some(width.wrap(bits))
+    Ok(width.wrap(bits))
 }
 
 /// The remainder and the quotient, which truncates toward zero.

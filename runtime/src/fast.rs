@@ -9,7 +9,7 @@ use crate::control::{Marker, STATE_CELLS};
 use crate::error::Result;
 use crate::image::Header;
 use crate::object::{Spelling, code};
-use crate::primitive::Primitive;
+use crate::primitive::{Arithmetic, Primitive};
 use crate::slot::{Field, Flags};
 use crate::stdlib::Shortcut;
 use crate::value::{Addr, Class, SlotId, Tag, Value};
@@ -190,9 +190,8 @@ impl<B: Board> Vm<B> {
             }
             macro_rules! binary {
                 ($word:ident) => {
-                    binary!(
-                        |a, b| arithmetic::apply(Primitive::$word, Self::WIDTH, a, b).unwrap_or(0)
-                    )
+                    binary!(|a, b| arithmetic::compute(Arithmetic::$word, Self::WIDTH, a, b)
+                        .unwrap_or(0))
                 };
                 (|$a:ident, $b:ident| $result:expr) => {{
                     let first = operands!(2);
@@ -206,8 +205,12 @@ impl<B: Board> Vm<B> {
                 ($word:ident) => {{
                     let first = operands!(1);
                     require!(self.tag_at(first) == Tag::NUMBER);
-                    let result =
-                        arithmetic::apply(Primitive::$word, Self::WIDTH, self.board.load(first), 0);
+                    let result = arithmetic::compute(
+                        Arithmetic::$word,
+                        Self::WIDTH,
+                        self.board.load(first),
+                        0,
+                    );
                     self.board.store(first, result.unwrap_or(0));
                 }};
             }

@@ -1,5 +1,6 @@
 //! The primitives that are functions of their operands' bits. The interpreter and native code
 //! call the same ones, after checking the classes.
+#![deny(clippy::wildcard_enum_match_arm)]
 
 use crate::arithmetic;
 use crate::board::{Access, Action, Board, Pin, PinMode};
@@ -7,7 +8,7 @@ use crate::duration;
 use crate::error::{Error, Reason, Result};
 use crate::object::Token;
 use crate::part::Part;
-use crate::primitive::{MAX_OPERANDS, Primitive};
+use crate::primitive::{Command, Constructor, Element, Family, MAX_OPERANDS, Primitive, Query};
 use crate::value::{Addr, Class};
 use crate::vm::Vm;
 
@@ -18,8 +19,30 @@ impl<B: Board> Vm<B> {
         word: Primitive,
         [a, b, c]: [usize; MAX_OPERANDS],
     ) -> Result<usize> {
-        use Primitive::*;
-        let bits = match word {
+        let bits = match word.family() {
+            Family::Arithmetic(word) => arithmetic::compute(word, Self::WIDTH, a, b)?,
+            Family::Element(word) => self.reach_into(word, [a, b, c])?,
+            Family::Constructor(word) => self.construct(word, a, b)?.0,
+            Family::StringMaker(_) if !Self::has(Part::Strings) => return Err(Error::FEATURE),
+            Family::StringMaker(word) => self.make_string(word, a, b)?.0,
+            Family::Query(word) => self.query(word, a)?,
+            Family::Command(word) => self.act(word, a, b).map(|()| 0)?,
+            Family::Control(_)
+            | Family::Movement(_)
+            | Family::Binding(_)
+            | Family::Computation(_)
+            | Family::Reclaiming(_)
+            | Family::Scheduling(_)
+            | Family::Persistence(_)
+            | Family::Tool(_) => return Err(Error::UNDEF),
+        };
+        Ok(Self::WIDTH.wrap(bits))
+    }
+
+    #[inline(always)]
+    fn reach_into(&mut self, word: Element, [a, b, c]: [usize; MAX_OPERANDS]) -> Result<usize> {
+        use Element::*;
+        Ok(match word {
             QuoteLength | StringLength | BufferLength | ArrayLength => self.length(Addr(a)),
             StringAt | BufferAt => {
                 let at = self.element(Action::ReadObject, Addr(a), b, 1)?;
@@ -40,22 +63,30 @@ impl<B: Board> Vm<B> {
                 0
             }
             StringEqual => Self::WIDTH.flag(self.bytes(Addr(a)).eq(self.bytes(Addr(b)))),
+            BufferAddress => self.anchor(Addr(a)),
+        })
+    }
+
+    #[inline(always)]
+    fn construct(&mut self, word: Constructor, a: usize, b: usize) -> Result<Addr> {
+        use Constructor::*;
+        match word {
             NewBuffer | NewArray => {
                 let class = if word == NewBuffer { Class::Buffer } else { Class::Array };
                 let object = self.allocate(class, Self::size(a)?, 0)?;
                 self.pin_heap();
-                object.0
+                Ok(object)
             }
-            MakePattern => self.pattern_from(Addr(a))?.0,
-            StringPack => self.pack_string(Addr(a), b)?.0,
-            DecimalString | HexString | Concatenate | CopyString => {
-                if !Self::has(Part::Strings) {
-                    return Err(Error::FEATURE);
-                }
-                self.make_string(word, a, b)?.0
-            }
+            MakePattern => self.pattern_from(Addr(a)),
+            StringPack => self.pack_string(Addr(a), b),
+        }
+    }
+
+    #[inline(always)]
+    fn query(&mut self, word: Query, a: usize) -> Result<usize> {
+        use Query::*;
+        Ok(match word {
             HoldEvents => Self::WIDTH.flag(self.pause_events(a != 0)),
-            BufferAddress => self.anchor(Addr(a)),
             Mark if !Self::has(Part::Region) => return Err(Error::FEATURE),
             Mark => self.mark()?.0,
             Free => self.free_bytes(),
@@ -71,46 +102,41 @@ impl<B: Board> Vm<B> {
                 let pin = self.pin(a)?;
                 self.board.pin_read(pin) as usize
             }
-            Store | StoreHalf | StoreByte | Emit | StringEmit | Print | PrintUnsigned
-            | PrintHex | WaitMillis | WaitMicros | PinMode | PinWrite => {
-                self.act(word, a, b).map(|()| 0)?
-            }
-            _ => {
-                let error = if word == SquareRoot { Error::BOUNDS } else { Error::DIVZERO };
-                arithmetic::apply(word, Self::WIDTH, a, b).ok_or(error)?
-            }
-        };
-        Ok(Self::WIDTH.wrap(bits))
+        })
     }
 
     #[inline(never)]
-    fn act(&mut self, word: Primitive, a: usize, b: usize) -> Result {
-        use Primitive as P;
+    fn act(&mut self, word: Command, a: usize, b: usize) -> Result {
+        use Command as C;
         match word {
-            P::Store => self.put_at(Addr(b), Access::Cell, a)?,
-            P::StoreHalf => self.put_at(Addr(b), Access::Half, a)?,
-            P::StoreByte => self.put_at(Addr(b), Access::Byte, a)?,
-            P::Emit => self.put(a as u8),
-            P::StringEmit => self.put_object(Addr(a)),
-            P::WaitMillis => self.wait(a, 1000).and_then(|()| self.safe_point())?,
-            P::WaitMicros => self.wait(a, 1)?,
-            P::PinMode => {
+            C::Store => self.put_at(Addr(b), Access::Cell, a)?,
+            C::StoreHalf => self.put_at(Addr(b), Access::Half, a)?,
+            C::StoreByte => self.put_at(Addr(b), Access::Byte, a)?,
+            C::Emit => self.put(a as u8),
+            C::StringEmit => self.put_object(Addr(a)),
+            C::WaitMillis => self.wait(a, 1000).and_then(|()| self.safe_point())?,
+            C::WaitMicros => self.wait(a, 1)?,
+            C::PinMode => {
                 use PinMode::{Input, Output, PullDown, PullUp};
                 let modes = table!(PinMode: &[Input, Output, PullUp, PullDown]);
                 let pin = self.pin(a)?;
                 let mode = modes.get(b).ok_or_else(|| self.fail(Reason::NoSuchPin))?;
                 self.board.pin_mode(pin, mode)?;
             }
-            P::PinWrite => {
+            C::PinWrite => {
                 let pin = self.pin(a)?;
                 self.board.pin_write(pin, b != 0);
             }
-            _ => {
-                match word {
-                    P::PrintUnsigned => self.put_unsigned(a),
-                    P::PrintHex => self.put_hex(a),
-                    _ => self.put_signed(Self::WIDTH.signed(a)),
-                }
+            C::Print => {
+                self.put_signed(Self::WIDTH.signed(a));
+                self.put(b' ');
+            }
+            C::PrintUnsigned => {
+                self.put_unsigned(a);
+                self.put(b' ');
+            }
+            C::PrintHex => {
+                self.put_hex(a);
                 self.put(b' ');
             }
         }

@@ -74,6 +74,11 @@ pub(crate) mod code {
     pub const END: u8 = 14;
     pub const CALL: u8 = 15;
     pub const FIRST_FIXED: u8 = 16;
+
+    const _: () = assert!(
+        FIRST_FIXED as usize + super::FIXED_SLOTS <= 256,
+        "there are more primitives than codes for their tokens"
+    );
 }
 
 impl Token {

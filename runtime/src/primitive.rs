@@ -1,278 +1,211 @@
-//! The table of primitives: what each is called, takes and leaves.
+//! The table of primitives: what each is called, takes, leaves and does.
+//!
+//! The runtime and the compiler read these facts from here alone. Code that must know one word from
+//! another matches on its [`Family`] with no wildcard, so a new row does not compile until each such
+//! place has handled it. docs/primitives.md has the checklist.
 
-use crate::value::{Class, Kind, SlotId, Value};
+mod effects;
+#[macro_use]
+mod generate;
+mod signature;
 
-/// The most operands that a primitive's signature lists.
-pub const MAX_OPERANDS: usize = 3;
+pub use effects::Effects;
+#[doc(hidden)]
+pub use signature::Involvement as Role;
+pub use signature::{Involvement, Leaves, MAX_OPERANDS, Operand, Signature};
 
-/// What a primitive leaves on the data stack.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Leaves {
-    Nothing,
-    One(Class),
-    /// One value, of a class that depends on the operands.
-    OneOfAny,
-    TwoNumbers,
-    /// The effect on the stack depends on the operands.
-    Varies,
-}
+use crate::value::{Class, SlotId, Value};
+use Leaves::{Nothing, One, OneOfAny, TwoNumbers, Varies};
 
-/// How much of the machine a primitive involves.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    /// A function of its operands' bits that touches no stack and no slot. Native code can call it
-    /// with values still in registers.
-    Leaf,
-    /// A leaf that cannot run at build time.
-    DeviceLeaf,
-    /// Works on the stacks, the slots or the flow of control.
-    Machine,
-    /// A machine word that cannot run at build time.
-    DeviceMachine,
-}
+const X: Operand = Operand::Any;
+const CODE: Operand = Operand::Code;
+const N: Operand = Operand::Of(Class::Number);
+const COUNT: Operand = Operand::Count;
+const TIME: Operand = Operand::Time;
+const QUOTE: Operand = Operand::Of(Class::Quote);
+const SLOT: Operand = Operand::Of(Class::Slot);
+const PATTERN: Operand = Operand::Of(Class::Pattern);
+const STRING: Operand = Operand::Of(Class::String);
+const CONTRACT: Operand = Operand::Of(Class::Contract);
+const BUFFER: Operand = Operand::Of(Class::Buffer);
+const ARRAY: Operand = Operand::Of(Class::Array);
+const NUMBER: Leaves = One(Class::Number);
 
-#[derive(Clone, Copy, Debug)]
-pub struct Signature {
-    operands: [Kind; MAX_OPERANDS],
-    count: u8,
-    pub leaves: Leaves,
-    pub role: Role,
-}
-
-impl Signature {
-    const fn new(listed: &[Kind], leaves: Leaves, role: Role) -> Self {
-        let mut operands = [Kind::ANY; MAX_OPERANDS];
-        operands.split_at_mut(listed.len()).0.copy_from_slice(listed);
-        Self { operands, count: listed.len() as u8, leaves, role }
+// A family says whether its words are leaves: see `Involvement`.
+// A row is: number, variant, name, [operands, deepest first], what it leaves, its effects.
+// A new row takes the next free number, whatever its family.
+table_of_primitives! {
+    /// Run other code, or leave it.
+    Machine Control {
+        0 Call "call" [CODE] Varies, CALLS;
+        2 While "while" [QUOTE QUOTE] Varies, CALLS;
+        3 Times "times" [COUNT CODE] Varies, CALLS;
+        4 Catch "catch" [QUOTE] Varies, CALLS;
+        5 Raw "raw" [CODE N N] Varies, CALLS;
+        6 Throw "throw" [N] Nothing, NONE;
     }
 
-    /// Stands in for `==`, which a constant cannot use.
-    const fn key(self) -> u64 {
-        let ([a, b, c], role) = (self.operands, self.role as u8);
-        let (leaves, class) = match self.leaves {
-            Leaves::Nothing => (0, 0),
-            Leaves::One(class) => (1, class as u8),
-            Leaves::OneOfAny => (2, 0),
-            Leaves::TwoNumbers => (3, 0),
-            Leaves::Varies => (4, 0),
-        };
-        u64::from_le_bytes([a.0, b.0, c.0, self.count, role, leaves, class, 0])
+    /// Move values without looking at them.
+    Machine Movement {
+        1 Choose "choose" [N X X] OneOfAny, NONE;
+        7 Perm "perm" [N PATTERN] Varies, NONE;
+        8 ToAux ">r" [X] Nothing, NONE;
+        9 FromAux "r>" [] OneOfAny, NONE;
+        10 CopyAux "r@" [] OneOfAny, NONE;
     }
 
-    /// The class of each operand, deepest first, or [`Kind::ANY`].
-    pub fn operands(&self) -> &[Kind] {
-        self.operands.get(..self.count as usize).unwrap_or_default()
+    /// Read and write slots.
+    Machine Binding {
+        11 Def "def" [X X] Nothing, ASSIGNS;
+        12 Set "set" [X SLOT] Nothing, ASSIGNS;
+        13 Get "get" [SLOT] OneOfAny, NONE;
+        14 Arity "arity!" [] Varies, ASSIGNS;
+        15 Sig "sig" [SLOT CONTRACT] Nothing, ASSIGNS;
+        16 NewKind "kind" [SLOT] Nothing, ASSIGNS;
     }
 
-    pub fn is_leaf(&self) -> bool {
-        matches!(self.role, Role::Leaf | Role::DeviceLeaf)
+    /// Give a result that a leaf cannot: it depends on classes, or is more than one value.
+    Machine Computation {
+        17 SetKind "tag" [X N] OneOfAny, NONE;
+        21 DivMod "/mod" [N N] TwoNumbers, NONE;
+        24 Equal "=" [X X] NUMBER, NONE;
+        25 NotEqual "<>" [X X] NUMBER, NONE;
+        44 QuoteAt "q@" [QUOTE N] OneOfAny, REVEALS;
+        45 QuotePack "q.pack" [N] Varies, ALLOCATES;
     }
 
-    pub fn needs_device(&self) -> bool {
-        matches!(self.role, Role::DeviceLeaf | Role::DeviceMachine)
+    /// Give heap back.
+    Machine Reclaiming {
+        66 Release "release" [N] Nothing, DEVICE FREES;
     }
 
-    /// How many values it leaves, if that is fixed.
-    pub fn results(&self) -> Option<usize> {
-        match self.leaves {
-            Leaves::Nothing => Some(0),
-            Leaves::One(_) | Leaves::OneOfAny => Some(1),
-            Leaves::TwoNumbers => Some(2),
-            Leaves::Varies => None,
-        }
+    /// Work on the table of event handlers.
+    Machine Scheduling {
+        88 OnEdge "gpio.on" [N N CODE] Nothing, DEVICE SCHEDULES;
+        89 CancelEdge "gpio.off" [N] Nothing, DEVICE;
+        90 Every "every" [TIME CODE] Nothing, DEVICE SCHEDULES;
+        91 CancelEvery "every.off" [CODE] Nothing, DEVICE;
+        92 CancelEvents "events.off" [] Nothing, DEVICE;
+        94 LostEvents "events.lost" [] NUMBER, DEVICE;
     }
-}
 
-/// The signatures without repeats, which halves their table.
-struct Distinct {
-    signatures: [Signature; Primitive::ALL.len()],
-    count: usize,
-    of_primitive: [u8; Primitive::ALL.len()],
-}
-
-impl Distinct {
-    const fn of(all: &[Signature; Primitive::ALL.len()]) -> Self {
-        let mut distinct = Self { signatures: *all, count: 0, of_primitive: [0; _] };
-        let mut primitive = 0;
-        while primitive < all.len() {
-            distinct.signatures[distinct.count] = all[primitive];
-            let mut row = 0;
-            while distinct.signatures[row].key() != all[primitive].key() {
-                row += 1;
-            }
-            distinct.of_primitive[primitive] = row as u8;
-            distinct.count += (row == distinct.count) as usize;
-            primitive += 1;
-        }
-        distinct
+    /// Work on snapshots.
+    Machine Persistence {
+        95 Save "save" [] Nothing, DEVICE SAVES;
+        96 Restore "restore" [] Nothing, DEVICE FREES;
+        97 Wipe "wipe" [] Nothing, DEVICE FREES;
     }
-}
 
-const X: Kind = Kind::ANY;
-const N: Kind = Kind::of_class(Class::Number);
-const QUOTE: Kind = Kind::of_class(Class::Quote);
-const SLOT: Kind = Kind::of_class(Class::Slot);
-const PATTERN: Kind = Kind::of_class(Class::Pattern);
-const STRING: Kind = Kind::of_class(Class::String);
-const CONTRACT: Kind = Kind::of_class(Class::Contract);
-const BUFFER: Kind = Kind::of_class(Class::Buffer);
-const ARRAY: Kind = Kind::of_class(Class::Array);
-const NUMBER: Leaves = Leaves::One(Class::Number);
+    /// Show or restart the machine, for whoever is at the prompt.
+    Machine Tool {
+        98 PrintStack ".s" [] Nothing, DEVICE;
+        99 Words "words" [] Nothing, DEVICE LISTS;
+        100 See "see" [SLOT] Nothing, DEVICE;
+        101 Info "info" [] Nothing, DEVICE;
+        102 SlotInfo "slot-info" [SLOT] Nothing, DEVICE;
+        103 LastError "last-error" [] Nothing, DEVICE;
+        104 Reset "dangerous-reset" [] Nothing, DEVICE;
+        105 BootLoader "bootsel" [] Nothing, DEVICE;
+    }
 
-macro_rules! primitives {
-    ($($variant:ident $name:literal [$($operand:ident)*] $leaves:expr, $role:ident;)*) => {
-        /// A word built into the runtime. Its number is also that of its slot.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[repr(u8)]
-        pub enum Primitive {
-            $($variant,)*
-        }
+    /// Compute a number from one or two numbers.
+    Leaf Arithmetic {
+        18 Add "+" [N N] NUMBER, NONE;
+        19 Subtract "-" [N N] NUMBER, NONE;
+        20 Multiply "*" [N N] NUMBER, NONE;
+        22 Divide "/" [N N] NUMBER, NONE;
+        23 Modulo "mod" [N N] NUMBER, NONE;
+        26 Less "<" [N N] NUMBER, NONE;
+        27 Greater ">" [N N] NUMBER, NONE;
+        28 LessOrEqual "<=" [N N] NUMBER, NONE;
+        29 GreaterOrEqual ">=" [N N] NUMBER, NONE;
+        30 Below "u<" [N N] NUMBER, NONE;
+        31 IsZero "0=" [N] NUMBER, NONE;
+        32 Not "not" [N] NUMBER, NONE;
+        33 Min "min" [N N] NUMBER, NONE;
+        34 Max "max" [N N] NUMBER, NONE;
+        35 And "and" [N N] NUMBER, NONE;
+        36 Or "or" [N N] NUMBER, NONE;
+        37 Xor "xor" [N N] NUMBER, NONE;
+        38 Invert "invert" [N] NUMBER, NONE;
+        39 ShiftLeft "lshift" [N N] NUMBER, NONE;
+        40 ShiftRight "rshift" [N N] NUMBER, NONE;
+        41 ShiftRightSigned "arshift" [N N] NUMBER, NONE;
+        42 SquareRoot "sqrt" [N] NUMBER, NONE;
+    }
 
-        impl Primitive {
-            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+    /// Reach into an object.
+    Leaf Element {
+        43 QuoteLength "q.len" [QUOTE] NUMBER, NONE;
+        47 StringLength "s.len" [STRING] NUMBER, NONE;
+        48 StringAt "s@" [STRING N] NUMBER, NONE;
+        49 StringEqual "s.=" [STRING STRING] NUMBER, SCANS;
+        57 BufferLength "b.len" [BUFFER] NUMBER, NONE;
+        58 BufferAt "b@" [BUFFER N] NUMBER, NONE;
+        59 BufferPut "b!" [N BUFFER N] Nothing, WRITES;
+        60 BufferAddress "b.addr" [BUFFER] NUMBER, DEVICE;
+        62 ArrayLength "a.len" [ARRAY] NUMBER, NONE;
+        63 ArrayAt "a@" [ARRAY N] NUMBER, NONE;
+        64 ArrayPut "a!" [N ARRAY N] Nothing, WRITES;
+    }
 
-            pub const fn name(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $name,)*
-                }
-            }
+    /// Make an object.
+    Leaf Constructor {
+        46 MakePattern "pat" [QUOTE] One(Class::Pattern), ALLOCATES;
+        51 StringPack "s.pack" [N N] One(Class::String), DEVICE ALLOCATES ADDRESSES;
+        56 NewBuffer "buffer" [COUNT] One(Class::Buffer), ALLOCATES;
+        61 NewArray "array" [COUNT] One(Class::Array), ALLOCATES;
+    }
 
-            #[inline(never)]
-            pub fn signature(self) -> Signature {
-                use Leaves::*;
-                const ROWS: Distinct = Distinct::of(&[$(Signature::new(&[$($operand),*], $leaves, Role::$role),)*]);
-                let row = table!(u8: &ROWS.of_primitive).at(self as usize);
-                table!(Signature: ROWS.signatures.split_at(ROWS.count).0).at(row as usize)
-            }
-        }
-    };
-}
+    /// Make a string of numbers or other strings. They are [`Part::Strings`](crate::part::Part).
+    Leaf StringMaker {
+        52 DecimalString "n>s" [N] One(Class::String), ALLOCATES;
+        53 HexString "n>hexs" [N] One(Class::String), ALLOCATES;
+        54 Concatenate "s.concat" [STRING STRING] One(Class::String), ALLOCATES;
+        55 CopyString "s.keep" [STRING] One(Class::String), ALLOCATES;
+    }
 
-primitives! {
-    Call "call" [X] Varies, Machine;
-    Choose "choose" [N X X] OneOfAny, Machine;
-    While "while" [QUOTE QUOTE] Varies, Machine;
-    Times "times" [N X] Varies, Machine;
-    Catch "catch" [QUOTE] Varies, Machine;
-    Raw "raw" [X N N] Varies, Machine;
-    Throw "throw" [N] Nothing, Machine;
-    Perm "perm" [N PATTERN] Varies, Machine;
-    ToAux ">r" [X] Nothing, Machine;
-    FromAux "r>" [] OneOfAny, Machine;
-    CopyAux "r@" [] OneOfAny, Machine;
+    /// Ask the board or the machine for a number.
+    Leaf Query {
+        65 Mark "mark" [] NUMBER, DEVICE;
+        67 Free "free" [] NUMBER, DEVICE;
+        68 Used "used" [] NUMBER, DEVICE;
+        69 Fetch "@" [N] NUMBER, DEVICE ADDRESSES;
+        71 FetchHalf "h@" [N] NUMBER, DEVICE ADDRESSES;
+        73 FetchByte "c@" [N] NUMBER, DEVICE ADDRESSES;
+        76 Key "key" [] NUMBER, DEVICE WAITS;
+        77 KeyReady "key?" [] NUMBER, DEVICE;
+        83 Millis "ticks.ms" [] NUMBER, DEVICE;
+        84 Micros "ticks.us" [] NUMBER, DEVICE;
+        87 PinRead "gpio.read" [N] NUMBER, DEVICE;
+        93 HoldEvents "events.hold" [N] NUMBER, DEVICE;
+    }
 
-    Def "def" [X X] Nothing, Machine;
-    Set "set" [X SLOT] Nothing, Machine;
-    Get "get" [SLOT] OneOfAny, Machine;
-    Arity "arity!" [] Varies, Machine;
-    Sig "sig" [SLOT CONTRACT] Nothing, Machine;
-    NewKind "kind" [SLOT] Nothing, Machine;
-    SetKind "tag" [X N] OneOfAny, Machine;
-
-    Add "+" [N N] NUMBER, Leaf;
-    Subtract "-" [N N] NUMBER, Leaf;
-    Multiply "*" [N N] NUMBER, Leaf;
-    DivMod "/mod" [N N] TwoNumbers, Machine;
-    Divide "/" [N N] NUMBER, Leaf;
-    Modulo "mod" [N N] NUMBER, Leaf;
-    Equal "=" [X X] NUMBER, Machine;
-    NotEqual "<>" [X X] NUMBER, Machine;
-    Less "<" [N N] NUMBER, Leaf;
-    Greater ">" [N N] NUMBER, Leaf;
-    LessOrEqual "<=" [N N] NUMBER, Leaf;
-    GreaterOrEqual ">=" [N N] NUMBER, Leaf;
-    Below "u<" [N N] NUMBER, Leaf;
-    IsZero "0=" [N] NUMBER, Leaf;
-    Not "not" [N] NUMBER, Leaf;
-    Min "min" [N N] NUMBER, Leaf;
-    Max "max" [N N] NUMBER, Leaf;
-    And "and" [N N] NUMBER, Leaf;
-    Or "or" [N N] NUMBER, Leaf;
-    Xor "xor" [N N] NUMBER, Leaf;
-    Invert "invert" [N] NUMBER, Leaf;
-    ShiftLeft "lshift" [N N] NUMBER, Leaf;
-    ShiftRight "rshift" [N N] NUMBER, Leaf;
-    ShiftRightSigned "arshift" [N N] NUMBER, Leaf;
-    SquareRoot "sqrt" [N] NUMBER, Leaf;
-
-    QuoteLength "q.len" [QUOTE] NUMBER, Leaf;
-    QuoteAt "q@" [QUOTE N] OneOfAny, Machine;
-    QuotePack "q.pack" [N] Varies, Machine;
-    MakePattern "pat" [QUOTE] One(Class::Pattern), Leaf;
-
-    StringLength "s.len" [STRING] NUMBER, Leaf;
-    StringAt "s@" [STRING N] NUMBER, Leaf;
-    StringEqual "s.=" [STRING STRING] NUMBER, Leaf;
-    StringEmit "s.emit" [STRING] Nothing, DeviceLeaf;
-    StringPack "s.pack" [N N] One(Class::String), DeviceLeaf;
-    DecimalString "n>s" [N] One(Class::String), Leaf;
-    HexString "n>hexs" [N] One(Class::String), Leaf;
-    Concatenate "s.concat" [STRING STRING] One(Class::String), Leaf;
-    CopyString "s.keep" [STRING] One(Class::String), Leaf;
-
-    NewBuffer "buffer" [N] One(Class::Buffer), Leaf;
-    BufferLength "b.len" [BUFFER] NUMBER, Leaf;
-    BufferAt "b@" [BUFFER N] NUMBER, Leaf;
-    BufferPut "b!" [N BUFFER N] Nothing, Leaf;
-    BufferAddress "b.addr" [BUFFER] NUMBER, DeviceLeaf;
-    NewArray "array" [N] One(Class::Array), Leaf;
-    ArrayLength "a.len" [ARRAY] NUMBER, Leaf;
-    ArrayAt "a@" [ARRAY N] NUMBER, Leaf;
-    ArrayPut "a!" [N ARRAY N] Nothing, Leaf;
-
-    Mark "mark" [] NUMBER, DeviceLeaf;
-    Release "release" [N] Nothing, DeviceMachine;
-    Free "free" [] NUMBER, DeviceLeaf;
-    Used "used" [] NUMBER, DeviceLeaf;
-
-    Fetch "@" [N] NUMBER, DeviceLeaf;
-    Store "!" [N N] Nothing, DeviceLeaf;
-    FetchHalf "h@" [N] NUMBER, DeviceLeaf;
-    StoreHalf "h!" [N N] Nothing, DeviceLeaf;
-    FetchByte "c@" [N] NUMBER, DeviceLeaf;
-    StoreByte "c!" [N N] Nothing, DeviceLeaf;
-
-    Emit "emit" [N] Nothing, DeviceLeaf;
-    Key "key" [] NUMBER, DeviceLeaf;
-    KeyReady "key?" [] NUMBER, DeviceLeaf;
-    Print "." [N] Nothing, DeviceLeaf;
-    PrintUnsigned "u." [N] Nothing, DeviceLeaf;
-    PrintHex ".hex" [N] Nothing, DeviceLeaf;
-
-    WaitMillis "ms" [N] Nothing, DeviceLeaf;
-    WaitMicros "us" [N] Nothing, DeviceLeaf;
-    Millis "ticks.ms" [] NUMBER, DeviceLeaf;
-    Micros "ticks.us" [] NUMBER, DeviceLeaf;
-    PinMode "gpio.mode" [N N] Nothing, DeviceLeaf;
-    PinWrite "gpio.write" [N N] Nothing, DeviceLeaf;
-    PinRead "gpio.read" [N] NUMBER, DeviceLeaf;
-
-    OnEdge "gpio.on" [N N X] Nothing, DeviceMachine;
-    CancelEdge "gpio.off" [N] Nothing, DeviceMachine;
-    Every "every" [N X] Nothing, DeviceMachine;
-    CancelEvery "every.off" [X] Nothing, DeviceMachine;
-    CancelEvents "events.off" [] Nothing, DeviceMachine;
-    HoldEvents "events.hold" [N] NUMBER, DeviceLeaf;
-    LostEvents "events.lost" [] NUMBER, DeviceMachine;
-
-    Save "save" [] Nothing, DeviceMachine;
-    Restore "restore" [] Nothing, DeviceMachine;
-    Wipe "wipe" [] Nothing, DeviceMachine;
-
-    PrintStack ".s" [] Nothing, DeviceMachine;
-    Words "words" [] Nothing, DeviceMachine;
-    See "see" [SLOT] Nothing, DeviceMachine;
-    Info "info" [] Nothing, DeviceMachine;
-    SlotInfo "slot-info" [SLOT] Nothing, DeviceMachine;
-    LastError "last-error" [] Nothing, DeviceMachine;
-    Reset "dangerous-reset" [] Nothing, DeviceMachine;
-    BootLoader "bootsel" [] Nothing, DeviceMachine;
+    /// Have the board do something, and leave nothing. An interrupt is taken after each.
+    Leaf Command {
+        50 StringEmit "s.emit" [STRING] Nothing, DEVICE;
+        70 Store "!" [N N] Nothing, DEVICE ADDRESSES;
+        72 StoreHalf "h!" [N N] Nothing, DEVICE ADDRESSES;
+        74 StoreByte "c!" [N N] Nothing, DEVICE ADDRESSES;
+        75 Emit "emit" [N] Nothing, DEVICE;
+        78 Print "." [N] Nothing, DEVICE;
+        79 PrintUnsigned "u." [N] Nothing, DEVICE;
+        80 PrintHex ".hex" [N] Nothing, DEVICE;
+        81 WaitMillis "ms" [TIME] Nothing, DEVICE WAITS;
+        82 WaitMicros "us" [TIME] Nothing, DEVICE;
+        85 PinMode "gpio.mode" [N N] Nothing, DEVICE;
+        86 PinWrite "gpio.write" [N N] Nothing, DEVICE;
+    }
 }
 
 impl Primitive {
     pub fn from_bits(bits: usize) -> Option<Self> {
         // SAFETY: the primitives are numbered from zero, without gaps.
         (bits < Self::ALL.len()).then(|| unsafe { core::mem::transmute::<u8, Self>(bits as u8) })
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|word| word.name() == name)
     }
 
     /// The slot that holds this primitive in a fresh machine.
@@ -282,5 +215,25 @@ impl Primitive {
 
     pub const fn value(self) -> Value {
         Value::new(Class::Primitive, self as usize)
+    }
+
+    /// Whether it has any of `effects`.
+    pub const fn has(self, effects: Effects) -> bool {
+        self.effects().intersects(effects)
+    }
+
+    /// The primitives that have any of `effects`.
+    pub fn having(effects: Effects) -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().filter(move |word| word.has(effects))
+    }
+
+    /// Whether a slot on top of the stack is only read or called by it, and is gone afterwards.
+    pub fn uses_up_a_slot(self) -> bool {
+        matches!(self.operands().last(), Some(&(CODE | SLOT))) && !self.has(Effects::ASSIGNS)
+    }
+
+    /// Whether it changes nothing but the stacks, and needs no device. It may still throw.
+    pub const fn is_pure(self) -> bool {
+        !self.has(Effects::IMPURE)
     }
 }

@@ -1,21 +1,22 @@
 //! The words that make strings. Each allocates, under the rules of regions.
+#![deny(clippy::wildcard_enum_match_arm)]
 
 use crate::board::{Access, Board};
 use crate::error::{Error, Result};
 use crate::object::HEADER_CELLS;
-use crate::primitive::Primitive;
+use crate::primitive::StringMaker;
 use crate::value::{Addr, Class};
 use crate::vm::Vm;
 use core::sync::atomic::{Ordering, compiler_fence};
 
 impl<B: Board> Vm<B> {
     #[inline(never)]
-    pub(crate) fn make_string(&mut self, word: Primitive, a: usize, b: usize) -> Result<Addr> {
+    pub(crate) fn make_string(&mut self, word: StringMaker, a: usize, b: usize) -> Result<Addr> {
         match word {
-            Primitive::Concatenate => self.concatenate(Addr(a), Addr(b)),
-            Primitive::CopyString => self.join(Addr(a), Addr::NULL, 0),
-            Primitive::HexString => self.hex_string(a),
-            _ => self.decimal_string(a),
+            StringMaker::Concatenate => self.concatenate(Addr(a), Addr(b)),
+            StringMaker::CopyString => self.join(Addr(a), Addr::NULL, 0),
+            StringMaker::HexString => self.hex_string(a),
+            StringMaker::DecimalString => self.decimal_string(a),
         }
     }
 

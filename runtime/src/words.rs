@@ -1,4 +1,5 @@
 //! The primitives that work on the stacks, the slots and the flow of control.
+#![deny(clippy::wildcard_enum_match_arm)]
 
 use crate::arithmetic::divide;
 use crate::board::{Action, Board, Restart};
@@ -6,7 +7,10 @@ use crate::control::Marker;
 use crate::error::{Error, Reason, Result};
 use crate::object::Token;
 use crate::part::Part;
-use crate::primitive::{Leaves, MAX_OPERANDS, Primitive};
+use crate::primitive::{
+    Binding, Computation, Control, Effects, Family, Leaves, MAX_OPERANDS, Movement, Primitive,
+    Reclaiming, Tool,
+};
 use crate::stack::Which;
 use crate::value::{Addr, Class, Kind, Value};
 use crate::vm::Vm;
@@ -16,23 +20,56 @@ impl<B: Board> Vm<B> {
     /// Runs a primitive, and gives what it wants called next, if anything. One that waits for that
     /// call to end takes `after` onto the control stack, beneath its own frame.
     pub(crate) fn execute(&mut self, word: Primitive, after: &mut Addr) -> Result<Option<Value>> {
-        use Primitive::*;
         let signature = word.signature();
         let [a, b, c] = self.pop_operands(signature.operands())?;
         if signature.needs_device() {
             self.ask(Action::UseDevice)?;
         }
-        if signature.is_leaf() {
-            if matches!(word, WaitMillis | Key) {
-                // A handler may free heap, and must see that the caller is running.
+        match word.family() {
+            Family::Arithmetic(_)
+            | Family::Element(_)
+            | Family::Constructor(_)
+            | Family::StringMaker(_)
+            | Family::Query(_)
+            | Family::Command(_) => {
+                if word.has_constant(Effects::WAITS) {
+                    // A handler may free heap, and must see that the caller is running.
+                    self.push_return(take(after))?;
+                }
+                let bits = self.leaf(word, [a.bits, b.bits, c.bits])?;
+                if let Leaves::One(class) = signature.leaves {
+                    self.push(Value::new(class, bits))?;
+                }
+            }
+            Family::Control(word) => return self.direct(word, [a, b, c], after),
+            Family::Movement(word) => self.move_values(word, [a, b, c])?,
+            Family::Binding(word) => self.use_slot(word, a, b)?,
+            Family::Computation(word) => self.compute(word, a, b)?,
+            Family::Reclaiming(_) if !Self::has(Part::Region) => return Err(Error::FEATURE),
+            Family::Reclaiming(Reclaiming::Release) => {
+                // As a frame, the caller counts as running code.
                 self.push_return(take(after))?;
+                self.release(Addr(a.bits))?;
             }
-            let bits = self.leaf(word, [a.bits, b.bits, c.bits])?;
-            if let Leaves::One(class) = signature.leaves {
-                self.push(Value::new(class, bits))?;
+            Family::Scheduling(_) if !Self::has(Part::Events) => return Err(Error::FEATURE),
+            Family::Scheduling(word) => self.event_word(word, [a, b, c])?,
+            Family::Persistence(word) => {
+                self.push_return(take(after))?;
+                self.snapshot_word(word)?;
             }
-            return Ok(None);
+            Family::Tool(word) => self.use_tool(word, a)?,
         }
+        Ok(None)
+    }
+
+    #[inline(always)]
+    fn direct(
+        &mut self,
+        word: Control,
+        [a, b, c]: [Value; MAX_OPERANDS],
+        after: &mut Addr,
+    ) -> Result<Option<Value>> {
+        use Control::*;
         let top = self.state.data.top;
         let (marker, state, callee) = match word {
             Call => return Ok(Some(a)),
@@ -47,27 +84,11 @@ impl<B: Board> Vm<B> {
                     + outputs.min(B::LAYOUT.data_depth + 1) * Self::VALUE;
                 (Marker::Raw, [0, 0, promised.0, 0], a)
             }
-            Release if !Self::has(Part::Region) => return Err(Error::FEATURE),
-            Release => {
-                // As a frame, the caller counts as running code.
-                self.push_return(take(after))?;
-                return self.release(Addr(a.bits)).map(|()| None);
-            }
-            Save | Restore | Wipe => {
-                self.push_return(take(after))?;
-                return self.snapshot_word(word).map(|()| None);
-            }
-            OnEdge | CancelEdge | Every | CancelEvery | CancelEvents | LostEvents => {
-                if !Self::has(Part::Events) {
-                    return Err(Error::FEATURE);
-                }
-                return self.event_word(word, [a, b, c]).map(|()| None);
-            }
             Catch => {
                 self.push_return(take(after))?;
                 return self.start_catch().map(|()| Some(a));
             }
-            _ => return self.execute_at_once(word, [a, b, c]).map(|()| None),
+            Throw => return Error::check(Self::WIDTH.signed(a.bits)).map(|()| None),
         };
         self.push_return(take(after))?;
         self.push_marker(marker, state)?;
@@ -88,47 +109,61 @@ impl<B: Board> Vm<B> {
         Ok(operands)
     }
 
-    #[inline(never)]
-    fn execute_at_once(&mut self, word: Primitive, [a, b, c]: [Value; MAX_OPERANDS]) -> Result {
-        use Primitive::*;
+    #[inline(always)]
+    fn move_values(&mut self, word: Movement, [a, b, c]: [Value; MAX_OPERANDS]) -> Result {
+        use Movement::*;
         let result = match word {
             Choose if a.bits != 0 => b,
             Choose => c,
-            Equal | NotEqual => Value::number(Self::WIDTH.flag(a.equals(b) == (word == Equal))),
-            DivMod => {
-                let (remainder, quotient) = divide(Self::WIDTH, a.bits, b.bits)?;
-                self.push(Value::number(remainder))?;
-                Value::number(quotient)
-            }
+            Perm => return self.permute(Self::count(a)?, b.addr()),
+            ToAux => return self.push_on(Which::Aux, a),
             FromAux => self.pop_from(Which::Aux)?,
             CopyAux => {
                 let value = self.pop_from(Which::Aux)?;
                 self.push_on(Which::Aux, value)?;
                 value
             }
-            Get => self.read_slot(a.slot_id())?,
-            SetKind => self.with_kind(a, b.bits).ok_or(Error::TYPE)?,
-            QuoteAt if b.bits >= self.length(a.addr()) => return Err(Error::BOUNDS),
-            QuoteAt => self.token(a.addr(), b.bits).ok_or(Error::BOUNDS)?.as_value(),
-            QuotePack => self.pack(Self::count(a)?)?,
-            _ => return self.execute_for_effect(word, a, b),
         };
         self.push(result)
     }
 
-    fn execute_for_effect(&mut self, word: Primitive, a: Value, b: Value) -> Result {
-        use Primitive::*;
+    #[inline(always)]
+    fn use_slot(&mut self, word: Binding, a: Value, b: Value) -> Result {
+        use Binding::*;
         match word {
-            Throw => return Error::check(Self::WIDTH.signed(a.bits)),
-            Perm => return self.permute(Self::count(a)?, b.addr()),
-            ToAux => return self.push_on(Which::Aux, a),
-            Def if a.is(Class::Slot) => return self.define(a.slot_id(), b),
-            Def | Set if b.is(Class::Slot) => return self.define(b.slot_id(), a),
-            Arity => return self.pop_and_declare_arity(),
-            Sig => return self.set_contract(a.slot_id(), b.addr()),
-            NewKind if !Self::has(Part::Checked) => return Err(Error::FEATURE),
-            Info | SlotInfo if !Self::has(Part::Reports) => return Err(Error::FEATURE),
-            NewKind => return self.define_kind(a.slot_id()),
+            Def if a.is(Class::Slot) => self.define(a.slot_id(), b),
+            Def | Set if b.is(Class::Slot) => self.define(b.slot_id(), a),
+            Def | Set => Err(Error::TYPE),
+            Get => self.read_slot(a.slot_id()).and_then(|value| self.push(value)),
+            Arity => self.pop_and_declare_arity(),
+            Sig => self.set_contract(a.slot_id(), b.addr()),
+            NewKind if !Self::has(Part::Checked) => Err(Error::FEATURE),
+            NewKind => self.define_kind(a.slot_id()),
+        }
+    }
+
+    #[inline(always)]
+    fn compute(&mut self, word: Computation, a: Value, b: Value) -> Result {
+        use Computation::*;
+        let result = match word {
+            Equal | NotEqual => Value::number(Self::WIDTH.flag(a.equals(b) == (word == Equal))),
+            DivMod => {
+                let (remainder, quotient) = divide(Self::WIDTH, a.bits, b.bits)?;
+                self.push(Value::number(remainder))?;
+                Value::number(quotient)
+            }
+            SetKind => self.with_kind(a, b.bits).ok_or(Error::TYPE)?,
+            QuoteAt if b.bits >= self.length(a.addr()) => return Err(Error::BOUNDS),
+            QuoteAt => self.token(a.addr(), b.bits).ok_or(Error::BOUNDS)?.as_value(),
+            QuotePack => self.pack(Self::count(a)?)?,
+        };
+        self.push(result)
+    }
+
+    #[cfg_attr(not(target_arch = "avr"), inline(never))]
+    fn use_tool(&mut self, word: Tool, a: Value) -> Result {
+        use Tool::*;
+        match word {
             See => return self.see(a.slot_id()),
             PrintStack => self.print_stack_line(),
             LastError if !Self::has(Part::Trace) => return Err(Error::FEATURE),
@@ -136,9 +171,9 @@ impl<B: Board> Vm<B> {
             Reset => return self.board.restart(Restart::Firmware),
             BootLoader => return self.board.restart(Restart::BootLoader),
             Words => self.list_words(),
+            Info | SlotInfo if !Self::has(Part::Reports) => return Err(Error::FEATURE),
             Info => self.print_info(),
             SlotInfo => self.print_slot_info(a.slot_id()),
-            _ => return Err(Error::TYPE),
         }
         Ok(())
     }

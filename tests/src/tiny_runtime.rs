@@ -1,6 +1,6 @@
 //! An ELF file with all that frothc reads of a runtime, and no code to speak of.
 
-use froth_runtime::foreign::{Role, Signature, abi};
+use froth_runtime::foreign::{EntryType, Signature, abi};
 use froth_runtime::value::Class;
 use frothc_targets::RP2040;
 use std::process::Command;
@@ -22,10 +22,10 @@ impl Default for TinyRuntime {
             target: abi::of_target(RP2040.name),
             layout: abi::of_layout(&RP2040.layout),
             table: vec![
-                ("sum", taking(Role::Total, 1, &[Class::Buffer])),
-                ("mix", taking(Role::Fallible, 2, &[Class::Number; 4])),
-                ("poll", taking(Role::Reentrant, 0, &[])),
-                ("on-poll", taking(Role::Hook, 0, &[Class::Number])),
+                ("sum", taking(EntryType::Total, 1, &[Class::Buffer])),
+                ("mix", taking(EntryType::Fallible, 2, &[Class::Number; 4])),
+                ("poll", taking(EntryType::Reentrant, 0, &[])),
+                ("on-poll", taking(EntryType::Hook, 0, &[Class::Number])),
             ],
         }
     }

@@ -1,6 +1,6 @@
 //! Runtimes with primitives of their own: built with cargo, given to frothc, and booted.
 
-use froth_runtime::foreign::{Role, Signature, abi};
+use froth_runtime::foreign::{EntryType, Signature, abi};
 use frothc::Options;
 use frothc::firmware::{Firmware, RuntimeElf, custom};
 use frothc::output::Format;
@@ -308,7 +308,7 @@ fn an_unsuitable_runtime_is_refused_by_name() {
     fs::write(folder.path().join("a.froth"), "").unwrap();
     let good = TinyRuntime::default;
     let named = |names: &[&'static str]| {
-        let table = names.iter().map(|&name| (name, Signature::new(Role::Total, 0))).collect();
+        let table = names.iter().map(|&name| (name, Signature::new(EntryType::Total, 0))).collect();
         TinyRuntime { table, ..good() }.link()
     };
     let finished = Format::Elf.encode(&compile(tiny(&good()), "")).unwrap();

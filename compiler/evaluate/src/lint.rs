@@ -8,7 +8,7 @@ pub use counts::wrapped_counts;
 pub use frothc_syntax::names::{builtin_names, given_names};
 pub(crate) use wires::absent_wires;
 
-use froth_runtime::foreign::Role;
+use froth_runtime::foreign::EntryType;
 use frothc_firmware::ForeignWord;
 use frothc_syntax::diagnostic::Diagnostic;
 use frothc_syntax::lexer::{Lexeme, Token, lex};
@@ -44,7 +44,7 @@ pub(crate) fn lint_on_board(
 ) -> Vec<Diagnostic> {
     let mut known = builtin_names();
     known.extend(wires);
-    let primitives = foreign.iter().filter(|word| word.signature.role != Role::Hook);
+    let primitives = foreign.iter().filter(|word| word.signature.role != EntryType::Hook);
     known.extend(primitives.map(|word| word.name.as_str()));
     known.extend(given_names(source.text()));
     let unread = Box::new(lex(source.text()).filter(|lexeme| lexeme.token != Token::LineComment));

@@ -1,7 +1,7 @@
 //! Reads the table of primitives and hooks that a runtime was built with.
 
 use super::{RuntimeElf, RuntimeElfError};
-use froth_runtime::foreign::{Role, Signature, abi::symbol};
+use froth_runtime::foreign::{EntryType, Signature, abi::symbol};
 use froth_runtime::reader::{Lexeme, Lexer};
 use froth_runtime::slot::MAX_NAME;
 use froth_runtime::value::{Addr, Width};
@@ -48,8 +48,9 @@ impl RuntimeElf<'_> {
             names.next().flatten().zip(names.next().flatten()).ok_or_else(damaged)?;
         let signature = self.bytes_from(row + SIGNATURE_OFFSET).first_chunk();
         let signature = signature.copied().and_then(Signature::from_bytes).ok_or_else(damaged)?;
-        let entry = if signature.role == Role::Hook { Addr::NULL } else { self.address(symbol)? };
-        if signature.role != Role::Hook && self.bytes_from(entry).is_empty() {
+        let entry =
+            if signature.role == EntryType::Hook { Addr::NULL } else { self.address(symbol)? };
+        if signature.role != EntryType::Hook && self.bytes_from(entry).is_empty() {
             return Err(damaged());
         }
         Ok(ForeignWord { name: name.to_owned(), signature, symbol: symbol.to_owned(), entry })

@@ -16,7 +16,7 @@ use crate::vm::Vm;
 const HISTORY_BYTES: usize = 512;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
+enum Purpose {
     Prompt,
     /// Takes one expression while a program runs.
     Aside,
@@ -26,7 +26,7 @@ enum Role {
 
 #[repr(C)] // Keeps the small fields within short offsets.
 pub struct Session<'a> {
-    role: Role,
+    purpose: Purpose,
     decoder: Decoder,
     /// The length of the frame that is arriving, in the editor's spare room.
     frame: Option<usize>,
@@ -56,21 +56,21 @@ impl<'a> Session<'a> {
     pub fn new<B: Board>(buffer: &'a mut [u8]) -> Self {
         let history =
             if Vm::<B>::has(Part::Editor) { HISTORY_BYTES.min(buffer.len() / 4) } else { 0 };
-        Self::with(Role::Prompt, buffer, history)
+        Self::with(Purpose::Prompt, buffer, history)
     }
 
     pub fn for_asides(buffer: &'a mut [u8]) -> Self {
-        Self::with(Role::Closed, buffer, 0)
+        Self::with(Purpose::Closed, buffer, 0)
     }
 
     /// Whether no aside has been begun and not ended.
     pub fn is_closed(&self) -> bool {
-        self.role == Role::Closed && self.frame.is_none()
+        self.purpose == Purpose::Closed && self.frame.is_none()
     }
 
-    fn with(role: Role, buffer: &'a mut [u8], history: usize) -> Self {
+    fn with(purpose: Purpose, buffer: &'a mut [u8], history: usize) -> Self {
         Self {
-            role,
+            purpose,
             editor: Editor::new(buffer, history),
             decoder: Decoder::Plain,
             frame: None,
@@ -85,11 +85,11 @@ impl<'a> Session<'a> {
     /// Shows the prompt, and what has been typed after it.
     pub fn prompt<B: Board>(&mut self, vm: &mut Vm<B>) {
         self.prompted = true;
-        if vm.board.is_interactive() && self.role != Role::Closed {
+        if vm.board.is_interactive() && self.purpose != Purpose::Closed {
             vm.board.take_attached();
             vm.end_line();
             let first_line = self.editor.is_on_first_line() && self.damage.is_none();
-            if first_line && self.role == Role::Aside {
+            if first_line && self.purpose == Purpose::Aside {
                 vm.put(b'>');
             }
             vm.put_text(if first_line { text!("> ") } else { text!(".. ") });
@@ -109,8 +109,8 @@ impl<'a> Session<'a> {
                 None => self.frame_damage = Some(Reason::TooLong),
             },
             (NEW_TERMINAL, None) if vm.board.asides().is_some() => self.start_afresh(vm),
-            (ENQ, None) if self.role == Role::Closed => {
-                self.role = Role::Aside;
+            (ENQ, None) if self.purpose == Purpose::Closed => {
+                self.purpose = Purpose::Aside;
                 self.prompt(vm);
             }
             (_, None) => self.type_byte(vm, byte),
@@ -141,8 +141,8 @@ impl<'a> Session<'a> {
     /// Forgets the expression and the frame.
     #[inline(never)]
     pub fn abandon(&mut self) {
-        if self.role == Role::Aside {
-            self.role = Role::Closed;
+        if self.purpose == Purpose::Aside {
+            self.purpose = Purpose::Closed;
         }
         self.editor.clear();
         (self.decoder, self.frame, self.frame_damage) = (Decoder::Plain, None, None);
@@ -209,7 +209,7 @@ impl<'a> Session<'a> {
     fn start_afresh<B: Board>(&mut self, vm: &mut Vm<B>) {
         let was_typing = !self.editor.text().is_empty();
         self.abandon();
-        if was_typing && self.role == Role::Prompt {
+        if was_typing && self.purpose == Purpose::Prompt {
             self.prompted = false;
             let _still_pending = repl::greet(vm, self);
         }
@@ -218,7 +218,7 @@ impl<'a> Session<'a> {
     fn hears_itself(&self) -> bool {
         let is_own =
             if self.editor.is_on_first_line() { echo::is_own_report } else { echo::is_own_prompts };
-        self.role == Role::Prompt && is_own(self.editor.line())
+        self.purpose == Purpose::Prompt && is_own(self.editor.line())
     }
 
     /// Says all that it has to say first, so that the echo of that is discarded too.

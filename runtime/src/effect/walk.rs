@@ -4,7 +4,7 @@ use super::model::{Known, Literal, Model};
 use super::{Effect, Inference, Outcome};
 use crate::board::Board;
 use crate::object::{QuoteField, Token};
-use crate::primitive::Primitive;
+use crate::primitive::{Binding, Computation, Control, Family, Movement, Primitive};
 use crate::slot::Flags;
 use crate::value::{Addr, Class, SlotId};
 use crate::vm::Vm;
@@ -207,7 +207,6 @@ impl<B: Board> Walk<'_, B> {
     }
 
     fn primitive(&mut self, model: &mut Model, word: Primitive, scope: &Scope) -> Option<()> {
-        use Primitive::*;
         let signature = word.signature();
         let mut operands = [Known::Nothing; 3];
         operands
@@ -216,41 +215,49 @@ impl<B: Board> Walk<'_, B> {
             .rev()
             .for_each(|operand| *operand = model.data.pop());
         let [a, b, c] = operands;
-        let (inputs, outputs) = match (word, b, c) {
-            (Call, ..) => return self.call(model, a, scope),
-            (While, ..) => return self.neutral(model, Some(a), b, scope),
-            (Times, ..) => return self.neutral(model, None, b, scope),
-            (Perm, ..) => {
-                return self.permute(model, a.count::<B>()?, b.of_class(Class::Pattern)?.addr());
-            }
-            (Catch, ..) => self.neutral(model, None, a, scope).map(|()| (0, 1))?,
-            (Raw, ..) => (b.count::<B>()?, c.count::<B>()?),
-            (QuotePack, ..) => (a.count::<B>()?, 1),
-            (Arity, ..) if model.data.known[0].of_class(Class::Slot).is_some() => (2, 0),
-            (Arity, ..) => model.data.known[0].of_class(Class::Number).map(|_| (3, 0))?,
-            (Throw, ..) => {
-                model.thrown |= a.of_class(Class::Number).is_some_and(|code| code.bits != 0);
-                (0, 0)
-            }
-            (Choose, Known::One(first), Known::One(second)) => {
-                model.data.push(Known::Either(first, second));
-                (0, 0)
-            }
-            (ToAux, ..) => {
-                model.aux.push(a);
-                (0, 0)
-            }
-            (FromAux | CopyAux, ..) => {
-                let known = model.aux.pop();
-                model.data.push(known);
-                if word == CopyAux {
-                    model.aux.push(known);
+        let (inputs, outputs) = match word.family() {
+            Family::Control(word) => match word {
+                Control::Call => return self.call(model, a, scope),
+                Control::While => return self.neutral(model, Some(a), b, scope),
+                Control::Times => return self.neutral(model, None, b, scope),
+                Control::Catch => self.neutral(model, None, a, scope).map(|()| (0, 1))?,
+                Control::Raw => (b.count::<B>()?, c.count::<B>()?),
+                Control::Throw => {
+                    model.thrown |= a.of_class(Class::Number).is_some_and(|code| code.bits != 0);
+                    (0, 0)
                 }
-                (0, 0)
-            }
+            },
+            Family::Movement(word) => return self.movement(model, word, operands),
+            Family::Computation(Computation::QuotePack) => (a.count::<B>()?, 1),
+            Family::Binding(Binding::Arity) => match model.data.known[0].of_class(Class::Slot) {
+                Some(_) => (2, 0),
+                None => model.data.known[0].of_class(Class::Number).map(|_| (3, 0))?,
+            },
+            // The table says the rest.
             _ => (0, signature.results()?),
         };
         model.data.apply(Effect { inputs, outputs });
+        Some(())
+    }
+
+    fn movement(&mut self, model: &mut Model, word: Movement, [a, b, c]: [Known; 3]) -> Option<()> {
+        match word {
+            Movement::Perm => {
+                self.permute(model, a.count::<B>()?, b.of_class(Class::Pattern)?.addr())?
+            }
+            Movement::Choose => model.data.push(match (b, c) {
+                (Known::One(first), Known::One(second)) => Known::Either(first, second),
+                _ => Known::Nothing,
+            }),
+            Movement::ToAux => model.aux.push(a),
+            Movement::FromAux | Movement::CopyAux => {
+                let known = model.aux.pop();
+                model.data.push(known);
+                if word == Movement::CopyAux {
+                    model.aux.push(known);
+                }
+            }
+        }
         Some(())
     }
 

@@ -1,9 +1,10 @@
 //! The table of handlers: `gpio.on`, `every`, and how a handler is run.
+#![deny(clippy::wildcard_enum_match_arm)]
 
 use crate::board::{Board, Edges, Pin};
 use crate::error::{Detail, Error, Reason, Result};
 use crate::part::Part;
-use crate::primitive::{MAX_OPERANDS, Primitive};
+use crate::primitive::{MAX_OPERANDS, Scheduling};
 use crate::value::{Addr, Class, Value};
 use crate::vm::Vm;
 use core::num::NonZeroUsize;
@@ -82,12 +83,12 @@ impl<B: Board> Vm<B> {
     #[inline(never)]
     pub(crate) fn event_word(
         &mut self,
-        word: Primitive,
+        word: Scheduling,
         operands: [Value; MAX_OPERANDS],
     ) -> Result {
         let [a, b, c] = operands;
         let cancelled = match word {
-            Primitive::OnEdge => {
+            Scheduling::OnEdge => {
                 let pin = self.pin(a.bits)?;
                 let edges = Edges::from_number(b.bits).ok_or(Error::BOUNDS)?;
                 let place = self.place_for(self.place_of_pin(pin), c)?;
@@ -95,25 +96,25 @@ impl<B: Board> Vm<B> {
                 self.occupy(place, c, 0, pin.0.into());
                 return Ok(());
             }
-            Primitive::Every if Self::WIDTH.signed(a.bits) <= 0 => return Err(Error::BOUNDS),
-            Primitive::Every => {
+            Scheduling::Every if Self::WIDTH.signed(a.bits) <= 0 => return Err(Error::BOUNDS),
+            Scheduling::Every => {
                 let place = self.place_for(self.place_of_timer(b), b)?;
                 let now = self.board.millis();
                 self.board.attend_at(now)?;
                 self.occupy(place, b, a.bits, (now as usize).wrapping_add(a.bits));
                 return Ok(());
             }
-            Primitive::CancelEdge => {
+            Scheduling::CancelEdge => {
                 let pin = self.pin(a.bits)?;
                 self.place_of_pin(pin)
             }
-            Primitive::CancelEvery => self.place_of_timer(a),
-            Primitive::LostEvents => {
+            Scheduling::CancelEvery => self.place_of_timer(a),
+            Scheduling::LostEvents => {
                 let edges = self.board.take_lost_edges();
                 self.count_lost(edges);
                 return self.push(Value::number(self.state.events.lost));
             }
-            _ => {
+            Scheduling::CancelEvents => {
                 self.cancel_events();
                 None
             }

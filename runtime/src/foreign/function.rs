@@ -2,7 +2,7 @@
 //!
 //! All of this is inlined into one [`Entry`] for each primitive, where little of it is left.
 
-use super::{IN_REGISTERS, MAX_VALUES, Machine, Number, Numbers, Role, Signature};
+use super::{EntryType, IN_REGISTERS, MAX_VALUES, Machine, Number, Numbers, Signature};
 use crate::error::{Error, Result};
 use crate::value::Class;
 use core::cell::Cell;
@@ -17,7 +17,7 @@ pub type Entry = unsafe extern "C" fn(usize, usize, usize, *mut Frame) -> u64;
 #[repr(C)]
 pub struct Frame<'a> {
     pub(super) cells: [usize; MAX_VALUES],
-    /// Only there for a [`Role::Reentrant`] primitive.
+    /// Only there for a [`EntryType::Reentrant`] primitive.
     pub(super) machine: Option<&'a mut dyn Machine>,
 }
 
@@ -189,7 +189,7 @@ const fn source(holds: &[Hold], parameter: usize) -> Source {
 }
 
 const fn signature<R: Returned>(holds: &[Hold]) -> Signature {
-    let mut signature = Signature::new(Role::Total, R::Values::COUNT);
+    let mut signature = Signature::new(EntryType::Total, R::Values::COUNT);
     let (mut fallible, mut reentrant, mut borrows, mut index) = (R::FALLIBLE, false, false, 0);
     while index < holds.len() {
         match holds[index].class() {
@@ -206,9 +206,9 @@ const fn signature<R: Returned>(holds: &[Hold]) -> Signature {
         "a hook may change a buffer or an array: with the machine, take `&[Cell<_>]`"
     );
     signature.role = match (reentrant, fallible) {
-        (true, _) => Role::Reentrant,
-        (_, true) => Role::Fallible,
-        _ => Role::Total,
+        (true, _) => EntryType::Reentrant,
+        (_, true) => EntryType::Fallible,
+        _ => EntryType::Total,
     };
     signature
 }

@@ -1,6 +1,6 @@
 //! How the interpreter calls a primitive of the firmware's, and how that calls back.
 
-use super::{FIRST_SLOT, Foreign, Frame, MAX_VALUES, Numbers, Role, Signature};
+use super::{EntryType, FIRST_SLOT, Foreign, Frame, MAX_VALUES, Numbers, Signature};
 use crate::board::{Action, Board};
 use crate::error::{Detail, Error, Reason, Result};
 use crate::stack::Which;
@@ -69,7 +69,7 @@ impl<Inputs: Numbers, Outputs: Numbers> Hook<Inputs, Outputs> {
 
     #[doc(hidden)]
     pub const fn signature(&self) -> Signature {
-        let (mut signature, mut inputs) = (Signature::new(Role::Hook, Outputs::COUNT), 0);
+        let (mut signature, mut inputs) = (Signature::new(EntryType::Hook, Outputs::COUNT), 0);
         while inputs < Inputs::COUNT {
             (signature, inputs) = (signature.taking(Class::Number), inputs + 1);
         }
@@ -128,7 +128,7 @@ impl<B: Board> Vm<B> {
     #[inline(always)]
     fn foreign(&self, slot: SlotId) -> Option<&Foreign> {
         let entry = self.board.primitives().get(slot.index().wrapping_sub(FIRST_SLOT.index()));
-        entry.filter(|entry| entry.signature.role != Role::Hook)
+        entry.filter(|entry| entry.signature.role != EntryType::Hook)
     }
 
     #[inline(always)]
@@ -138,9 +138,11 @@ impl<B: Board> Vm<B> {
 
     /// The slots that the primitive of `slot` may call.
     pub fn hooks_of(&self, slot: SlotId) -> impl Iterator<Item = SlotId> {
-        let calls = self.foreign(slot).is_some_and(|entry| entry.signature.role == Role::Reentrant);
+        let calls =
+            self.foreign(slot).is_some_and(|entry| entry.signature.role == EntryType::Reentrant);
         let entries = self.board.primitives().iter().zip(FIRST_SLOT.0..);
-        let hooks = entries.filter(move |(entry, _)| calls && entry.signature.role == Role::Hook);
+        let hooks =
+            entries.filter(move |(entry, _)| calls && entry.signature.role == EntryType::Hook);
         hooks.map(|(_, slot)| SlotId(slot))
     }
 
@@ -174,7 +176,7 @@ impl<B: Board> Vm<B> {
             cells[0] = reply as u32 as usize;
             Error::check((reply >> u32::BITS) as i32 as isize)
         };
-        if signature.role == Role::Reentrant {
+        if signature.role == EntryType::Reentrant {
             // As a frame, the caller counts as running code.
             self.push_return(take(after))?;
             self.lend(|machine| call(Some(machine)))?;

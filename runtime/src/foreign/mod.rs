@@ -12,7 +12,9 @@ mod signature;
 pub use function::{Entry, Frame, Function, Text};
 pub use machine::{Hook, MAX_HOOK_DEPTH, Machine};
 pub use number::{Number, Numbers};
-pub use signature::{IN_REGISTERS, MAX_VALUES, Role, Signature};
+#[doc(hidden)]
+pub use signature::EntryType as Role;
+pub use signature::{EntryType, IN_REGISTERS, MAX_VALUES, Signature};
 
 use crate::stdlib::FIXED_SLOTS;
 use crate::value::SlotId;

@@ -10,7 +10,7 @@ pub const IN_REGISTERS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
-pub enum Role {
+pub enum EntryType {
     /// A primitive that always succeeds.
     Total,
     /// A primitive that may throw.
@@ -24,7 +24,7 @@ pub enum Role {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C)]
 pub struct Signature {
-    pub role: Role,
+    pub role: EntryType,
     inputs: u8,
     outputs: u8,
     classes: [Class; MAX_VALUES],
@@ -34,7 +34,7 @@ impl Signature {
     pub const BYTES: usize = size_of::<Self>();
 
     /// Takes nothing, and leaves `outputs` numbers.
-    pub const fn new(role: Role, outputs: usize) -> Self {
+    pub const fn new(role: EntryType, outputs: usize) -> Self {
         assert!(outputs <= MAX_VALUES);
         Self { role, inputs: 0, outputs: outputs as u8, classes: [Class::Number; MAX_VALUES] }
     }
@@ -67,7 +67,7 @@ impl Signature {
     }
 
     pub fn from_bytes([role, inputs, outputs, classes @ ..]: [u8; Self::BYTES]) -> Option<Self> {
-        let roles = [Role::Total, Role::Fallible, Role::Reentrant, Role::Hook];
+        let roles = [EntryType::Total, EntryType::Fallible, EntryType::Reentrant, EntryType::Hook];
         let outputs = Some(outputs as usize).filter(|&count| count <= MAX_VALUES)?;
         let mut signature = Self::new(*roles.get(role as usize)?, outputs);
         for &code in classes.get(..inputs as usize)? {

@@ -4,7 +4,7 @@ use crate::board::Board;
 use crate::error::{Detail, Error, Reason, Result};
 use crate::event::Events;
 use crate::part::Part;
-use crate::primitive::{MAX_OPERANDS, Primitive};
+use crate::primitive::{Effects, MAX_OPERANDS, Primitive};
 use crate::stack::{Checkpoint, Stack, Which};
 use crate::value::{Addr, SlotId, Tag, Value};
 use crate::vm::{State, Vm};
@@ -51,6 +51,11 @@ pub enum Service {
     /// what it would free. Then it has done nothing, and the interpreter has to.
     Release,
 }
+
+const _: () = assert!(
+    Primitive::ALL.len() <= Service::Throw as usize,
+    "native code asks for primitives and services by numbers of one series"
+);
 
 impl Service {
     #[inline(always)]
@@ -108,8 +113,7 @@ impl Register {
 /// Whether a request is for a primitive that makes an object, and keeps no reference to it.
 #[inline(always)]
 fn only_allocates(request: usize) -> bool {
-    use Primitive::*;
-    matches!(Primitive::from_bits(request), Some(NewBuffer | NewArray | HexString | CopyString))
+    Primitive::from_bits(request).is_some_and(|word| word.has_constant(Effects::ALLOCATES))
 }
 
 fn blamed(number: usize) -> Option<SlotId> {
@@ -143,7 +147,7 @@ impl<B: Board> Vm<B> {
             Some(service) => self.rare_service(service, a, b, c),
             None => self.leaf_for_native(request, [a, b, c]),
         };
-        if Self::has(Part::Region) && !only_allocates(request) {
+        if Self::has(Part::Region) && self.state.private != Addr::NULL && !only_allocates(request) {
             self.state.private = Addr::NULL;
         }
         outcome
@@ -153,11 +157,10 @@ impl<B: Board> Vm<B> {
     fn leaf_for_native(&mut self, word: usize, operands: [usize; MAX_OPERANDS]) -> Result<usize> {
         let word = Primitive::from_bits(word).ok_or(Error::UNDEF)?;
         self.state.detail.word = Some(word.slot());
-        match word {
-            Primitive::WaitMillis | Primitive::Key => {
-                self.holding_events(|vm| vm.leaf(word, operands))
-            }
-            _ => self.leaf(word, operands),
+        if word.has_constant(Effects::WAITS) {
+            self.holding_events(|vm| vm.leaf(word, operands))
+        } else {
+            self.leaf(word, operands)
         }
     }
 

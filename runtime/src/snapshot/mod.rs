@@ -19,7 +19,7 @@ pub(crate) use format::is_mutable;
 use crate::board::Board;
 use crate::error::{Detail, Error, Result};
 use crate::part::Part;
-use crate::primitive::Primitive;
+use crate::primitive::Persistence;
 use crate::value::Addr;
 use crate::vm::Vm;
 use bank::{Bank, HEADER_BYTES};
@@ -33,16 +33,16 @@ impl<B: Board> Vm<B> {
 
     /// Runs `save`, `restore` or `wipe`.
     #[inline(always)]
-    pub(crate) fn snapshot_word(&mut self, word: Primitive) -> Result {
+    pub(crate) fn snapshot_word(&mut self, word: Persistence) -> Result {
         // The slot that it was called through may not outlive it.
-        self.state.detail = Detail { word: Some(word.slot()), ..Detail::default() };
+        self.state.detail = Detail { word: Some(word.primitive().slot()), ..Detail::default() };
         self.board.storage().hold_watchdog(true);
         let outcome = match word {
             _ if !self.has_storage() => Err(Error::FEATURE),
-            Primitive::Save => self.save(),
+            Persistence::Save => self.save(),
             _ if !Self::has(Part::Migration) && !self.is_at_top_level() => Err(Error::FEATURE),
-            Primitive::Restore => self.restore(),
-            _ => self.wipe(),
+            Persistence::Restore => self.restore(),
+            Persistence::Wipe => self.wipe(),
         };
         self.board.storage().hold_watchdog(false);
         outcome

@@ -4,7 +4,7 @@
 use super::classes::Item;
 use super::{Attempt, Builder, Path};
 use crate::ir::{Condition, Op, Operand, Operands};
-use froth_runtime::foreign::{IN_REGISTERS, Role, Signature};
+use froth_runtime::foreign::{EntryType, IN_REGISTERS, Signature};
 use froth_runtime::native::Service;
 use froth_runtime::value::SlotId;
 
@@ -29,7 +29,7 @@ impl Builder<'_> {
         }
         let reply = self.emit(path, Op::Foreign(word), &args, 2);
         let blamed = Operand::Const(word.index() + 1);
-        if signature.role == Role::Fallible
+        if signature.role == EntryType::Fallible
             && let Some(failed) =
                 self.fork_block(path, Condition::NotEqual, reply[1], Operand::ZERO)
         {

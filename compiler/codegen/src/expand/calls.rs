@@ -58,8 +58,9 @@ impl Expander<'_> {
     /// One that calls hooks may redefine anything, this code included, as any interpreted word may.
     fn foreign(&mut self, word: SlotId, site: &Site) {
         let signature = self.cx.program.foreign_word(word).map(|word| word.signature);
-        let is_leaf =
-            |it: &Signature| matches!(it.role, foreign::Role::Total | foreign::Role::Fallible);
+        let is_leaf = |it: &Signature| {
+            matches!(it.role, foreign::EntryType::Total | foreign::EntryType::Fallible)
+        };
         let Some(signature) = signature.filter(is_leaf) else { return self.delegate(site) };
         self.known.replace(signature.operands().len(), signature.outputs());
         self.emit(Node::Foreign(word, signature));
