@@ -48,11 +48,19 @@ fn a_statement_waits_for_boot_code_that_could_tell() {
         ("cr 'a kind\n", "'b kind"),
         ("words\n", ": f ;"),
         ("mark\n", "'b 1 buffer def"),
+        ("mark\n", "'s 5 n>s def"),
+        ("mark\n", "'s \"a\" \"b\" s.concat def"),
     ] {
         let text = format!("{source}{late}\n");
         assert_eq!(boot_script(&text).last(), Some(&late), "{text}");
     }
     assert_eq!(boot_script("'x 1 def\nx .\n'y x def"), ["x ."]);
+}
+
+#[test]
+fn a_string_that_is_made_in_a_region_of_the_file_is_released() {
+    let answered = answers(Width::Bits32, &INTERPRETED, "mark\n's 5 n>s def\nrelease\n", "s\n");
+    assert!(answered.starts_with("error 3 ERR.UNDEF"), "{answered}");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! What a glance over all of a program's tokens tells.
 
 use froth_runtime::object::Token;
-use froth_runtime::primitive::Primitive;
+use froth_runtime::primitive::{Effects, Primitive};
 use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, SlotId, Value};
 use frothc_evaluate::program::Program;
@@ -63,7 +63,7 @@ fn is_balanced(program: &Program, word: Addr) -> bool {
 }
 
 pub fn may_register_handlers(program: &Program) -> bool {
-    mentions(program, &[Primitive::OnEdge, Primitive::Every])
+    mentions(program, &Vec::from_iter(Primitive::having(Effects::SCHEDULES)))
 }
 
 fn mentions(program: &Program, words: &[Primitive]) -> bool {

@@ -6,7 +6,7 @@ use super::perm::Perm;
 use super::summary::Instance;
 use froth_runtime::control::Marker;
 use froth_runtime::foreign::Signature;
-use froth_runtime::primitive::Primitive;
+use froth_runtime::primitive::{Control, Family, Operand, Primitive};
 use froth_runtime::value::{Addr, Class, Kind, SlotId, Tag, Value};
 use std::hash::BuildHasher;
 use std::rc::Rc;
@@ -194,19 +194,20 @@ impl Node {
     }
 }
 
-/// How many of a word's operands, from the top, are code that it runs.
+/// How many of a word's operands, from the top, are code that is compiled along with it.
 pub fn code_operands(word: Primitive) -> usize {
+    let Family::Control(word) = word.family() else { return 0 };
     match word {
-        Primitive::While => 2,
-        Primitive::Times | Primitive::Catch => 1,
-        _ => 0,
+        Control::While => 2,
+        Control::Times | Control::Catch => 1,
+        Control::Call | Control::Raw | Control::Throw => 0,
     }
 }
 
 /// The classes that the code which a word runs may have.
 pub fn code_classes(word: Primitive) -> &'static [Class] {
-    match word {
-        Primitive::Times => &[Class::Quote, Class::Slot, Class::Primitive],
+    match word.operands().last() {
+        Some(Operand::Code) => &[Class::Quote, Class::Slot, Class::Primitive],
         _ => &[Class::Quote],
     }
 }

@@ -1,6 +1,7 @@
 //! Native arithmetic against the runtime's own, for the operands that the back end treats apart.
 
 use froth_runtime::arithmetic;
+use froth_runtime::primitive::Family;
 use froth_runtime::primitive::Primitive::{self, *};
 use froth_runtime::value::Width;
 use frothc::Options;
@@ -10,26 +11,12 @@ use std::fmt::Write;
 
 const VALUES: [u16; 14] =
     [0, 1, 2, 7, 127, 128, 255, 256, 1000, 0x7FFF, 0x8000, 0xA5C3, 0xFF00, 0xFFFF];
-const WORDS: [Primitive; 18] = [
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Modulo,
-    And,
-    Or,
-    Xor,
-    ShiftLeft,
-    ShiftRight,
-    ShiftRightSigned,
-    Less,
-    Greater,
-    LessOrEqual,
-    GreaterOrEqual,
-    Below,
-    Min,
-    Max,
-];
+
+/// The arithmetic on two numbers.
+fn words() -> impl Iterator<Item = Primitive> {
+    let is_one = |word: &Primitive| matches!(word.family(), Family::Arithmetic(_));
+    Primitive::ALL.iter().copied().filter(is_one).filter(|word| word.operands().len() == 2)
+}
 
 /// Froth that goes from `x y` to a number, and what it must give.
 type Check = (String, Box<dyn Fn(u16, u16) -> u16>);
@@ -118,14 +105,14 @@ fn run(target: &'static frothc_targets::Target, checks: &[Check], crowded: bool)
 
 #[test]
 fn every_word_with_every_kind_of_operand() {
-    for word in WORDS {
+    for word in words() {
         run(&ATMEGA2560, &checks(word), false);
     }
 }
 
 #[test]
 fn in_the_lower_registers_and_on_the_stack() {
-    for word in WORDS {
+    for word in words() {
         run(&ATMEGA2560, &checks(word).into_iter().step_by(7).collect::<Vec<_>>(), true);
     }
 }

@@ -4,8 +4,7 @@
 use super::classes::{Item, Tagging};
 use super::exits::Resume;
 use super::stacks::{Scope, ScopeKind};
-use super::words::{is_open_coded, is_pure};
-use super::{Attempt, Builder, Path};
+use super::{Attempt, Builder, Coding, Path};
 use crate::ir::{
     Binary, Condition, ENTRY, Edge, End, Function, FunctionId, Op, Operand, Operands, Trap, Var,
 };
@@ -16,7 +15,7 @@ use froth_runtime::control::Marker;
 use froth_runtime::error::Error;
 use froth_runtime::layout::ARGUMENT_CELLS;
 use froth_runtime::native::{Register, Service, Which};
-use froth_runtime::primitive::Primitive;
+use froth_runtime::primitive::{Effects, Primitive};
 use froth_runtime::value::{Class, SlotId};
 use std::mem::{replace, take};
 
@@ -51,15 +50,15 @@ impl Builder<'_> {
     /// An interrupt that comes at any instruction does not know of such a `catch` and passes it,
     /// which is the same as arriving just after it only if the body is short and has no effect.
     fn is_local(&self, body: &[Node]) -> bool {
-        use Primitive::*;
         let may_act = !self.cx.traits.interrupts_anywhere;
         body.iter().all(|node| {
             let is_in_sight = match node {
                 // These fault, if they fail.
-                Node::Word(Fetch | FetchHalf | FetchByte | Store | StoreHalf | StoreByte, _) => {
-                    false
+                Node::Word(word, _) if word.has(Effects::ADDRESSES) => false,
+                Node::Word(word, _) => {
+                    Coding::of(self.cx, *word).is_open_coded()
+                        && (may_act || word.is_pure() && !word.has(Effects::SCANS))
                 }
-                Node::Word(word, _) => is_pure(*word) || may_act && is_open_coded(self.cx, *word),
                 Node::Catch(..) if may_act => return true,
                 Node::Store(to, _) => {
                     may_act && to.slot.is_some_and(|slot| self.cx.roles.of(slot).is_variable())

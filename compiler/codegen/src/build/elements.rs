@@ -3,7 +3,6 @@
 use super::classes::{Item, Tagging};
 use super::{Attempt, Builder, Path};
 use crate::ir::{Binary, Condition, Op, Operand, Place, Region, Trap};
-use froth_runtime::board::Access;
 use froth_runtime::error::Error;
 use froth_runtime::object::token_address;
 use froth_runtime::primitive::Primitive;
@@ -17,31 +16,18 @@ impl Builder<'_> {
         self.compute(path, Op::Load(place), &[object.bits])
     }
 
+    /// Writes the element if something is `stored`, or else reads it.
     pub(super) fn element(
         &mut self,
         path: &mut Path,
         word: Primitive,
-        [a, b, c]: [Item; 3],
-    ) -> Option<Operand> {
-        use Primitive::*;
-        let (object, index, stored) = match word {
-            QuoteLength | StringLength | BufferLength | ArrayLength => {
-                return Some(self.length(path, a));
-            }
-            BufferAddress => return Some(a.bits),
-            StringAt | BufferAt | ArrayAt => (a, b.bits, None),
-            BufferPut | ArrayPut => (b, c.bits, Some(a.bits)),
-            _ => return None,
-        };
-        let width = self.function.width;
-        let byte_in = |region| Place { region, access: Access::Byte, offset: 0 };
-        let (place, stride) = match word {
-            StringAt => (byte_in(Region::Fixed), 1),
-            ArrayAt | ArrayPut => (Place::cell(Region::Elements, 0), width.bytes()),
-            _ => (byte_in(Region::Elements), 1),
-        };
-        let address = self.checked_address(path, word, object, index, stride);
-        Some(self.access(path, place, address, stored))
+        place: Place,
+        [object, index]: [Item; 2],
+        stored: Option<Operand>,
+    ) -> Operand {
+        let stride = place.bytes(self.function.width);
+        let address = self.checked_address(path, word, object, index.bits, stride);
+        self.access(path, place, address, stored)
     }
 
     fn checked_address(

@@ -50,33 +50,22 @@ impl Builder<'_> {
         (place, machine.unwrap_or_else(|| self.compute(path, op, &[])))
     }
 
-    /// `mark` and `events.hold`, where they need no call.
-    pub(super) fn on_registers(
-        &mut self,
-        path: &mut Path,
-        word: Primitive,
-        a: Operand,
-    ) -> Option<Operand> {
-        match word {
-            Primitive::Mark if self.cx.inlines_runtime() => Some(self.mark(path)),
-            Primitive::HoldEvents if self.cx.inlines_runtime() && self.cx.traits.safe_points => {
-                let (zero, all_ones) =
-                    (Operand::ZERO, Operand::Const(self.function.width.flag(true)));
-                let before = self.register(path, Register::Paused);
-                let flag = self.select(path, Condition::NotEqual, [a, zero, all_ones, zero]);
-                self.set_register(path, Register::Paused, flag);
-                if flag != all_ones {
-                    let put_off = self.register(path, Register::PutOff);
-                    let catching_up = self.fork_cold(path, Condition::NotEqual, put_off, zero);
-                    if let Some(catching_up) = &catching_up {
-                        self.compute(catching_up, Op::Service(Request::Leaf(word)), &[flag]);
-                    }
-                    self.rejoin(path, catching_up);
-                }
-                Some(before)
+    /// `events.hold`, which needs a call only to catch up with what was held.
+    pub(super) fn hold_events(&mut self, path: &mut Path, hold: Operand) -> Operand {
+        let (zero, all_ones) = (Operand::ZERO, Operand::Const(self.function.width.flag(true)));
+        let before = self.register(path, Register::Paused);
+        let flag = self.select(path, Condition::NotEqual, [hold, zero, all_ones, zero]);
+        self.set_register(path, Register::Paused, flag);
+        if flag != all_ones {
+            let put_off = self.register(path, Register::PutOff);
+            let catching_up = self.fork_cold(path, Condition::NotEqual, put_off, zero);
+            if let Some(catching_up) = &catching_up {
+                let request = Request::Leaf(Primitive::HoldEvents);
+                self.compute(catching_up, Op::Service(request), &[flag]);
             }
-            _ => None,
+            self.rejoin(path, catching_up);
         }
+        before
     }
 
     /// `ms` or `key`.

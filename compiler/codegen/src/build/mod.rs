@@ -8,6 +8,7 @@ mod allocation;
 mod calls;
 mod catch;
 mod classes;
+mod coding;
 mod dispatcher;
 mod elements;
 mod exits;
@@ -23,8 +24,8 @@ mod switch;
 mod variables;
 mod words;
 
+pub use coding::Coding;
 pub use dispatcher::dispatcher;
-pub use words::is_open_coded;
 
 use super::Loop;
 use super::ir::{

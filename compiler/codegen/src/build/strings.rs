@@ -22,38 +22,44 @@ struct Span {
 }
 
 impl Builder<'_> {
-    pub(super) fn string(
-        &mut self,
-        path: &mut Path,
-        word: Primitive,
-        [a, b]: [Item; 2],
-    ) -> Option<Operand> {
-        if !self.cx.inlines_runtime() {
-            return None;
-        }
-        let allocates = self.cx.allocates();
-        let mut whole = |string: Item| Span {
+    pub(super) fn concatenate(&mut self, path: &mut Path, a: Item, b: Item) -> Operand {
+        let spans = [a, b].map(|string| Span {
             region: Region::Fixed,
             start: string.bits,
             length: self.length(path, string),
             most: SHORT,
-        };
-        let spans = match word {
-            Primitive::StringEqual => return Some(self.same_bytes(path, a, b)),
-            Primitive::Concatenate if allocates => vec![whole(a), whole(b)],
-            Primitive::StringPack if allocates => vec![self.raw_span(a.bits, b.bits)],
-            _ => return None,
-        };
+        });
+        self.string_of(path, &spans, Primitive::Concatenate, [a.bits, b.bits])
+    }
+
+    pub(super) fn pack_string(
+        &mut self,
+        path: &mut Path,
+        start: Operand,
+        length: Operand,
+    ) -> Operand {
+        let span = self.raw_span(start, length);
+        self.string_of(path, &[span], Primitive::StringPack, [start, length])
+    }
+
+    /// A new string of `spans`. Where that takes more than the usual, the runtime runs `word`.
+    fn string_of(
+        &mut self,
+        path: &mut Path,
+        spans: &[Span],
+        word: Primitive,
+        args: [Operand; 2],
+    ) -> Operand {
         let mut declined = Vec::new();
-        let string = self.new_string(path, &spans, &mut declined);
-        let Some(mut declined) = self.meet(declined) else { return Some(string) };
-        let made = self.compute(&declined, Op::Service(Request::Leaf(word)), &[a.bits, b.bits]);
+        let string = self.new_string(path, spans, &mut declined);
+        let Some(mut declined) = self.meet(declined) else { return string };
+        let made = self.compute(&declined, Op::Service(Request::Leaf(word)), &args);
         let done = self.join([path.block, declined.block]);
         for (way, string) in [(&mut *path, string), (&mut declined, made)] {
             self.end(way, End::Jump(Edge { to: done, args: [string][..].into() }));
         }
         path.block = done;
-        Some(self.function.add_param(done).into())
+        self.function.add_param(done).into()
     }
 
     /// A load from anywhere has to wait for every store, but one from a known buffer does not.
@@ -128,7 +134,7 @@ impl Builder<'_> {
     }
 
     /// `s.=`, a cell at a time: a string is padded with zeros.
-    fn same_bytes(&mut self, path: &mut Path, a: Item, b: Item) -> Operand {
+    pub(super) fn same_bytes(&mut self, path: &mut Path, a: Item, b: Item) -> Operand {
         if path.is_dead() {
             return Operand::ZERO;
         }

@@ -100,7 +100,8 @@ impl Expander<'_> {
         match word {
             Primitive::While => self.while_loop(site),
             Primitive::Times => self.times_loop(site),
-            _ => self.catch(site),
+            Primitive::Catch => self.catch(site),
+            _ => self.delegate(site),
         }
     }
 

@@ -1,12 +1,15 @@
 //! The primitives: which become nodes, and what is known of their results.
 
 use super::Expander;
+use crate::build::Coding;
 use crate::hint::{Certainty, Hint};
 use crate::perm::Perm;
 use crate::summary::Treatment;
 use crate::tree::{Node, Site, code_classes, code_operands};
 use froth_runtime::arithmetic;
-use froth_runtime::primitive::Primitive;
+use froth_runtime::primitive::{
+    Binding, Computation, Control, Effects, Family, Movement, Primitive, Reclaiming,
+};
 use froth_runtime::value::{Class, Value};
 use frothc_evaluate::program::Contents;
 use std::collections::BTreeSet;
@@ -20,8 +23,7 @@ const FEW_BODIES: usize = 4;
 
 impl Expander<'_> {
     pub(super) fn primitive(&mut self, word: Primitive, site: &Site) {
-        use Primitive::*;
-        if word != Call && self.treatments.get(&site.id) == Some(&Treatment::Delegate) {
+        if word != Primitive::Call && self.treatments.get(&site.id) == Some(&Treatment::Delegate) {
             return self.delegate(site);
         }
         let mut bodies = 0..code_operands(word);
@@ -30,29 +32,34 @@ impl Expander<'_> {
         }
         let suits = |code: Value| code_classes(word).contains(&code.class());
         let is_known = bodies.all(|depth| self.known.peek(depth).is_some_and(suits));
-        let resolved = match word {
-            While | Times | Catch if is_known => return self.with_code(word, site),
-            While | Times | Catch => return self.with_chosen_code(word, site),
-            Raw => self.raw(site),
-            Perm => self.permute(),
-            QuotePack if self.cx.allocates() => self.pack(),
-            Call => return self.call_top(site),
-            Throw => return self.throw(),
-            Get => return self.get(site),
-            Def | Set => return self.assign(word, site),
-            QuoteAt => return self.element(),
-            WaitMillis | Key if self.cx.traits.safe_points => {
-                return self.effect(word, Node::Wait(word, site.clone()));
-            }
-            Release if self.cx.tracks_references() => {
+        let resolved = match word.family() {
+            Family::Control(control) => match control {
+                Control::While | Control::Times | Control::Catch if is_known => {
+                    return self.with_code(word, site);
+                }
+                Control::While | Control::Times | Control::Catch => {
+                    return self.with_chosen_code(word, site);
+                }
+                Control::Raw => self.raw(site),
+                Control::Call => return self.call_top(site),
+                Control::Throw => return self.throw(),
+            },
+            Family::Movement(Movement::Perm) => self.permute(),
+            Family::Binding(Binding::Get) => return self.get(site),
+            Family::Binding(Binding::Def | Binding::Set) => return self.assign(word, site),
+            Family::Computation(Computation::QuotePack) if self.cx.allocates() => self.pack(),
+            Family::Computation(Computation::QuoteAt) => return self.element(),
+            Family::Reclaiming(Reclaiming::Release) if self.cx.tracks_references() => {
                 return self.effect(word, Node::Release(site.clone()));
             }
             // What these free, no caller may still be using.
-            Restore | Wipe => return self.exit(site),
-            Choose | Equal | NotEqual | DivMod | SetKind | ToAux | FromAux | CopyAux => {
-                return self.plain(word, site);
+            Family::Persistence(_) if word.has(Effects::FREES) => return self.exit(site),
+            _ if word.has(Effects::WAITS) && self.cx.traits.safe_points => {
+                return self.effect(word, Node::Wait(word, site.clone()));
             }
-            _ => word.signature().is_leaf().then(|| self.plain(word, site)),
+            // The rest are as `Coding` says, which has no wildcard.
+            _ if matches!(Coding::of(self.cx, word), Coding::None) => None,
+            _ => return self.plain(word, site),
         };
         resolved.unwrap_or_else(|| self.delegate(site));
     }
@@ -65,11 +72,10 @@ impl Expander<'_> {
 
     pub(super) fn plain(&mut self, word: Primitive, site: &Site) {
         let node = Node::Word(word, site.id);
-        match word {
-            Primitive::ToAux => self.known.move_to_aux(),
-            Primitive::FromAux | Primitive::CopyAux => {
-                self.known.fetch_aux(word == Primitive::CopyAux)
-            }
+        match Coding::of(self.cx, word) {
+            Coding::ToAux => self.known.move_to_aux(),
+            Coding::FromAux => self.known.fetch_aux(false),
+            Coding::CopyAux => self.known.fetch_aux(true),
             _ => {
                 let result = self.result_of(word);
                 self.effect(word, node);
@@ -81,12 +87,11 @@ impl Expander<'_> {
 
     /// Numbers matter here as the counts of loops and the windows of perms.
     fn result_of(&self, word: Primitive) -> Option<Hint> {
-        use Primitive::*;
         let number = |depth| self.known.peek_class(depth, Class::Number).map(|value| value.bits);
         let width = self.cx.program.layout.width;
-        let bits = match (word, word.signature().operands().len()) {
-            (Choose, _) => return Some(self.known.hint(1).or(&self.known.hint(0))),
-            (QuoteLength | StringLength | BufferLength | ArrayLength, _) => {
+        let bits = match (Coding::of(self.cx, word), word.operands().len()) {
+            (Coding::Choose, _) => return Some(self.known.hint(1).or(&self.known.hint(0))),
+            (Coding::Length, _) => {
                 let object = self.known.peek(0).filter(|value| value.class().is_object())?;
                 self.cx.program.contents(object.addr())?.length()
             }

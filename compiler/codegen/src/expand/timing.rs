@@ -1,10 +1,10 @@
 //! Where safe points go: wherever code could otherwise run for a good part of a millisecond.
 
 use super::Expander;
-use crate::build::is_open_coded;
+use crate::build::Coding;
 use crate::summary::Time;
 use crate::tree::{Frames, Node};
-use froth_runtime::primitive::Primitive;
+use froth_runtime::primitive::Effects;
 use froth_runtime::value::Width;
 
 /// Both arms of a branch count, so these are upper bounds.
@@ -40,11 +40,14 @@ impl Expander<'_> {
 
     /// That of the node itself, without its children and its callee.
     pub(super) fn time_of(&self, node: &Node) -> Time {
-        use Primitive::{DivMod, Divide, Modulo, StringEqual};
         let (operations, is_open_ended) = match node {
-            Node::Word(DivMod | Divide | Modulo, _) => (self.brief().min(400) / 8, false),
-            Node::Word(StringEqual, _) => (1, true),
-            Node::Word(word, _) => (usize::from(!node.is_free()), !is_open_coded(self.cx, *word)),
+            Node::Word(word, _) => match Coding::of(self.cx, *word) {
+                Coding::Divide { .. } => (self.brief().min(400) / 8, false),
+                coding => {
+                    let is_brief = coding.is_open_coded() && !word.has(Effects::SCANS);
+                    (usize::from(!node.is_free()), !is_brief)
+                }
+            },
             Node::Foreign(..) | Node::Invoke(_) | Node::Wait(..) | Node::Release(_) => (1, true),
             _ => (usize::from(!node.is_free()), false),
         };

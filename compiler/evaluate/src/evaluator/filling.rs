@@ -1,14 +1,19 @@
 //! The stores that give a buffer or array of the boot script its first contents. They count as part
 //! of its definition, so that they do not overwrite what was saved.
 
-use super::assignment::{assignments, calls, literal};
+use super::assignment::{assignments, called, calls, literal};
 use super::{BootStep, Evaluator};
 use froth_runtime::object::Token;
-use froth_runtime::primitive::Primitive;
+use froth_runtime::primitive::{Leaves, Primitive};
 use froth_runtime::value::{Class, SlotId};
 
 /// `value slot index a!`
 const STORE_TOKENS: usize = 4;
+
+/// Whether `word` makes a buffer or an array.
+pub fn makes_fillable(word: Primitive) -> bool {
+    matches!(word.signature().leaves, Leaves::One(Class::Buffer | Class::Array))
+}
 
 /// The index of each store of a literal into `slot` that `tokens` begin with.
 fn stores(slot: SlotId, tokens: &[Token]) -> impl Iterator<Item = usize> {
@@ -52,7 +57,7 @@ impl<const BITS: u32> Evaluator<'_, BITS> {
             Token::Literal(value) => value,
             Token::Call(constant) => self.vm.value(constant),
         };
-        let is_made = calls(tokens.get(producer), &[Primitive::NewArray, Primitive::NewBuffer]);
+        let is_made = called(tokens.get(producer)).is_some_and(makes_fillable);
         (is_made && length.is(Class::Number) && filling(last.slot, rest) == rest.len())
             .then_some((last.slot, length.bits))
     }

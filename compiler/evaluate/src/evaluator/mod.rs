@@ -20,7 +20,7 @@ use crate::program::Program;
 use board::{BuildBoard, Mode};
 use froth_runtime::error::{Error, Reason, Result, Span};
 use froth_runtime::object::Token;
-use froth_runtime::primitive::Primitive;
+use froth_runtime::primitive::{Effects, Primitive};
 use froth_runtime::reader::{Item, Lexer};
 use froth_runtime::slot::Flags;
 use froth_runtime::stdlib::RAM_FOR_CONVENIENCES;
@@ -377,7 +377,9 @@ impl<'a, const BITS: u32> Evaluator<'a, BITS> {
             let reach = Reach::of(&self.vm, tokens);
             let runs = |word| {
                 tokens.contains(&Token::Call(Primitive::slot(word)))
-                    || reach.has_any(&[word]) && !reach.has_any(&[Every, OnEdge, While])
+                    || reach.has_any(&[word])
+                        && !reach.has_any(&[While])
+                        && !reach.has_effect(Effects::SCHEDULES)
             };
             if self.has_saved && runs(Restore) {
                 self.last_restore = self.last_restore.max(Some(offset));

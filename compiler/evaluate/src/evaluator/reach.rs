@@ -6,7 +6,7 @@
 
 use froth_runtime::board::{Action, Board};
 use froth_runtime::object::Token;
-use froth_runtime::primitive::Primitive;
+use froth_runtime::primitive::{Effects, Primitive};
 use froth_runtime::value::{Addr, Class, SlotId, Value};
 use froth_runtime::vm::Vm;
 use std::collections::HashSet;
@@ -40,6 +40,10 @@ impl Reach {
 
     pub fn has_any(&self, words: &[Primitive]) -> bool {
         words.iter().any(|word| self.mentions(word.slot()))
+    }
+
+    pub fn has_effect(&self, effects: Effects) -> bool {
+        Primitive::having(effects).any(|word| self.mentions(word.slot()))
     }
 
     /// Leaves every later use of `slot` to the boot script.
@@ -98,18 +102,15 @@ impl Reach {
     }
 
     fn add_primitive(&mut self, value: Value) {
-        use Primitive::*;
-        match Primitive::from_bits(value.bits) {
-            Some(QuoteAt) => self.may_write_any_mentioned = true,
-            Some(Words) => self.may_read_any_slot = true,
+        let Some(word) = Primitive::from_bits(value.bits) else { return };
+        self.may_write_any_mentioned |= word.has(Effects::REVEALS);
+        self.may_read_any_slot |= word.has(Effects::LISTS);
+        if word == Primitive::NewKind {
             // Kinds are numbered in the order in which they are made.
-            Some(NewKind) => _ = self.unsettled.insert(NewKind.slot()),
+            self.unsettled.insert(word.slot());
+        } else if word == Primitive::Mark {
             // What is allocated next may belong to a region.
-            Some(Mark) => {
-                let allocators = [NewBuffer, NewArray, QuotePack, MakePattern];
-                self.unsettled.extend(allocators.map(Primitive::slot));
-            }
-            _ => {}
+            self.unsettled.extend(Primitive::having(Effects::ALLOCATES).map(Primitive::slot));
         }
     }
 }

@@ -5,12 +5,12 @@ use super::Evaluator;
 use super::assignment::{
     assignments, assignments_by, assigns_blindly, calls, changes_a_slot, literal,
 };
-use super::filling::filling;
+use super::filling::{filling, makes_fillable};
 use super::reach::Reach;
 use crate::program::Program;
 use froth_runtime::boot_script::{DEFINING, WITNESS_PREFIX};
 use froth_runtime::object::Token;
-use froth_runtime::primitive::Primitive;
+use froth_runtime::primitive::{Effects, Primitive};
 use froth_runtime::slot::{Flags, MAX_NAME};
 use froth_runtime::value::{Addr, Class, SlotId};
 use std::collections::BTreeSet;
@@ -19,9 +19,7 @@ use std::ops::Range;
 /// The device keeps what each of them held on its machine stack.
 const MOST_SLOTS_IN_A_PIECE: usize = 8;
 /// After these, what a slot held before a piece may be gone, or saved in the wrong state.
-const UPHEAVALS: [Primitive; 4] =
-    [Primitive::Save, Primitive::Restore, Primitive::Wipe, Primitive::Release];
-const ALLOCATORS: [Primitive; 2] = [Primitive::NewArray, Primitive::NewBuffer];
+const UPHEAVALS: Effects = Effects::SAVES.with(Effects::FREES);
 
 /// A run of a step's tokens, and the slots that it defines.
 pub struct Piece {
@@ -82,10 +80,12 @@ impl<const BITS: u32> Evaluator<'_, BITS> {
             {
                 continue;
             }
-            let is_calm = |&start: &usize| !self.reaches(&tokens[start..=found.word], &UPHEAVALS);
+            let is_calm = |&start: &usize| {
+                !self.reaches(&tokens[start..=found.word], |word| word.has(UPHEAVALS))
+            };
             if let Some(start) = [start, found.word].into_iter().find(is_calm) {
                 witnessed.insert(found.slot);
-                let is_new = self.reaches(&tokens[start..=found.word], &ALLOCATORS);
+                let is_new = self.reaches(&tokens[start..=found.word], makes_fillable);
                 let filled = if is_new { filling(found.slot, &tokens[previous_end..]) } else { 0 };
                 pieces.push(Piece {
                     tokens: start..previous_end + filled,
@@ -118,8 +118,8 @@ impl<const BITS: u32> Evaluator<'_, BITS> {
             if calls(tokens.get(word), &[Primitive::Times]) {
                 defines.retain(|slot| witnessed.contains(slot));
             }
-            let unsuitable = [&UPHEAVALS[..], &[Primitive::While]].concat();
-            if !defines.is_empty() && !self.reaches(&tokens[start..=word], &unsuitable) {
+            let unsuitable = |word: Primitive| word.has(UPHEAVALS) || word == Primitive::While;
+            if !defines.is_empty() && !self.reaches(&tokens[start..=word], unsuitable) {
                 witnessed.extend(&defines);
                 pieces.push(Piece {
                     tokens: start..word + 1,
@@ -178,7 +178,8 @@ impl<const BITS: u32> Evaluator<'_, BITS> {
     }
 
     /// The quotation of a definition is not run by it.
-    fn reaches(&self, tokens: &[Token], words: &[Primitive]) -> bool {
+    fn reaches(&self, tokens: &[Token], picks: impl Fn(Primitive) -> bool) -> bool {
+        let words = &Vec::from_iter(Primitive::ALL.iter().copied().filter(|&word| picks(word)));
         let runs_nothing =
             tokens.iter().all(|token| matches!(token, Token::Literal(_)) || changes_a_slot(token));
         !runs_nothing

@@ -2,14 +2,20 @@
 
 use super::MAX_WARNINGS;
 use froth_runtime::duration;
+use froth_runtime::primitive::{Operand as Wanted, Primitive};
 use froth_runtime::value::Width;
 use frothc_syntax::diagnostic::Diagnostic;
 use frothc_syntax::lexer::{Lexeme, Token, lex};
 use std::collections::{HashMap, HashSet};
 
-/// The words that want a count, and how many operands lie above it.
-const COUNTS: &[(&str, usize)] = &[("times", 1), ("buffer", 0), ("array", 0), ("pwm.setup", 0)];
-const TIMES: &[(&str, usize)] = &[("ms", 0), ("us", 0), ("every", 1)];
+/// What a word takes, deepest first, as far as it wants a count or a time.
+fn wanted_by(word: &str) -> &'static [Wanted] {
+    match Primitive::named(word) {
+        Some(primitive) => primitive.operands(),
+        None if word == "pwm.setup" => &[Wanted::Count],
+        None => &[],
+    }
+}
 
 /// What the lint needs to know of an operand. A quotation is one operand.
 #[derive(Clone)]
@@ -76,13 +82,14 @@ fn unsigned(literal: &str) -> Option<u64> {
 
 /// `recent` has the top of the stack first.
 fn check(word: &str, recent: &[Operand; 2], width: Width) -> Option<Diagnostic> {
-    let depth_in = |words: &[(&str, usize)]| {
-        words.iter().find(|&&(name, _)| name == word).map(|&(_, depth)| depth)
-    };
     let range = 1_u64 << width.bits();
-    let (depth, most) = (depth_in(COUNTS).map(|depth| (depth, range / 2 - 1)))
-        .or(depth_in(TIMES).map(|depth| (depth, duration::longest(width) as u64)))?;
-    let Operand::Number(place, number) = &recent[depth] else { return None };
+    let (most, operand) =
+        wanted_by(word).iter().rev().zip(recent).find_map(|(wanted, operand)| match wanted {
+            Wanted::Count => Some((range / 2 - 1, operand)),
+            Wanted::Time => Some((duration::longest(width) as u64, operand)),
+            Wanted::Any | Wanted::Code | Wanted::Of(_) => None,
+        })?;
+    let Operand::Number(place, number) = operand else { return None };
     // One that does not fit at all is the reader's to refuse.
     (most + 1..range).contains(number).then(|| {
         let message = format!("{number} is -{} in a {}-bit cell", range - number, width.bits());

@@ -1,11 +1,9 @@
 //! Works out which expressions of an edited program a device has yet to get.
 
 use crate::lexer::{self, Token};
+use froth_runtime::primitive::{Effects, Primitive};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
-
-/// The words that use up the slot before them, which is then not the one being defined.
-const TAKERS: [&str; 4] = ["get", "call", "every", "gpio.on"];
 
 pub struct Expression {
     pub span: Range<usize>,
@@ -32,6 +30,7 @@ impl Expression {
         for lexeme in lexer::lex(&text[span.clone()]) {
             let is_signature =
                 lexeme.token == Token::Comment && tokens.iter().rev().nth(1) == Some(&":");
+            let primitive = Primitive::named(lexeme.text);
             match (lexeme.token, tokens.last().copied()) {
                 (token, _) if token.is_comment() && !is_signature => continue,
                 (Token::Open | Token::OpenPattern | Token::OpenContract | Token::Colon, _) => {
@@ -44,9 +43,7 @@ impl Expression {
                     bodies.entry(lexeme.text.to_owned()).or_default();
                 }
                 (_, Some("'")) if depth == 0 => outer = ticked.replace(lexeme.text),
-                _ if depth == 0
-                    && matches!(lexeme.text, "def" | "set" | "sig" | "arity!" | "kind") =>
-                {
+                _ if depth == 0 && primitive.is_some_and(|word| word.has(Effects::ASSIGNS)) => {
                     // In `'a 'b def`, the second is the value.
                     if let ("def", ["'", name, "'", _]) =
                         (lexeme.text, tokens.last_chunk().unwrap_or(&[""; 4]))
@@ -57,7 +54,7 @@ impl Expression {
                 }
                 _ if depth == 0
                     && tokens.iter().nth_back(1) == Some(&"'")
-                    && TAKERS.contains(&lexeme.text) =>
+                    && primitive.is_some_and(Primitive::uses_up_a_slot) =>
                 {
                     uses.extend(ticked.filter(|_| lexeme.text != "every").map(str::to_owned));
                     ticked = outer.take();
