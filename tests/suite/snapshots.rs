@@ -92,6 +92,20 @@ fn an_image_of_version_1_still_loads() {
 }
 
 #[test]
+fn the_example_of_the_format_restores_as_described() {
+    let page = std::fs::read_to_string(repository("docs/snapshots.md")).unwrap();
+    let example = page.split("\n### ").find(|part| part.starts_with("An example")).unwrap();
+    let cells = example.lines().filter_map(|row| row.strip_prefix("| `")?.split('`').next());
+    let bytes =
+        cells.flat_map(str::split_whitespace).map(|byte| u8::from_str_radix(byte, 16).unwrap());
+    let (image, mut chip) = (Vec::from_iter(bytes), Chip::flash(BANK));
+    assert!(example.contains(&format!("writes {} bytes", image.len())));
+    chip.bytes[..image.len()].copy_from_slice(&image);
+    let source = example.split("```").nth(1).unwrap().strip_prefix("froth\n").unwrap();
+    Firmware::<32>::new(BASE).boot(&chip).expect("'limit see 'half see", &format!("{source}[]"));
+}
+
+#[test]
 fn what_the_new_firmware_lacks_comes_back_as_a_copy() {
     let mut mock = Firmware::<32>::new("").boot(&saved::<32>(BASE, OVERLAY));
     assert!(
