@@ -1,9 +1,10 @@
 //! The language reference, and corners of the language that the conformance cases leave out.
 
 use crate::host::{INTERPRETED, answers};
+use froth_runtime::primitive::Primitive;
 use froth_runtime::value::Width;
 use frothc::host::Options;
-use frothc_tests::{cases, repository};
+use frothc_tests::{cases, cli, repository};
 use std::fs;
 
 #[test]
@@ -16,6 +17,68 @@ fn the_examples_of_the_reference_answer_as_printed() {
         let answered = answers(Width::Bits32, &Options::default(), &example.source, &example.input);
         assert!(answered.lines().map(str::trim_end).eq(example.expected.lines()), "{answered}");
     }
+}
+
+/// The text of each code span.
+fn spans(text: &str) -> Vec<&str> {
+    text.split('`').skip(1).step_by(2).collect()
+}
+
+#[test]
+fn the_reference_has_every_word_that_needs_no_import() {
+    let page = fs::read_to_string(repository("docs/language.md")).unwrap();
+    let prose: String = page.split("```").step_by(2).collect();
+    // A span is a name, or a name with its effect.
+    let named = spans(&prose).into_iter().map(|span| span.split(" (").next().unwrap());
+    let named = Vec::from_iter(named);
+    let listed = answers(Width::Bits32, &INTERPRETED, "", "words\n");
+    let words = Vec::from_iter(listed.strip_suffix("[]\n").unwrap().split_whitespace());
+    assert!(
+        Primitive::ALL.iter().all(|word| words.contains(&word.name())) && words.contains(&"dip")
+    );
+    let missing = Vec::from_iter(words.iter().filter(|word| !named.contains(word)));
+    assert!(missing.is_empty(), "docs/language.md lacks {missing:?}");
+}
+
+#[test]
+fn the_effects_in_the_reference_are_those_of_the_primitives() {
+    let page = fs::read_to_string(repository("docs/language.md")).unwrap();
+    let mut checked = 0;
+    for row in page.lines().filter(|line| line.starts_with("| `")) {
+        let cells = Vec::from_iter(row.split(" | ").map(spans));
+        let effects = cells[1].iter().filter_map(|span| span.strip_prefix('(')?.split_once("--"));
+        // A row has one effect for each of its words, or one for all.
+        for (name, (inputs, outputs)) in cells[0].iter().zip(effects.cycle()) {
+            let Some(word) = Primitive::named(name) else { continue };
+            let Some(results) = word.signature().results() else { continue };
+            let count = |names: &str| names.trim_end_matches(')').split_whitespace().count();
+            assert_eq!([count(inputs), count(outputs)], [word.operands().len(), results], "{name}");
+            checked += 1;
+        }
+    }
+    assert!(checked > Primitive::ALL.len() / 2);
+}
+
+#[test]
+fn the_page_on_the_ir_shows_what_explain_prints() {
+    let page = fs::read_to_string(repository("docs/ir.md")).unwrap();
+    let (folder, mut explained, mut checked) = (tempfile::tempdir().unwrap(), String::new(), 0);
+    for block in page.split("```").skip(1).step_by(2) {
+        match block.split_once('\n').unwrap() {
+            ("froth", source) => {
+                fs::write(folder.path().join("a.froth"), source).unwrap();
+                let arguments = ["explain", "a.froth", source.split(' ').nth(1).unwrap()];
+                let output = cli::frothc().current_dir(&folder).args(arguments).output().unwrap();
+                let lines = str::from_utf8(&output.stdout).unwrap().lines();
+                explained = lines.map(|line| line.trim_end().to_owned() + "\n").collect();
+            }
+            (_, stage) => {
+                assert!(explained.contains(stage), "expected\n{stage}\nin\n{explained}");
+                checked += 1;
+            }
+        }
+    }
+    assert!(checked > 3);
 }
 
 fn check(transcripts: &str) {
