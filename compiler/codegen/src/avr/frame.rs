@@ -7,25 +7,19 @@ use super::inst::{
 };
 use super::pair_of;
 use super::select::{Address, Narrowed, Selected};
-use crate::ir::{Binary, BlockId, Cfg, Frequencies, Function, Link, Routine, Trap};
-use crate::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, Slot, Step, Wrapping};
+use crate::ir::{Binary, BlockId, Cfg, Frequencies, Function, Link, Trap};
+use crate::machine::frame::{Frame, Limits, Needs, StackCheck, runs_native_code};
+use crate::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, Slot, Step};
 use cranelift_entity::{EntityRef, SecondaryMap};
 use frothc_targets::chips::avr::Chip;
 
 /// r2 to r17, and Y.
 const CALLEE_SAVED: Set = 0x3003_FFFC;
 /// `ldd` and `std` reach 63 bytes above Y.
-const MAX_SLOTS: usize = 31;
-/// A frame up to this size fits in the margin below the stack limit without a check.
-const UNCHECKED_BYTES: usize = 12;
+const LIMITS: Limits =
+    Limits { register_bytes: 1, slot_bytes: 2, most_slots: 31, unchecked_bytes: 12 };
 /// Where the runtime takes the number of a request.
 pub const REQUEST: Reg = Reg(18);
-
-struct Frame {
-    saved: Vec<Reg>,
-    bytes: u16,
-    checks_stack: bool,
-}
 
 pub fn finish(
     function: &Function,
@@ -33,9 +27,7 @@ pub fn finish(
     allocated: &Allocated<Narrowed>,
     chip: &Chip,
 ) -> Result<Chunks<Inst>, Declined> {
-    if allocated.slots > MAX_SLOTS {
-        return Err(Declined::Frame { needed: allocated.slots, most: MAX_SLOTS });
-    }
+    LIMITS.admit(allocated.slots)?;
     let frequencies = Frequencies::new(function, cfg);
     let mut chunks: Chunks<Inst> =
         function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
@@ -56,36 +48,10 @@ pub fn finish(
     }
     effects::remove_unneeded(&mut chunks);
 
-    let frame_of = |blocks: &[BlockId]| {
-        let insts = || blocks.iter().flat_map(|&id| &chunks[id].insts);
-        let spills = allocated.slots > 0
-            && insts().any(|inst| {
-                matches!(inst, Inst::Load(_, Memory::At(Y, _)) | Inst::Store(Memory::At(Y, _), _))
-            });
-        let first = if spills { effects::pair(Y) } else { 0 };
-        let written =
-            insts().fold(first, |set, inst| set | effects::of(inst).may_write) & CALLEE_SAVED;
-        let saved: Vec<Reg> =
-            (0..32).filter(|number| written >> number & 1 == 1).map(Reg).collect();
-        let bytes = if spills { 2 * allocated.slots } else { 0 };
-        let recurses = |inst: &Inst| {
-            matches!(
-                inst,
-                Inst::Transfer(
-                    Transfer::Call | Transfer::Rcall,
-                    Link::Function(_) | Link::Routine(Routine::Enter)
-                ) | Inst::Icall
-            )
-        };
-        let checks_stack = saved.len() + bytes > UNCHECKED_BYTES || insts().any(recurses);
-        Frame { saved, bytes: bytes as u16, checks_stack }
-    };
-    let wrapping = Wrapping::new(function, cfg, |id| {
-        let own = frame_of(&[id]);
-        !own.saved.is_empty() || own.checks_stack
-    });
-    let frame = frame_of(&cfg.order);
-    for &id in cfg.order.iter().filter(|&&id| wrapping.is_framed(id)) {
+    // Operands do not tell which bytes of a pair are still written, but instructions do.
+    let blocks = cfg.order.iter().map(|&id| (id, needs(&chunks[id].insts, allocated.slots)));
+    let frame = Frame::plan(function, cfg, &LIMITS, allocated.slots, blocks)?;
+    for &id in cfg.order.iter().filter(|&&id| frame.covers(id)) {
         let leaves = |inst: &mut Inst| {
             matches!(
                 inst,
@@ -93,10 +59,10 @@ pub fn finish(
             )
         };
         if let Some(last) = chunks[id].insts.pop_if(leaves) {
-            chunks[id].insts.extend(frame.epilogue(chip).into_iter().chain([last]));
+            chunks[id].insts.extend(epilogue(&frame, chip).into_iter().chain([last]));
         }
     }
-    wrapping.starts.iter().for_each(|&start| frame.enter(&mut chunks, start, chip));
+    frame.enter(&mut chunks, &prologue(&frame, chip), &stack_check(&frame, chip));
     Ok(chunks)
 }
 
@@ -217,49 +183,65 @@ impl Emitter<'_> {
     }
 }
 
-impl Frame {
-    /// The check comes before anything is pushed, and allows for the frame if that is large.
-    fn enter(&self, chunks: &mut Chunks<Inst>, start: BlockId, chip: &Chip) {
-        let mut out = Emitter { chip, insts: Vec::new(), pointer: None };
-        self.saved.iter().for_each(|&register| out.push(Inst::Unary(Unary::Push, register)));
-        if self.bytes > 0 {
-            out.get_stack_pointer(Y);
-            out.add_constant(Y, self.bytes.wrapping_neg());
-            out.set_stack_pointer(Y);
-        }
-        chunks[start].insts.splice(..0, out.insts.drain(..));
-        if !self.checks_stack {
-            return;
-        }
-        let beyond_margin =
-            (self.saved.len() + usize::from(self.bytes)).saturating_sub(UNCHECKED_BYTES);
-        match ((chip.stack_limit.0 + beyond_margin) as u16).to_le_bytes() {
-            [0, high] => {
-                out.push(Inst::Load(Z.high(), Memory::Port(SPH)));
-                out.immediate(Immediate::Cpi, Z.high(), high);
-            }
-            [low, high] => {
-                out.get_stack_pointer(Z);
-                out.immediate(Immediate::Cpi, Z.low(), low);
-                out.immediate(Immediate::Ldi, Z.low(), high);
-                out.alu(Alu::Cpc, Z.high(), Z.low());
-            }
-        }
-        let check = std::mem::take(&mut out.insts);
-        out.jump(Link::Trap(Trap::DEPTH));
-        let overflow = chunks.push(Chunk::leaving(out.insts));
-        let body = chunks.push(chunks[start].clone());
-        (chunks[start].insts, chunks[start].flow) =
-            (check, Flow::Branch(Test::Flags(Flags::Brcs), [overflow, body], 0.0));
-    }
+fn needs(insts: &[Inst], slots: usize) -> Needs<Reg> {
+    let reaches_y = |inst: &Inst| {
+        matches!(inst, Inst::Load(_, Memory::At(Y, _)) | Inst::Store(Memory::At(Y, _), _))
+    };
+    let spills = slots > 0 && insts.iter().any(reaches_y);
+    let first = if spills { effects::pair(Y) } else { 0 };
+    let written =
+        insts.iter().fold(first, |set, inst| set | effects::of(inst).may_write) & CALLEE_SAVED;
+    let saved = (0..32).filter(|number| written >> number & 1 == 1).map(Reg).collect();
+    let recurses = insts.iter().any(|inst| match *inst {
+        Inst::Transfer(Transfer::Call | Transfer::Rcall, callee) => runs_native_code(callee),
+        _ => matches!(inst, Inst::Icall),
+    });
+    Needs { saved, spills, recurses }
+}
 
-    fn epilogue(&self, chip: &Chip) -> Vec<Inst> {
-        let mut out = Emitter { chip, insts: Vec::new(), pointer: None };
-        if self.bytes > 0 {
-            out.add_constant(Y, self.bytes);
-            out.set_stack_pointer(Y);
-        }
-        self.saved.iter().rev().for_each(|&register| out.push(Inst::Unary(Unary::Pop, register)));
-        out.insts
+fn slots_bytes(frame: &Frame<Reg>) -> u16 {
+    (frame.slots * LIMITS.slot_bytes) as u16
+}
+
+fn prologue(frame: &Frame<Reg>, chip: &Chip) -> Vec<Inst> {
+    let mut out = Emitter { chip, insts: Vec::new(), pointer: None };
+    frame.saved.iter().for_each(|&register| out.push(Inst::Unary(Unary::Push, register)));
+    if frame.slots > 0 {
+        out.get_stack_pointer(Y);
+        out.add_constant(Y, slots_bytes(frame).wrapping_neg());
+        out.set_stack_pointer(Y);
     }
+    out.insts
+}
+
+/// It comes before anything is pushed, and allows for the frame if that is large.
+fn stack_check(frame: &Frame<Reg>, chip: &Chip) -> StackCheck<Inst> {
+    let mut out = Emitter { chip, insts: Vec::new(), pointer: None };
+    let beyond_margin = frame.bytes.saturating_sub(LIMITS.unchecked_bytes);
+    match ((chip.stack_limit.0 + beyond_margin) as u16).to_le_bytes() {
+        [0, high] => {
+            out.push(Inst::Load(Z.high(), Memory::Port(SPH)));
+            out.immediate(Immediate::Cpi, Z.high(), high);
+        }
+        [low, high] => {
+            out.get_stack_pointer(Z);
+            out.immediate(Immediate::Cpi, Z.low(), low);
+            out.immediate(Immediate::Ldi, Z.low(), high);
+            out.alu(Alu::Cpc, Z.high(), Z.low());
+        }
+    }
+    let compare = std::mem::take(&mut out.insts);
+    out.jump(Link::Trap(Trap::DEPTH));
+    let fails = Test::Flags(Flags::Brcs);
+    StackCheck { is_first: true, compare, fails, false_alarm: None, throw: out.insts }
+}
+
+fn epilogue(frame: &Frame<Reg>, chip: &Chip) -> Vec<Inst> {
+    let mut out = Emitter { chip, insts: Vec::new(), pointer: None };
+    if frame.slots > 0 {
+        out.add_constant(Y, slots_bytes(frame));
+        out.set_stack_pointer(Y);
+    }
+    frame.saved.iter().rev().for_each(|&register| out.push(Inst::Unary(Unary::Pop, register)));
+    out.insts
 }

@@ -6,7 +6,7 @@ use frothc_targets::chips::avr::Chip;
 use std::fmt::{self, Display, Formatter};
 
 /// One of the 32 byte registers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Reg(pub u8);
 
 /// Always holds zero, except just after a multiplication.

@@ -1,14 +1,15 @@
-//! What the back ends share: legalisation, register allocation, block layout and assembly.
+//! What the back ends share: legalisation, register allocation, frames, block layout and assembly.
 //!
 //! A back end calls the passes of [`legalize`] that it needs, selects instructions into a
-//! [`Selection`], turns the [`Allocated`] result into [`Chunk`]s with their frames, and has
-//! [`assemble`] lay those out.
+//! [`Selection`], turns the [`Allocated`] result into [`Chunk`]s with the [`frame`] that is planned
+//! for them, and has [`assemble`] lay those out.
 
 mod addresses;
 mod allocate;
 mod assembly;
 mod constants;
 mod exits;
+pub mod frame;
 mod islands;
 mod layout;
 pub mod legalize;
@@ -16,7 +17,6 @@ mod polls;
 mod reciprocal;
 mod schedule;
 mod unroll;
-mod wrapping;
 
 pub use allocate::{
     Allocated, Location, Operand, PReg, PRegSet, Registers, Selection, Slot, Step, VReg,
@@ -25,7 +25,6 @@ pub use assembly::{Instruction, Literal, assemble};
 pub use layout::{Chunk, Chunks, Flow};
 pub use reciprocal::Reciprocal;
 pub use unroll::{Unrolling, unroll};
-pub use wrapping::Wrapping;
 
 use super::ir::{Function, Link};
 use super::{Goal, Traits};

@@ -7,12 +7,12 @@ use super::immediates::constant;
 use super::inst::{Alu, Compare, Inst, MOVE, Op, RA, Reach, Reg, S11, SP, T0, ZERO};
 use super::registers::{CALLEE_SAVED, named};
 use super::select::Selected;
-use crate::ir::{BlockId, Cfg, End, Frequencies, Function, Link, Routine, Trap};
-use crate::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, Slot, Step, Wrapping};
-use cranelift_entity::{EntityRef, EntitySet};
+use crate::ir::{Block, Cfg, End, Frequencies, Function, Link, Routine, Trap};
+use crate::machine::frame::{Frame, Limits, Needs, StackCheck, runs_native_code};
+use crate::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, Slot, Step};
+use cranelift_entity::EntityRef;
 use froth_runtime::board::Access;
 use froth_runtime::value::Addr;
-use std::collections::BTreeSet;
 
 const STACK_LIMIT: Reg = S11;
 const CELL: usize = 4;
@@ -20,15 +20,12 @@ const CELL: usize = 4;
 const ALIGNMENT: usize = 16;
 /// An interrupt may come before the check of the stack, and needs room below the frame.
 const MAX_BYTES: usize = 1024;
-/// A frame up to this size fits in the margin below the stack limit without a check.
-const UNCHECKED_BYTES: usize = 128;
-
-#[derive(Default)]
-struct Frame {
-    saved: BTreeSet<Reg>,
-    slots: usize,
-    recurses: bool,
-}
+const LIMITS: Limits = Limits {
+    register_bytes: CELL,
+    slot_bytes: CELL,
+    most_slots: MAX_BYTES / CELL - CALLEE_SAVED.len() - 1,
+    unchecked_bytes: 128,
+};
 
 pub fn finish(
     function: &Function,
@@ -37,25 +34,19 @@ pub fn finish(
     reach: Reach,
     globals: Addr,
 ) -> Result<Chunks<Inst>, Declined> {
-    let (mut frame, no_frame, mut needy) = (Frame::default(), Frame::default(), EntitySet::new());
-    for &(id, ref steps) in &allocated.blocks {
-        let (mut own, throws) = (Frame::default(), function.blocks[id].end.throws());
-        for step in steps {
-            own.allow_for(step, throws);
-            frame.allow_for(step, throws);
-        }
-        needy.extend((own.bytes() > 0).then_some(id));
-    }
-    if frame.bytes() > MAX_BYTES {
-        return Err(Declined::Frame { needed: frame.bytes() / CELL, most: MAX_BYTES / CELL });
-    }
-    let wrapping = Wrapping::new(function, cfg, |id| needy.contains(id));
+    let blocks =
+        allocated.blocks.iter().map(|(id, steps)| (*id, needs(&function.blocks[*id], steps)));
+    let frame = Frame::plan(function, cfg, &LIMITS, allocated.slots, blocks)?;
+    let epilogue: Vec<_> = transfer_saved(&frame, Op::Load).chain(move_stack(&frame, 1)).collect();
 
     let frequencies = Frequencies::new(function, cfg);
     let mut chunks: Chunks<Inst> =
         function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
     for &(id, ref steps) in &allocated.blocks {
-        let frame = if wrapping.is_framed(id) { &frame } else { &no_frame };
+        let leave = |by| {
+            let epilogue = epilogue.iter().copied().filter(|_| frame.covers(id));
+            epilogue.chain([Inst::new(by, &[ZERO])])
+        };
         let Chunk { insts, flow, runs } = &mut chunks[id];
         *runs = frequencies.blocks[id];
         for step in steps {
@@ -84,16 +75,25 @@ pub fn finish(
                     let test = Test(compare, [registers[0], registers[1]]);
                     *flow = Flow::Branch(test, [yes.to, no.to], frequencies.first_edge[id]);
                 }
-                (Selected::Return, _) => frame.leave(Op::Return, insts),
+                (Selected::Return, _) => insts.extend(leave(Op::Return)),
                 (Selected::TailCall(callee), _) => {
-                    frame.leave(Op::Call(reach, Link::Function(callee)), insts)
+                    insts.extend(leave(Op::Call(reach, Link::Function(callee))))
                 }
                 _ => {}
             }
         }
         insts.retain(|inst| inst.op != MOVE || inst.regs[0] != inst.regs[1]);
     }
-    wrapping.starts.iter().for_each(|&start| frame.enter(&mut chunks, start, reach));
+    let prologue: Vec<_> =
+        move_stack(&frame, -1).into_iter().chain(transfer_saved(&frame, Op::Store)).collect();
+    let check = StackCheck {
+        is_first: false,
+        compare: Vec::new(),
+        fails: Test(Compare::Ltu, [SP, STACK_LIMIT]),
+        false_alarm: None,
+        throw: vec![call(Link::Trap(Trap::DEPTH), reach)],
+    };
+    frame.enter(&mut chunks, &prologue, &check);
     Ok(chunks)
 }
 
@@ -119,77 +119,27 @@ fn copy(to: Location, from: Location) -> Inst {
     }
 }
 
-impl Frame {
-    fn bytes(&self) -> usize {
-        ((self.slots + self.saved.len()) * CELL).next_multiple_of(ALIGNMENT)
-    }
-
-    fn hold(&mut self, location: Location) {
-        match location {
-            Location::Register(register) => {
-                self.saved.extend(Some(named(register)).filter(|reg| CALLEE_SAVED.contains(&reg.0)))
-            }
-            Location::Slot(slot) => self.slots = self.slots.max(slot.index() + 1),
+fn needs(block: &Block, steps: &[Step<Selected>]) -> Needs<Reg> {
+    let if_kept = |register| Some(named(register)).filter(|reg| CALLEE_SAVED.contains(&reg.0));
+    let mut needs = Needs::of_operands(steps, if_kept);
+    for step in steps {
+        match *step {
+            Step::Op(Selected::Call(callee), _) => needs.call(block, RA, runs_native_code(callee)),
+            Step::Op(Selected::CallRegister, _) => needs.call(block, RA, true),
+            _ => {}
         }
     }
+    needs
+}
 
-    /// A call in a block that throws may lose `ra`, which nothing will need.
-    fn allow_for(&mut self, step: &Step<Selected>, throws: bool) {
-        match step {
-            &Step::Move { to, from } => {
-                [to, from].into_iter().for_each(|location| self.hold(location))
-            }
-            Step::Op(op, registers) => {
-                registers.iter().for_each(|&register| self.hold(Location::Register(register)));
-                if let Selected::Call(_) | Selected::CallRegister = op {
-                    // Even a call that never returns has to deepen the stack, or it could recurse
-                    // for ever.
-                    let recurses = matches!(
-                        op,
-                        Selected::Call(Link::Function(_) | Link::Routine(Routine::Enter))
-                            | Selected::CallRegister
-                    );
-                    self.recurses |= recurses;
-                    self.saved.extend((recurses || !throws).then_some(RA));
-                }
-            }
-        }
-    }
+fn move_stack(frame: &Frame<Reg>, direction: i32) -> Option<Inst> {
+    let bytes = frame.bytes.next_multiple_of(ALIGNMENT) as i32;
+    (bytes > 0).then(|| Inst::new(Op::Immediate(Alu::Add, direction * bytes), &[SP, SP]))
+}
 
-    fn move_stack(&self, direction: i32) -> Option<Inst> {
-        let bytes = self.bytes() as i32;
-        (bytes > 0).then(|| Inst::new(Op::Immediate(Alu::Add, direction * bytes), &[SP, SP]))
-    }
-
-    fn transfer_saved(&self, op: fn(Access, i32) -> Op) -> impl Iterator<Item = Inst> {
-        let places = self.saved.iter().zip(self.slots..);
-        places.map(move |(&register, cell)| {
-            Inst::new(op(Access::Cell, (cell * CELL) as i32), &[register, SP])
-        })
-    }
-
-    fn checks_stack(&self) -> bool {
-        self.recurses || self.bytes() > UNCHECKED_BYTES
-    }
-
-    fn prologue(&self) -> Vec<Inst> {
-        self.move_stack(-1).into_iter().chain(self.transfer_saved(Op::Store)).collect()
-    }
-
-    fn enter(&self, chunks: &mut Chunks<Inst>, start: BlockId, reach: Reach) {
-        let insts = self.prologue();
-        if !self.checks_stack() {
-            chunks[start].insts.splice(..0, insts);
-            return;
-        }
-        let overflow = chunks.push(Chunk::leaving(vec![call(Link::Trap(Trap::DEPTH), reach)]));
-        let body = chunks.push(chunks[start].clone());
-        let check = Flow::Branch(Test(Compare::Ltu, [SP, STACK_LIMIT]), [overflow, body], 0.0);
-        (chunks[start].insts, chunks[start].flow) = (insts, check);
-    }
-
-    fn leave(&self, by: Op, insts: &mut Vec<Inst>) {
-        insts.extend(self.transfer_saved(Op::Load).chain(self.move_stack(1)));
-        insts.push(Inst::new(by, &[ZERO]));
-    }
+fn transfer_saved(frame: &Frame<Reg>, op: fn(Access, i32) -> Op) -> impl Iterator<Item = Inst> {
+    let places = frame.saved.iter().zip(frame.slots..);
+    places.map(move |(&register, cell)| {
+        Inst::new(op(Access::Cell, (cell * CELL) as i32), &[register, SP])
+    })
 }

@@ -5,25 +5,23 @@ use super::inst::{
 };
 use super::select::Selected;
 use super::{ARGUMENT_REGISTERS, Isa, LOW_REGISTERS, SCRATCH, runs_native_code};
-use crate::ir::{Block, BlockId, Cfg, ENTRY, Frequencies, Function, Link, Routine, Trap};
-use crate::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, PReg, Step, Wrapping};
-use cranelift_entity::{EntityRef, EntitySet};
+use crate::ir::{Block, Cfg, ENTRY, Frequencies, Function, Link, Routine, Trap};
+use crate::machine::frame::{Frame, Limits, Needs, StackCheck};
+use crate::machine::{Allocated, Chunk, Chunks, Declined, Flow, Location, PReg, Step};
+use cranelift_entity::EntityRef;
 use froth_runtime::board::Access;
 
 const LAST_ARGUMENT: Reg = Reg(ARGUMENT_REGISTERS as u8 - 1);
 const FIRST_SAVED: Reg = Reg(ARGUMENT_REGISTERS as u8);
 /// `ldr` and `str` reach 256 cells above `sp`, and a tail call has to reach the saved registers.
-const MAX_CELLS: usize = 250;
-/// A frame up to this size fits in the margin below the stack limit without a check.
-const UNCHECKED_CELLS: usize = 16;
+const LIMITS: Limits =
+    Limits { register_bytes: 4, slot_bytes: 4, most_slots: 250, unchecked_bytes: 84 };
 
+/// A frame as `push` and `sub sp` make it.
 #[derive(Default)]
-struct Frame {
+struct Pushed {
     saved: Saved,
     cells: usize,
-    checks_stack: bool,
-    /// Rust and C expect `sp` to be a multiple of eight. A cold call sees to that itself.
-    needs_alignment: bool,
 }
 
 fn reg(register: PReg) -> Reg {
@@ -39,22 +37,17 @@ pub fn finish(
     is_long: bool,
 ) -> Result<Chunks<Inst>, Declined> {
     let frequencies = Frequencies::new(function, cfg);
-    let cells = allocated.slots;
-    if cells > MAX_CELLS {
-        return Err(Declined::Frame { needed: cells, most: MAX_CELLS });
-    }
-    let (mut frame, no_frame, mut needy) = (Frame::default(), Frame::default(), EntitySet::new());
-    for &(id, ref steps) in &allocated.blocks {
-        let mut own = Frame::default();
-        for step in steps {
-            own.allow_for(step, cells, isa, &function.blocks[id]);
-            frame.allow_for(step, cells, isa, &function.blocks[id]);
-        }
-        needy.extend((is_long || !own.is_empty()).then_some(id));
-    }
-    let wrapping = Wrapping::new(function, cfg, |id| needy.contains(id));
-    frame.saved.link |= is_long || frame.saved.low != 0;
-    if frame.needs_alignment || frame.checks_stack || !wrapping.is_framed(ENTRY) {
+    let blocks = || allocated.blocks.iter().map(|(id, steps)| (*id, &function.blocks[*id], steps));
+    let all_needs = blocks().map(|(id, block, steps)| (id, needs(block, steps, isa, is_long)));
+    let plan = Frame::plan(function, cfg, &LIMITS, allocated.slots, all_needs)?;
+    let (mut frame, no_frame) = (Pushed::of(&plan), Pushed::default());
+    // Rust and C expect `sp` to be a multiple of eight. A cold call sees to that itself.
+    let calls_rust =
+        |step: &Step<_>| matches!(*step, Step::Op(Selected::Plain(op), _) if may_reach_rust(op));
+    if plan.checks_stack()
+        || !plan.covers(ENTRY)
+        || blocks().any(|(_, block, steps)| !block.is_cold() && steps.iter().any(calls_rust))
+    {
         frame.align();
     }
     let is_misaligned = frame.is_odd();
@@ -62,7 +55,7 @@ pub fn finish(
     let mut chunks: Chunks<Inst> =
         function.blocks.keys().map(|_| Chunk::leaving(Vec::new())).collect();
     for &(id, ref steps) in &allocated.blocks {
-        let frame = if wrapping.is_framed(id) { &frame } else { &no_frame };
+        let frame = if plan.covers(id) { &frame } else { &no_frame };
         let chunk = &mut chunks[id];
         chunk.runs = frequencies.blocks[id];
         for step in steps {
@@ -122,7 +115,15 @@ pub fn finish(
             }
         }
     }
-    wrapping.starts.iter().for_each(|&start| frame.enter(&mut chunks, start));
+    let check = StackCheck {
+        is_first: false,
+        compare: vec![check_of_stack()],
+        fails: Test::Flags(Flags::Cc),
+        // The comparison overflows just when there is room, and only the flag made it fail.
+        false_alarm: Some(Test::Flags(Flags::Vs)),
+        throw: vec![Inst::new(Op::Call(Link::Trap(Trap::DEPTH)), &[])],
+    };
+    plan.enter(&mut chunks, &frame.prologue(), &check);
     Ok(chunks)
 }
 
@@ -154,47 +155,29 @@ fn copy(to: Location, from: Location) -> Inst {
     }
 }
 
-impl Frame {
-    fn is_empty(&self) -> bool {
-        self.saved == Saved::default() && self.cells == 0
-    }
-
-    fn save(&mut self, register: Reg) {
-        self.saved.link |= register == LR;
-        if (FIRST_SAVED.0..LOW_REGISTERS as u8).contains(&register.0) {
-            self.saved.low |= 1 << register.0;
-        }
-    }
-
-    /// A call in a block that throws may lose `lr`, which nothing will need.
-    fn allow_for(&mut self, step: &Step<Selected>, cells: usize, isa: Isa, block: &Block) {
-        if let Step::Move { to: Location::Slot(_), .. }
-        | Step::Move { from: Location::Slot(_), .. } = step
-        {
-            self.cells = cells;
-            self.checks_stack |= cells > UNCHECKED_CELLS;
-        }
-        match step {
-            Step::Move { to: Location::Register(to), .. } => self.save(reg(*to)),
-            Step::Move { .. } => {}
-            Step::Op(op, registers) => {
-                registers.iter().for_each(|&register| self.save(reg(register)));
-                match op {
-                    &Selected::Plain(call @ (Op::Call(_) | Op::CallRegister)) => {
-                        let recurses = runs_native_code(call);
-                        self.checks_stack |= recurses;
-                        self.needs_alignment |= may_reach_rust(call) && !block.is_cold();
-                        // Even a call that never returns has to deepen the stack, or it could
-                        // recurse for ever.
-                        self.saved.link |= recurses || !block.end.throws();
-                    }
-                    Selected::TailCall(_, ARGUMENT_REGISTERS) if isa == Isa::Basic => {
-                        self.save(FIRST_SAVED)
-                    }
-                    _ => {}
-                }
+fn needs(block: &Block, steps: &[Step<Selected>], isa: Isa, is_long: bool) -> Needs<Reg> {
+    let is_kept = |&it: &Reg| it == LR || (FIRST_SAVED.0..LOW_REGISTERS as u8).contains(&it.0);
+    let mut needs = Needs::of_operands(steps, |register| Some(reg(register)).filter(is_kept));
+    for step in steps {
+        match *step {
+            Step::Op(Selected::Plain(call @ (Op::Call(_) | Op::CallRegister)), _) => {
+                needs.call(block, LR, runs_native_code(call))
             }
+            Step::Op(Selected::TailCall(_, ARGUMENT_REGISTERS), _) if isa == Isa::Basic => {
+                needs.saved.insert(FIRST_SAVED);
+            }
+            _ => {}
         }
+    }
+    needs.saved.extend(is_long.then_some(LR));
+    needs
+}
+
+impl Pushed {
+    /// Whatever is pushed, `lr` goes with it, so that one `pop` returns.
+    fn of(frame: &Frame<Reg>) -> Self {
+        let low = frame.saved.iter().filter(|it| it.is_low()).fold(0, |set, it| set | 1 << it.0);
+        Self { saved: Saved { low, link: !frame.saved.is_empty() }, cells: frame.slots }
     }
 
     fn is_odd(&self) -> bool {
@@ -205,7 +188,7 @@ impl Frame {
         if self.is_odd() {
             let spare = (FIRST_SAVED.0..8).find(|number| self.saved.low >> number & 1 == 0);
             match spare.filter(|_| self.cells == 0) {
-                Some(number) => self.save(Reg(number)),
+                Some(number) => self.saved.low |= 1 << number,
                 None => self.cells += 1,
             }
         }
@@ -220,23 +203,6 @@ impl Frame {
     fn prologue(&self) -> Vec<Inst> {
         let push = self.saved.link.then(|| Inst::new(Op::Push(self.saved), &[]));
         push.into_iter().chain(self.move_stack(Sign::Sub)).collect()
-    }
-
-    fn enter(&self, chunks: &mut Chunks<Inst>, start: BlockId) {
-        let mut insts = self.prologue();
-        if !self.checks_stack {
-            chunks[start].insts.splice(..0, insts);
-            return;
-        }
-        insts.push(check_of_stack());
-        let overflow =
-            chunks.push(Chunk::leaving(vec![Inst::new(Op::Call(Link::Trap(Trap::DEPTH)), &[])]));
-        let body = chunks.push(chunks[start].clone());
-        // The comparison overflows just when there is room, and only the flag made it fail.
-        let flow = Flow::Branch(Test::Flags(Flags::Vs), [body, overflow], 0.5);
-        let failed = chunks.push(Chunk { insts: Vec::new(), flow, runs: 0.0 });
-        (chunks[start].insts, chunks[start].flow) =
-            (insts, Flow::Branch(Test::Flags(Flags::Cc), [failed, body], 0.0));
     }
 
     fn leave(&self, insts: &mut Vec<Inst>) {

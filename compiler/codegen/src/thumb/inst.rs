@@ -6,7 +6,7 @@ use crate::machine::{Instruction, Literal};
 use froth_runtime::board::Access;
 use std::fmt::{self, Display, Formatter};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Reg(pub u8);
 
 pub const STACK_LIMIT: Reg = Reg(11);

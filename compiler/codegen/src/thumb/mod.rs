@@ -97,8 +97,10 @@ fn changed_by(call: inst::Op) -> PRegSet {
 }
 
 fn runs_native_code(call: inst::Op) -> bool {
-    use inst::Op::{Call, CallRegister};
-    matches!(call, Call(Link::Function(_) | Link::Routine(Routine::Enter)) | CallRegister)
+    match call {
+        inst::Op::Call(callee) => machine::frame::runs_native_code(callee),
+        _ => call == inst::Op::CallRegister,
+    }
 }
 
 impl Backend for Thumb {
