@@ -80,6 +80,7 @@ enum Failure {
 }
 
 pub fn main() -> ExitCode {
+    keyboard::restore_terminal_on_panic();
     let Cli { command, message_format } = Cli::parse();
     let reporter = Reporter::new(message_format);
     let outcome = match command {

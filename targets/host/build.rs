@@ -1,14 +1,15 @@
 //! Compiles this crate a second time, as a static library with a `main`. frothc carries that
 //! library, and links it with a program's object file to make an executable.
 
-use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
 fn main() {
     println!("cargo::rustc-check-cfg=cfg(standalone)");
     println!("cargo::rerun-if-changed=src");
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
+    let library = out.join("standalone.a");
     let runtime_source = Path::new(froth_runtime::SOURCE_FOLDER).join("lib.rs");
 
     run(rustc("froth_runtime", &runtime_source, &out)
@@ -22,7 +23,29 @@ fn main() {
         .arg(&out)
         .arg(system_libraries)
         .arg("-o")
-        .arg(out.join("standalone.a")));
+        .arg(&library));
+    if is_release() {
+        strip(&library);
+    }
+}
+
+/// Four fifths of the library is the debugging information and bitcode of Rust's own. It works
+/// with them too, so a toolchain that has no `rust-objcopy` only makes a larger frothc.
+fn strip(library: &Path) -> Option<()> {
+    let sysroot = Command::new(variable("RUSTC")).arg("--print=sysroot").output().ok()?.stdout;
+    let libraries = Path::new(str::from_utf8(&sysroot).ok()?.trim()).join("lib");
+    let objcopy = libraries.join("rustlib").join(variable("HOST")).join("bin/rust-objcopy");
+    let stripped = library.with_extension("stripped");
+    let outcome = Command::new(objcopy)
+        .envs(["LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH"].map(|name| (name, &libraries)))
+        .args(["--strip-debug", "--remove-section=.llvmbc"])
+        .args([library, &stripped])
+        .output();
+    outcome.ok().filter(|it| it.status.success()).and_then(|_| fs::rename(stripped, library).ok())
+}
+
+fn variable(name: &str) -> String {
+    env::var(name).expect("cargo sets it")
 }
 
 fn is_release() -> bool {
@@ -30,7 +53,6 @@ fn is_release() -> bool {
 }
 
 fn rustc(name: &str, source: &Path, out: &Path) -> Command {
-    let variable = |name| env::var(name).expect("cargo sets it");
     let level = if is_release() { "-Copt-level=3" } else { "-Copt-level=0" };
     let mut remap = std::ffi::OsString::from("--remap-path-prefix=");
     remap.push(froth_runtime::SOURCE_FOLDER);

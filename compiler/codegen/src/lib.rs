@@ -165,7 +165,7 @@ impl Traits {
             registers,
             indexed_addressing: target.architecture == Architecture::Thumb && !target.has_thumb2(),
             roomy: target.flash_bytes >= ROOMY_FLASH,
-            cranelift: true,
+            cranelift: !cfg!(feature = "skip-cranelift"),
             direct_memory: true,
             gpio: target.gpio,
             pins: target.pins,

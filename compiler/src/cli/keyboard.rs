@@ -74,3 +74,12 @@ impl Write for RawOutput {
         io::stdout().flush()
     }
 }
+
+/// A release build does not unwind, so nothing else would.
+pub fn restore_terminal_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        _ = terminal::disable_raw_mode();
+        report(panic);
+    }));
+}

@@ -25,13 +25,14 @@ enum Opaque {
     End(End),
 }
 
-/// Cranelift's portable 32-bit machine stands in for the chips that it has no back end for.
+/// The optimiser takes only its flags from this, so any back end that was built in will do.
 static ISA: LazyLock<Option<OwnedTargetIsa>> = LazyLock::new(|| {
     let mut flags = settings::builder();
     flags.set("opt_level", "speed").ok()?;
     flags.set("enable_verifier", "false").ok()?;
     flags.set("enable_alias_analysis", "false").ok()?;
-    isa::lookup_by_name("pulley32").ok()?.finish(settings::Flags::new(flags)).ok()
+    let any = cranelift_native::builder_with_options(false).ok();
+    any.or_else(|| isa::lookup_by_name("pulley32").ok())?.finish(settings::Flags::new(flags)).ok()
 });
 
 fn run(function: &Function) -> Option<(ir::Function, Vec<Opaque>)> {
