@@ -59,6 +59,7 @@ pub enum Goal {
     Size,
 }
 
+/// How native code is made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Settings {
     pub goal: Goal,

@@ -12,6 +12,7 @@ const SETTLE: Duration = Duration::from_millis(10);
 /// How long a device that is not busy may take to react.
 const REACTION: Duration = Duration::from_millis(500);
 
+/// What a device is doing, as far as its console tells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
     Running,
@@ -33,6 +34,7 @@ impl Status {
     }
 }
 
+/// Types at a device's prompt, and tells its answers from echoes and prompts.
 pub struct Dialogue {
     device: Box<dyn Device>,
     status: Status,

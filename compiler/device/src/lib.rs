@@ -70,6 +70,7 @@ pub trait Device {
     }
 }
 
+/// Whether a [`Device`] has anything to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Activity {
     /// Running, for all that can be told from outside.

@@ -22,6 +22,7 @@ const BOOT_LOADER_TIME: Duration = Duration::from_millis(2500);
 /// What comes sooner than this after that reset was sent before it, and kept by the USB bridge.
 const STALE_TIME: Duration = Duration::from_millis(250);
 
+/// Where a board's console is.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Port {
     Serial(String),

@@ -15,6 +15,7 @@ use std::{fmt, fs};
 /// The section of an ELF file that holds [`Firmware::notes`].
 pub const NOTES_SECTION: &str = ".froth.build";
 
+/// A kind of file that firmware is written to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     Uf2,
@@ -25,6 +26,7 @@ pub enum Format {
     Obj,
 }
 
+/// Why firmware cannot be written in a [`Format`].
 #[derive(Debug, thiserror::Error)]
 pub enum EncodeError {
     #[error("{0} has no UF2 boot loader: write .elf, .hex or .bin")]

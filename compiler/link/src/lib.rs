@@ -19,6 +19,7 @@ use frothc_syntax::source::Source;
 use frothc_targets::{Board, Target};
 use std::ops::Range;
 
+/// What to build for, and how. Start from [`Options::new`].
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
     pub target: &'static Target,
@@ -32,6 +33,7 @@ pub struct Options {
     pub prompt: bool,
 }
 
+/// Firmware, and what was found out on the way to it.
 pub struct Build {
     pub firmware: Firmware,
     pub program: Program,

@@ -9,12 +9,14 @@ use std::ops::Range;
 /// A line with more bytes than this is not quoted.
 const LONGEST_QUOTED_LINE: usize = 500;
 
+/// Whether a [`Diagnostic`] stops the build.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
     Warning,
     Error,
 }
 
+/// An error or a warning about a [`Source`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic {
     pub severity: Severity,
@@ -24,6 +26,7 @@ pub struct Diagnostic {
     pub help: Option<String>,
 }
 
+/// A place that a [`Diagnostic`] points at.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Label {
     /// Bytes of [`Source::text`].
@@ -31,6 +34,7 @@ pub struct Label {
     pub message: String,
 }
 
+/// How a [`Diagnostic`] is rendered for a terminal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Style {
     Plain,
