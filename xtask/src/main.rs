@@ -2,7 +2,9 @@
 
 mod avr;
 mod install;
+mod released;
 mod runtimes;
+mod rustc_wrapper;
 mod setup;
 mod toolchain;
 
@@ -20,10 +22,14 @@ const USAGE: &str = "usage: cargo xtask COMMAND
                         run `cargo rustc ARGS` on a runtime of your own, and print its path
     bench [ARGS]        measure against gcc; `cargo xtask bench --help` has the options
     installs            install frothc from git and from its packages, and boot what each builds
+    semver              hold the public Rust items to the last release, with cargo-semver-checks
     lint                check formatting and run clippy, on the firmware too
     setup               install what all of these need";
 
 fn main() -> Result<()> {
+    if rustc_wrapper::is_active() {
+        return rustc_wrapper::run();
+    }
     std::env::set_current_dir(root())?;
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
@@ -48,6 +54,7 @@ fn main() -> Result<()> {
             run(cargo().args(["run", "--quiet", "--package", "frothc-benches", "--"]).args(rest))
         }
         ["installs"] => setup::for_tests().and_then(|()| install::check()),
+        ["semver"] => released::check(),
         ["lint"] => lint(),
         ["setup"] => setup::for_benchmarks().and_then(|()| setup::for_runtimes()),
         _ => bail!(USAGE),

@@ -1,7 +1,7 @@
 //! Builds the firmware crates into `targets/prebuilt`.
 
-use crate::toolchain::{Toolchain, rust_lld};
-use crate::{cargo, root, run};
+use crate::toolchain::{Toolchain, ensure_pinned_avr_tools};
+use crate::{cargo, root, run, rustc_wrapper};
 use anyhow::{Context, Result, ensure};
 use std::ffi::OsString;
 use std::fs;
@@ -137,15 +137,18 @@ impl Runtime {
 
     fn build(&self) -> Result<Vec<u8>> {
         let built = build_folder().join(self.triple).join("release").join(self.binary);
+        if self.triple == AVR {
+            ensure_pinned_avr_tools()?;
+        }
         if self.name == TINY {
             crate::avr::assemble(self.name, &["targets/avr/src/attiny85.S".as_ref()], &[], &built)?;
         } else if self.triple == AVR {
             let assembly = build_folder().join(format!("{}.llvm.s", self.full_name()));
             let emit = format!("--emit=asm={}", assembly.display());
-            run(self.cargo("rustc")?.args(["--", &emit, "-Clinker=true"]))?;
+            run(self.cargo("rustc")?.args(["--locked", "--", &emit, "-Clinker=true"]))?;
             crate::avr::link(self.name, &assembly, &built)?;
         } else {
-            run(&mut self.cargo("build")?)?;
+            run(self.cargo("build")?.arg("--locked"))?;
         }
         Ok(fs::read(built)?)
     }
@@ -171,10 +174,12 @@ impl Runtime {
     }
 
     fn cargo(&self, subcommand: &str) -> Result<Command> {
-        let linker = format!("-Clinker={}", rust_lld()?.display());
+        let toolchain = Toolchain::find()?;
+        let linker = format!("-Clinker={}", toolchain.linker()?.display());
         // The AVR crate has features of the same names, which add to these.
         let owner = if self.triple == AVR { "" } else { "froth-runtime/" };
-        let mut cargo = Toolchain::find()?.cargo(subcommand);
+        let mut cargo = toolchain.cargo(subcommand);
+        rustc_wrapper::install(&mut cargo)?;
         cargo
             .current_dir(root().join(self.folder))
             .env(

@@ -1,8 +1,8 @@
 //! Installs what a fresh machine lacks.
 
-use crate::toolchain::Toolchain;
+use crate::toolchain::{RUST, Toolchain, own_folder};
 use crate::{output, run};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use std::process::Command;
 
 /// A command that succeeds when a tool is there, and the Debian package that has the tool.
@@ -43,14 +43,25 @@ fn install_missing(tools: &[(&[&str], &str)]) -> Result<()> {
     install(&missing.map(|&(_, package)| package).collect::<Vec<_>>())
 }
 
-/// Gets a toolchain that has the source of `core`: from rustup, or failing that from Debian.
+/// Gets the pinned toolchain: from rustup, or failing that from conda-forge, which has the same binaries.
 pub fn for_runtimes() -> Result<()> {
-    if Toolchain::find().is_ok_and(|toolchain| toolchain.has_clippy())
-        || output("rustup", &["component", "add", "rust-src", "clippy"]).is_some()
-    {
-        return Ok(());
+    let is_there = || Toolchain::find().is_ok();
+    let rustup = ["toolchain", "install", RUST, "--profile=minimal", "--component=rust-src,clippy"];
+    let is_default = output("rustc", &["--version"]).is_some_and(|it| it.contains(RUST));
+    if !is_there() && is_default {
+        output("rustup", &["component", "add", "rust-src", "clippy"]);
     }
-    install(&["rustc-web", "cargo-web", "rust-web-src", "rust-web-clippy"])
+    if !is_there() {
+        output("rustup", &[&rustup[..], &["--no-self-update"]].concat());
+    }
+    if !is_there() && output("micromamba", &["--version"]).is_some() {
+        run(Command::new("micromamba")
+            .args(["create", "--quiet", "--yes", "--channel=conda-forge", "--prefix"])
+            .arg(own_folder())
+            .args(["rust", "rust-src"].map(|package| format!("{package}={RUST}"))))?;
+    }
+    let advice = || format!("firmware needs Rust {RUST}. Run: rustup {}", rustup.join(" "));
+    is_there().then_some(()).with_context(advice)
 }
 
 fn install(packages: &[&str]) -> Result<()> {
@@ -60,7 +71,8 @@ fn install(packages: &[&str]) -> Result<()> {
     ensure!(
         output("apt-get", &["--version"]).is_some()
             && output("id", &["-u"]).as_deref() == Some("0"),
-        "tools are missing. On Debian or Ubuntu: sudo apt-get install {}",
+        "tools are missing, and only root can install them. On Debian or Ubuntu, run this and \
+         try again:\n\n    sudo apt-get update && sudo apt-get install --no-install-recommends {}",
         packages.join(" ")
     );
     run(Command::new("apt-get").args(["update", "-qq"]))?;
@@ -68,4 +80,13 @@ fn install(packages: &[&str]) -> Result<()> {
         .env("DEBIAN_FRONTEND", "noninteractive")
         .args(["install", "-qq", "--yes", "--no-install-recommends"])
         .args(packages))
+}
+
+#[test]
+fn the_manual_lists_each_package() {
+    let manual = std::fs::read_to_string(crate::root().join("docs/testing.md")).unwrap();
+    let words: Vec<_> = manual.split([' ', '\n', '`']).collect();
+    for (_, package) in TEST_TOOLS.iter().chain(BENCHMARK_TOOLS) {
+        assert!(words.contains(package), "docs/testing.md lacks {package}");
+    }
 }

@@ -1,48 +1,81 @@
-//! Finds a Rust toolchain that can build `core` for a microcontroller.
+//! The toolchains that the runtimes are built with. They are pinned, so that anyone gets the same bytes.
 
-use crate::output;
+use crate::{output, root};
 use anyhow::{Context, Result, ensure};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-/// The default compiler, then the distribution's.
-const COMPILERS: [&str; 2] = ["rustc", "/usr/bin/rustc"];
+pub const RUST: &str = "1.95.0";
+/// Those of Debian 12, which assemble and link the AVR runtimes.
+const AVR_TOOLS: [(&str, &str); 2] = [("avr-gcc", "5.4.0"), ("avr-ld", "2.26.20160125")];
 
 pub struct Toolchain {
     sysroot: PathBuf,
 }
 
-fn print(rustc: &str, what: &str) -> Option<PathBuf> {
-    output(rustc, &["--print", what]).map(PathBuf::from)
+/// Where `setup` puts the toolchain if rustup cannot.
+pub fn own_folder() -> PathBuf {
+    root().join("target/toolchain")
+}
+
+pub fn ensure_pinned_avr_tools() -> Result<()> {
+    for (tool, version) in AVR_TOOLS {
+        let found = output(tool, &["--version"]).unwrap_or_default();
+        let found = found.lines().next().unwrap_or("none");
+        ensure!(
+            found.ends_with(version),
+            "the AVR runtimes need {tool} {version}, from Debian 12's gcc-avr. Found: {found}"
+        );
+    }
+    Ok(())
 }
 
 impl Toolchain {
+    /// A copy of Rust [`RUST`] that has all that firmware needs.
     pub fn find() -> Result<Self> {
-        COMPILERS
-            .iter()
-            .filter_map(|rustc| print(rustc, "sysroot"))
-            .find(|sysroot| sysroot.join("lib/rustlib/src/rust/library/core").exists())
-            .map(|sysroot| Self { sysroot })
-            .context("no Rust toolchain has the source of `core`; run `cargo xtask setup`")
+        let default = output("rustc", &["--print=sysroot"]);
+        let named = || output("rustup", &["run", RUST, "rustc", "--print=sysroot"]);
+        let sysroots = default.into_iter().chain(std::iter::once_with(named).flatten());
+        let mut toolchains =
+            sysroots.map(PathBuf::from).chain([own_folder()]).map(|sysroot| Self { sysroot });
+        toolchains.find(Self::is_suitable).with_context(|| {
+            format!("firmware needs Rust {RUST} with rust-src and clippy; run `cargo xtask setup`")
+        })
+    }
+
+    fn is_suitable(&self) -> bool {
+        let version = self.rustc(&["--version"]).unwrap_or_default();
+        version.split(' ').nth(1) == Some(RUST)
+            && self.sysroot.join("lib/rustlib/src/rust/library/core").exists()
+            && self.program("cargo-clippy").exists()
+            && self.linker().is_ok_and(|linker| linker.exists())
+    }
+
+    fn rustc(&self, arguments: &[&str]) -> Result<String> {
+        let printed = Command::new(self.program("rustc"))
+            .env("RUSTC_BOOTSTRAP", "1")
+            .env_remove("LD_LIBRARY_PATH")
+            .args(arguments)
+            .output()?;
+        ensure!(printed.status.success(), "`rustc {}` failed", arguments.join(" "));
+        Ok(String::from_utf8(printed.stdout)?)
+    }
+
+    pub fn linker(&self) -> Result<PathBuf> {
+        let libraries = self.rustc(&["--print=target-libdir"])?;
+        let folder = Path::new(libraries.trim()).with_file_name("bin");
+        Ok(folder.join("rust-lld").with_extension(std::env::consts::EXE_EXTENSION))
     }
 
     fn program(&self, name: &str) -> PathBuf {
         self.sysroot.join("bin").join(name).with_extension(std::env::consts::EXE_EXTENSION)
     }
 
-    pub fn has_clippy(&self) -> bool {
-        self.program("cargo-clippy").exists()
-    }
-
     /// The specification of a target, less its demand for a frame pointer.
     pub fn without_frame_pointer(&self, triple: &str) -> Result<String> {
-        let printed = Command::new(self.program("rustc"))
-            .env("RUSTC_BOOTSTRAP", "1")
-            .env_remove("LD_LIBRARY_PATH")
-            .args(["-Zunstable-options", "--print=target-spec-json", "--target", triple])
-            .output()?;
-        ensure!(printed.status.success(), "rustc does not know the target {triple}");
-        let lines = str::from_utf8(&printed.stdout)?.split_inclusive('\n');
+        let printed =
+            self.rustc(&["-Zunstable-options", "--print=target-spec-json", "--target", triple])?;
+        let lines = printed.split_inclusive('\n');
         Ok(lines.filter(|line| !line.contains("\"frame-pointer\"")).collect())
     }
 
@@ -61,17 +94,4 @@ impl Toolchain {
             .env_remove("RUSTUP_TOOLCHAIN");
         cargo
     }
-}
-
-/// The linker that comes with rustup's toolchains.
-pub fn rust_lld() -> Result<PathBuf> {
-    let beside = |libraries: PathBuf| {
-        let name = Path::new("rust-lld").with_extension(std::env::consts::EXE_EXTENSION);
-        libraries.with_file_name("bin").join(name)
-    };
-    COMPILERS
-        .iter()
-        .filter_map(|rustc| print(rustc, "target-libdir").map(beside))
-        .find(|linker| linker.exists())
-        .context("cannot find rust-lld; install Rust with rustup")
 }
