@@ -8,7 +8,19 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-const LIBRARIES: [&str; 4] = ["froth-runtime", "frothc-host", "frothc-targets", "frothc-emulator"];
+const LIBRARIES: [&str; 11] = [
+    "froth-runtime",
+    "frothc-host",
+    "frothc-targets",
+    "frothc-emulator",
+    "frothc-syntax",
+    "frothc-firmware",
+    "frothc-evaluate",
+    "frothc-codegen",
+    "frothc-link",
+    "frothc-device",
+    "frothc-live",
+];
 /// Not the workspace's, whose crates cargo would take for those of the repository.
 const BUILD_FOLDER: &str = "target/installed/build";
 /// The quickest to build, and the same for both.
@@ -93,6 +105,7 @@ fn install_and_boot(way: &str, install: &mut Command) -> Result<()> {
 }
 
 fn boot(frothc: &Path) -> Result<()> {
+    run(Command::new(root().join(".ci/smoke")).arg(frothc))?;
     let test = ["test", "--workspace", "--test", "suite", "a_new_project_boots"];
     run(cargo().args(test).env("INSTALLED_FROTHC", frothc))
 }
