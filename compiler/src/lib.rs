@@ -57,7 +57,7 @@ pub use frothc_syntax::diagnostic::{Diagnostic, Label, Severity, Style};
 #[doc(inline)]
 pub use frothc_syntax::source::{Position, Source};
 #[doc(inline)]
-pub use frothc_targets::Target;
+pub use frothc_targets::{Board, Target};
 
 // The internals, at the paths that they were released under.
 #[doc(hidden)]
@@ -68,8 +68,7 @@ pub mod cli;
 pub mod host;
 #[doc(hidden)]
 pub use {
-    frothc_codegen as native,
-    frothc_device as device,
+    frothc_codegen as native, frothc_device as device,
     frothc_evaluate::{evaluator as evaluate, lint, program},
     frothc_firmware::{self as firmware, output},
     frothc_live as live,

@@ -69,14 +69,14 @@ fn as_one_crate(file: &Path, mut text: String) -> String {
     })
 }
 
-/// Makes each layer a private module of `frothc`, which takes over its dependencies.
+/// Makes each layer a module of `frothc`, which takes over its dependencies.
 fn merge_layers(compiler: &Path) -> Result<()> {
     let (manifest_path, lib_path) = (compiler.join("Cargo.toml"), compiler.join("src/lib.rs"));
     let (manifest, mut lib) = (fs::read_to_string(&manifest_path)?, fs::read_to_string(&lib_path)?);
     let (head, _) = manifest.split_once("[dependencies]").context("frothc has no dependencies")?;
     let mut dependencies = dependencies_in(&manifest);
     for layer in LAYERS {
-        lib += &format!("#[path = \"../{layer}/src/lib.rs\"]\nmod frothc_{layer};\n");
+        lib += &format!("#[path = \"../{layer}/src/lib.rs\"]\npub mod frothc_{layer};\n");
         let own = compiler.join(layer).join("Cargo.toml");
         dependencies.extend(dependencies_in(&fs::read_to_string(own)?));
     }
