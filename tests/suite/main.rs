@@ -28,6 +28,7 @@ mod pico;
 mod pico2;
 mod polled_register;
 mod portability;
+mod primitives;
 mod reference_words;
 mod rv32_code;
 mod rv32_virt;
