@@ -1,5 +1,8 @@
 //! Runtimes with primitives of their own: built with cargo, given to frothc, and booted.
 
+#[cfg(unix)]
+mod recipe;
+
 use froth_runtime::foreign::{EntryType, Signature, abi};
 use frothc::Options;
 use frothc::firmware::{Firmware, RuntimeElf, custom};
@@ -16,7 +19,6 @@ use std::path::Path;
 use std::process::{Command, Output};
 use std::sync::{LazyLock, Mutex};
 
-const EXAMPLE: [&str; 1] = ["examples/ffi"];
 const PROBE: [&str; 2] = ["targets/pico", "--example=probe"];
 
 static ARM_PROBE: LazyLock<&Target> = LazyLock::new(|| with_runtime(&RP2040, &PROBE));
@@ -70,58 +72,6 @@ fn expect(terminal: &mut impl Terminal, line: &str, answer: &str) {
     if let Some(stack) = depth {
         terminal.enter(&"drop ".repeat(stack.split(' ').count()));
     }
-}
-
-fn check_example(pico: &mut Pico) {
-    expect(pico, "0xBEEF 0x92 intact? 0xBEEE 0x92 intact?", "[-1 0]");
-    expect(pico, "20 900 21 despike window 2 a@", "[21 900]");
-    expect(pico, "0 array median", "error 5 ERR.BOUNDS: out of range at median");
-    expect(pico, "play", "note 60 100 \nnote 64 90 \n[2]");
-    assert!(pico.ask("'despike slot-info").starts_with("despike: native"));
-}
-
-#[test]
-fn the_example_runs_when_frothc_links_it_and_when_cargo_does() {
-    let folder = tempfile::tempdir().unwrap();
-    let file = |name| folder.path().join(name);
-    fs::write(file("runtime.elf"), runtime(&RP2040, &EXAMPLE)).unwrap();
-    fs::copy(repository("examples/ffi/main.froth"), file("main.froth")).unwrap();
-    for emit in ["", " --emit obj"] {
-        let arguments = format!("build main.froth --runtime runtime.elf{emit}");
-        assert_eq!(frothc(folder.path(), &arguments), (Some(0), String::new()));
-    }
-
-    let mut pico = Pico::at_prompt(&fs::read(file("main.uf2")).unwrap(), Port::Uart);
-    pico.count_steps(&RuntimeElf::parse(&fs::read(file("runtime.elf")).unwrap()).unwrap());
-    pico.enter("0xBEEF 0x92 intact? 20 900 21 despike play");
-    assert_eq!(pico.steps(), 0, "the example is interpreted");
-    pico.reboot();
-    check_example(&mut pico);
-    assert!(pico.ask("words").contains(" midi.parse on-note"));
-    expect(&mut pico, "'crc8 see", "\\ crc8 is a <primitive> ( buffer -- number )\n[]");
-    pico.enter(": on-note ( note velocity -- ) note . ;\n'sum 'crc8 get def");
-    pico.enter(": twice ( bytes -- n ) bytes sum bytes crc8 + ;\nsave");
-    pico.reboot();
-    expect(&mut pico, "play 0 buffer twice 'sum see", "60 64 \n'sum 'crc8 get def\n[2 510]");
-
-    // The snapshot outlives the primitives that it names.
-    pico.load_uf2(&frothc_tests::pico::BARE_UF2);
-    pico.reboot();
-    expect(&mut pico, "0 buffer sum", "error 3 ERR.UNDEF");
-
-    let linked = link(&RP2040, &EXAMPLE, Some(&file("main.o"))).unwrap();
-    pico.set_flash(&flash_contents(&linked));
-    pico.reboot();
-    check_example(&mut pico);
-}
-
-fn flash_contents(elf: &[u8]) -> Vec<u8> {
-    let (elf, mut flash) = (RuntimeElf::parse(elf).unwrap(), Vec::new());
-    for segment in elf.segments() {
-        flash.resize(segment.address.since(elf.start()), 0xFF);
-        flash.extend(&segment.bytes);
-    }
-    flash
 }
 
 const PROBE_WORDS: &str = r#"

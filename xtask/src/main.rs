@@ -20,6 +20,7 @@ const USAGE: &str = "usage: cargo xtask COMMAND
     runtimes --check    build them all, and compare their bytes with those in targets/prebuilt
     firmware TARGET FOLDER [ARGS]
                         run `cargo rustc ARGS` on a runtime of your own, and print its path
+    sysroot             print the folder of the Rust toolchain that builds firmware
     bench [ARGS]        measure against gcc; `cargo xtask bench --help` has the options
     installs            install frothc from git and from its packages, and boot what each builds
     semver              hold the public Rust items to the last release, with cargo-semver-checks
@@ -48,6 +49,9 @@ fn main() -> Result<()> {
         }
         ["firmware", name, folder, ref rest @ ..] => {
             runtimes::by_name(name)?.build_like(folder, rest).map(|path| println!("{path}"))
+        }
+        ["sysroot"] => {
+            toolchain::Toolchain::find().map(|found| println!("{}", found.sysroot.display()))
         }
         ["bench", ref rest @ ..] => {
             setup::for_benchmarks()?;

@@ -10,7 +10,7 @@ pub const RUST: &str = "1.95.0";
 const AVR_TOOLS: [(&str, &str); 2] = [("avr-gcc", "5.4.0"), ("avr-ld", "2.26.20160125")];
 
 pub struct Toolchain {
-    sysroot: PathBuf,
+    pub sysroot: PathBuf,
 }
 
 /// Where `setup` puts the toolchain if rustup cannot.
