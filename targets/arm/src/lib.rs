@@ -11,7 +11,7 @@ pub mod interrupt;
 mod memory;
 pub mod native;
 
-pub use froth_glue::{direct_memory, link, processor_methods};
+pub use froth_glue::{boot, console_and_time_methods, direct_memory, link, processor_methods};
 
 froth_glue::shared_under!(interrupt::free);
 
@@ -22,22 +22,6 @@ pub struct Frame {
     r1_r2_r3_r12_lr: [usize; 5],
     pub pc: usize,
     psr: usize,
-}
-
-impl Frame {
-    /// Whether the exception interrupted the program, and not another handler.
-    fn is_thread(&self) -> bool {
-        const EXCEPTION_NUMBER: usize = 0x1FF;
-        self.psr & EXCEPTION_NUMBER == 0
-    }
-
-    /// Makes the exception return to `routine`, outside any half-done instruction.
-    fn resume_at(&mut self, routine: usize) {
-        const THUMB: usize = 1 << 24;
-        const STACK_WAS_PADDED: usize = 1 << 9;
-        self.pc = routine & !1;
-        self.psr = self.psr & STACK_WAS_PADDED | THUMB;
-    }
 }
 
 /// Defines the exception vector `$vector`, which calls the `extern "C" fn(&mut Frame)` `$handler`.

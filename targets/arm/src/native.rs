@@ -8,11 +8,9 @@
 //! the *gate*: the routines through which all else returns to native code, and which look at the
 //! cell on the way.
 
-use crate::Frame;
 use cortex_m::peripheral::{SCB, scb::SystemHandler};
-use froth_glue::native::{HANDLER, froth_unwind, is_native};
+use froth_glue::native::{HANDLER, is_native};
 use froth_runtime::board::SavedRegisters;
-use froth_runtime::error::Error;
 use froth_runtime::layout::ARGUMENT_CELLS;
 use froth_runtime::native::Service;
 use froth_runtime::value::Addr;
@@ -222,14 +220,4 @@ pub fn save_registers(registers: &mut SavedRegisters) {
             options(nostack),
         );
     }
-}
-
-/// If the exception stopped native code, makes it throw `error` when it resumes.
-pub(crate) fn throw_into(frame: &mut Frame, error: Error) -> bool {
-    let native = is_native(frame.pc);
-    if native {
-        frame.r0 = error.code() as usize;
-        frame.resume_at(froth_unwind as *const () as usize);
-    }
-    native
 }

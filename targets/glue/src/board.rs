@@ -1,4 +1,4 @@
-//! The part of a board that depends only on its processor.
+//! The parts of a board that are the same on each.
 
 /// Implements the methods of `Board` for raw memory and native code. `$arch` is `froth_arm` or
 /// `froth_riscv`, and the machine stack grows down from `$stack_top`.
@@ -39,6 +39,55 @@ macro_rules! processor_methods {
         fn enter_native(vm: &mut $crate::Vm<Self>, code: $crate::Addr) -> $crate::Result {
             // SAFETY: the machine takes `code` from a unit that frothc linked to this firmware.
             unsafe { $crate::native::enter(vm, code) }
+        }
+    };
+}
+
+/// Implements the methods of `Board` for the console and for time, by passing each to the function
+/// of its name in one of two modules. `idle` is `$time::sleep`, and the board has a field `asides`.
+#[macro_export]
+macro_rules! console_and_time_methods {
+    ($console:ident, $time:ident) => {
+        fn send(&mut self, byte: u8) {
+            $console::send(byte);
+        }
+
+        fn receive(&mut self) -> Option<$crate::Input> {
+            self.receive_after(0)
+        }
+
+        fn receive_after(&mut self, skipped: usize) -> Option<$crate::Input> {
+            $console::receive_after(skipped)
+        }
+
+        #[inline(always)]
+        fn asides(&mut self) -> Option<&mut $crate::Asides> {
+            Some(&mut self.asides)
+        }
+
+        fn find_aside(&mut self, before_lf: &mut Option<usize>) -> Option<usize> {
+            $console::find_aside(before_lf)
+        }
+
+        #[inline(always)]
+        fn interrupt_pending(&self) -> bool {
+            $console::interrupt_pending()
+        }
+
+        fn clear_interrupt(&mut self) {
+            $console::clear_interrupt();
+        }
+
+        fn idle(&mut self, micros: u32) {
+            $time::sleep(micros);
+        }
+
+        fn micros(&mut self) -> u32 {
+            $time::micros()
+        }
+
+        fn millis(&mut self) -> u32 {
+            $time::millis()
         }
     };
 }

@@ -4,16 +4,19 @@
 #![no_std]
 
 mod board;
+pub mod fault;
 mod link;
 mod memory;
 pub mod native;
 pub mod probe;
 mod shared;
+pub mod start;
 
 // For the macros.
 #[doc(hidden)]
 pub use froth_runtime::{
-    board::{Access, SavedRegisters},
+    board::{Access, Input, SavedRegisters},
+    console::Asides,
     error::Result,
     value::Addr,
     vm::Vm,

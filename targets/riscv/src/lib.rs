@@ -12,7 +12,7 @@ pub mod interrupt;
 pub mod native;
 mod start;
 
-pub use froth_glue::{direct_memory, link, processor_methods};
+pub use froth_glue::{boot, console_and_time_methods, direct_memory, link, processor_methods};
 
 froth_glue::shared_under!(interrupt::free);
 

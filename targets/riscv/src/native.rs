@@ -4,10 +4,8 @@
 //! argument cells. It preserves `s0` to `s11`, finds its stack limit in `s11`, and reaches
 //! variables from `gp`. Its safe points test `tp`, which mirrors the attention cell.
 
-use crate::Frame;
-use froth_glue::native::{HANDLER, froth_unwind, is_native};
+use froth_glue::native::HANDLER;
 use froth_runtime::board::SavedRegisters;
-use froth_runtime::error::Error;
 use froth_runtime::native::Service;
 use froth_runtime::value::Addr;
 
@@ -125,14 +123,4 @@ pub fn save_registers(registers: &mut SavedRegisters) {
             options(nostack),
         );
     }
-}
-
-/// If the trap stopped native code, makes it throw `error` when it resumes.
-pub(crate) fn throw_into(frame: &mut Frame, error: Error) -> bool {
-    let native = is_native(frame.pc);
-    if native {
-        frame.a0 = error.code() as usize;
-        frame.pc = froth_unwind as *const () as usize;
-    }
-    native
 }

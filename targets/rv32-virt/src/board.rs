@@ -2,7 +2,7 @@
 
 use crate::pflash::{Banks, PAGE};
 use crate::{STACK_TOP, chip, console, power, time};
-use froth_runtime::board::{Board, Edges, Input, Pin, PinMode, Restart};
+use froth_runtime::board::{Board, Edges, Pin, PinMode, Restart};
 use froth_runtime::console::Asides;
 use froth_runtime::error::{Error, Result};
 use froth_runtime::simulated::{Level, PinState, SimulatedPins};
@@ -37,54 +37,13 @@ impl Board for Virt {
     const PINS: usize = chip::PINS;
 
     froth_riscv::processor_methods!(froth_riscv, STACK_TOP);
-
-    fn send(&mut self, byte: u8) {
-        console::send(byte);
-    }
-
-    fn receive(&mut self) -> Option<Input> {
-        self.receive_after(0)
-    }
-
-    #[inline(always)]
-    fn asides(&mut self) -> Option<&mut Asides> {
-        Some(&mut self.asides)
-    }
-
-    fn find_aside(&mut self, before_lf: &mut Option<usize>) -> Option<usize> {
-        console::find_aside(before_lf)
-    }
-
-    fn receive_after(&mut self, skipped: usize) -> Option<Input> {
-        console::receive_after(skipped)
-    }
-
-    fn idle(&mut self, micros: u32) {
-        time::sleep(micros);
-    }
-
-    #[inline(always)]
-    fn interrupt_pending(&self) -> bool {
-        console::interrupt_pending()
-    }
-
-    fn clear_interrupt(&mut self) {
-        console::clear_interrupt();
-    }
+    froth_riscv::console_and_time_methods!(console, time);
 
     fn restart(&mut self, into: Restart) -> Result {
         match into {
             Restart::Firmware => power::reset(),
             Restart::BootLoader => Err(Error::FEATURE),
         }
-    }
-
-    fn micros(&mut self) -> u32 {
-        time::micros()
-    }
-
-    fn millis(&mut self) -> u32 {
-        time::millis()
     }
 
     fn pin_mode(&mut self, pin: Pin, mode: PinMode) -> Result {

@@ -14,14 +14,11 @@ mod time;
 
 use board::Virt;
 use froth_riscv::interrupt::Source;
-use froth_riscv::{Frame, fault, native};
+use froth_riscv::{Frame, fault};
 use froth_runtime::value::Addr;
-use froth_runtime::vm::Vm;
 
 /// The longest expression that can be typed, and the history behind it.
 const LINE_BYTES: usize = 32 << 10;
-/// The longest frame or line that is taken while a program runs.
-const ASIDE_BYTES: usize = (4 << 10) + 64;
 const STACK_TOP: Addr = chip::RAM.plus(chip::MACHINE_STACK_BYTES);
 
 froth_riscv::link! {
@@ -32,21 +29,14 @@ froth_riscv::link! {
 
 #[unsafe(no_mangle)]
 extern "C" fn froth_main() -> ! {
-    static mut LINE: [u8; LINE_BYTES] = [0; LINE_BYTES];
-    static mut ASIDE: [u8; ASIDE_BYTES] = [0; ASIDE_BYTES];
-    let (line, aside) = (&raw mut LINE, &raw mut ASIDE);
-    // SAFETY: this runs once, and nothing else can name the buffers.
-    let (line, aside) = unsafe { (&mut *line, &mut *aside) };
-
     protect_flash();
     time::start();
     console::start();
-    let Some(vm) = Vm::boot(Virt::new(aside), native::image()) else {
+    // SAFETY: this runs once.
+    let booted = unsafe { froth_riscv::boot!(froth_riscv, Virt::new, line_bytes: LINE_BYTES) };
+    let Some((vm, line)) = booted else {
         power::fail("No base layer: build firmware with frothc.\r\n");
     };
-    // SAFETY: this runs once.
-    let vm = unsafe { install(vm) };
-    native::register(vm.native_code());
     froth_runtime::repl::run(vm, line);
     power::off()
 }
