@@ -10,11 +10,13 @@ use std::{fmt, io};
 const BAUD: u32 = 115_200;
 /// Closing a USB console at this rate restarts the board in its boot loader.
 const BOOT_LOADER_BAUD: u32 = 1200;
-/// The maker's and the product's number of the firmware's USB console. Other Pico firmware has them too.
-const PICO_IDS: (u16, u16) = (0x2E8A, 0x000A);
-/// What that console calls itself. Windows gives a name of its own in place of the product's.
+/// The maker's and the product's number of the USB console on an RP2040 and on an RP2350. Other
+/// firmware for those chips has them too.
+const PICO_IDS: [(u16, u16); 2] = [(0x2E8A, 0x000A), (0x2E8A, 0x0009)];
+/// What that console calls itself.
 const PRODUCT: &str = "Froth";
-const SERIAL_NUMBER: &str = "FROTH";
+/// What some older firmware has in place of the chip's number.
+const OLD_SERIAL_NUMBER: &str = "FROTH";
 const READ_TIMEOUT: Duration = Duration::from_millis(50);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// Opening an Arduino's port resets it. A byte that reaches its boot loader keeps it in there.
@@ -62,7 +64,8 @@ impl Port {
             return Ok(port.clone());
         }
         let ports = serialport::available_ports();
-        only_board(ports.map_err(|cause| while_doing("cannot list the serial ports", cause))?)
+        let ports = ports.map_err(|cause| while_doing("cannot list the serial ports", cause))?;
+        only_board(with_product_name(ports, &hidden_froth_serial_numbers()))
     }
 
     pub fn open(&self) -> io::Result<Stream> {
@@ -101,7 +104,7 @@ fn open_serial(path: &str, baud: u32) -> io::Result<Box<dyn SerialPort>> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Board {
     Froth,
-    /// Under Windows, firmware that has no serial number looks like any other.
+    /// Other firmware for the same chips, as far as can be told.
     Pico,
     /// An Arduino, or an adapter on some board's UART.
     Other,
@@ -110,14 +113,44 @@ enum Board {
 /// `None` for a port that is not on USB.
 fn board_on(port: &SerialPortInfo) -> Option<Board> {
     let SerialPortType::UsbPort(usb) = &port.port_type else { return None };
-    let has_ids = (usb.vid, usb.pid) == PICO_IDS;
-    let has_number = usb.serial_number.as_deref() == Some(SERIAL_NUMBER);
+    let has_ids = PICO_IDS.contains(&(usb.vid, usb.pid));
+    let has_number = usb.serial_number.as_deref() == Some(OLD_SERIAL_NUMBER);
     Some(match has_ids {
         _ if usb.product.as_deref() == Some(PRODUCT) => Board::Froth,
         true if has_number => Board::Froth,
         true => Board::Pico,
         false => Board::Other,
     })
+}
+
+/// Windows names a port after its driver. Only its list of USB devices has the product's name.
+#[cfg(windows)]
+fn hidden_froth_serial_numbers() -> Vec<String> {
+    use nusb::MaybeFuture;
+    // Without that list, the user may have to choose the port.
+    let devices = nusb::list_devices().wait().into_iter().flatten();
+    let boards = devices.filter(|device| device.product_string() == Some(PRODUCT));
+    boards.filter_map(|device| device.serial_number().map(str::to_owned)).collect()
+}
+
+#[cfg(not(windows))]
+fn hidden_froth_serial_numbers() -> Vec<String> {
+    Vec::new()
+}
+
+/// Gives [`PRODUCT`] back to the ports that have one of `serial_numbers`.
+fn with_product_name(
+    mut ports: Vec<SerialPortInfo>,
+    serial_numbers: &[String],
+) -> Vec<SerialPortInfo> {
+    for port in &mut ports {
+        if let SerialPortType::UsbPort(usb) = &mut port.port_type
+            && usb.serial_number.as_ref().is_some_and(|number| serial_numbers.contains(number))
+        {
+            usb.product = Some(PRODUCT.to_owned());
+        }
+    }
+    ports
 }
 
 /// Whether a port may be an Arduino's.
@@ -187,24 +220,40 @@ mod tests {
         assert_eq!(["A", "B", "pty"].map(waits), [true, false, false]);
     }
 
+    fn on_windows(name: &str, (vid, pid): (u16, u16), number: Option<&str>) -> SerialPortInfo {
+        let product = Some(format!("USB Serial Device ({name})"));
+        let serial_number = number.map(str::to_owned);
+        let info = UsbPortInfo { vid, pid, serial_number, manufacturer: None, product };
+        SerialPortInfo { port_name: name.to_owned(), port_type: SerialPortType::UsbPort(info) }
+    }
+
     #[test]
-    fn windows_knows_a_board_by_its_numbers() {
-        let windows = |name: &str, (vid, pid), serial_number: Option<&str>| {
-            let product = Some(format!("USB Serial Device ({name})"));
-            let serial_number = serial_number.map(str::to_owned);
-            let info = UsbPortInfo { vid, pid, serial_number, manufacturer: None, product };
-            SerialPortInfo { port_name: name.to_owned(), port_type: SerialPortType::UsbPort(info) }
-        };
+    fn windows_knows_older_firmware_by_its_numbers() {
         let ports = vec![
-            windows("COM3", (0x2341, 0x0042), Some("FROTH")),
-            windows("COM4", PICO_IDS, Some("FROTH")),
-            windows("COM5", PICO_IDS, Some("E6614C311B4A")),
-            windows("COM6", PICO_IDS, None),
+            on_windows("COM3", (0x2341, 0x0042), Some("FROTH")),
+            on_windows("COM4", (0x2E8A, 0x000A), Some("FROTH")),
+            on_windows("COM5", (0x2E8A, 0x0009), Some("E6614C311B4A")),
+            on_windows("COM6", (0x2E8A, 0x000A), None),
         ];
         assert_eq!(only_board(ports.clone()).unwrap().to_string(), "COM4");
-        let waits =
-            ["com3", r"\\.\COM3", "COM4", "COM6"].map(|name| may_reset(name, ports.clone()));
-        assert_eq!(waits, [true, true, false, false]);
+        // The first release has no serial number, and is found when it is alone.
+        assert_eq!(only_board(ports[3..].to_vec()).unwrap().to_string(), "COM6");
+        let names = ["com3", r"\\.\COM3", "COM4", "COM5", "COM6"];
+        let waits = names.map(|name| may_reset(name, ports.clone()));
+        assert_eq!(waits, [true, true, false, false, false]);
+    }
+
+    #[test]
+    fn windows_knows_a_board_by_the_usb_device_that_has_its_serial_number() {
+        let numbers = ["E6605838034B7A2F", "0D6091C5034B7A2F"];
+        let ports = vec![
+            on_windows("COM3", (0x0403, 0x6001), None),
+            on_windows("COM4", (0x2E8A, 0x000A), Some(numbers[0])),
+            on_windows("COM5", (0x2E8A, 0x0009), Some(numbers[1])),
+        ];
+        let found = |number: &str| only_board(with_product_name(ports.clone(), &[number.into()]));
+        assert_eq!(numbers.map(|number| found(number).unwrap().to_string()), ["COM4", "COM5"]);
+        assert!(found("another").is_err());
     }
 
     #[test]
