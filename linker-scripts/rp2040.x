@@ -3,7 +3,7 @@
 MEMORY {
     BOOT2 : ORIGIN = 0x10000000, LENGTH = 0x100
     FLASH : ORIGIN = 0x10000100, LENGTH = 256K
-    RAM   : ORIGIN = 0x20010000, LENGTH = 40K
+    RAM   : ORIGIN = 0x2000F800, LENGTH = 42K
 }
 
 /* The stack lies below everything else, so an overflow faults and damages nothing. */
@@ -14,7 +14,7 @@ _stack_start = ORIGIN(RAM);
 PROVIDE(__froth_image = ALIGN(__veneer_limit, 8));
 
 EXTERN(BOOT2 froth_enter froth_unwind froth_attend froth_service froth_machine froth_divmod __froth_image_end)
-EXTERN(froth_board __froth_abi __froth_target __froth_layout)
+EXTERN(froth_board froth_safe_boot __froth_abi __froth_target __froth_layout)
 
 SECTIONS {
     .boot2 ORIGIN(BOOT2) : { KEEP(*(.boot2)) } > BOOT2

@@ -2,7 +2,7 @@
    from targets/src/chips/rp2350.rs. */
 MEMORY {
     FLASH : ORIGIN = 0x10000000, LENGTH = 256K
-    RAM   : ORIGIN = 0x20018000, LENGTH = 40K
+    RAM   : ORIGIN = 0x20017800, LENGTH = 42K
 }
 
 /* The stack lies below everything else, so an overflow faults and damages nothing. */
@@ -13,7 +13,7 @@ _stack_start = ORIGIN(RAM);
 PROVIDE(__froth_image = ALIGN(__veneer_limit, 8));
 
 EXTERN(froth_enter froth_unwind froth_attend froth_service froth_machine froth_divmod __froth_image_end)
-EXTERN(froth_board __froth_abi __froth_target __froth_layout)
+EXTERN(froth_board froth_safe_boot __froth_abi __froth_target __froth_layout)
 
 SECTIONS {
     .start_block : ALIGN(4) { KEEP(*(.start_block)) } > FLASH

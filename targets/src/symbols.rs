@@ -6,6 +6,8 @@ pub const IMAGE: &str = "__froth_image";
 pub const IMAGE_END: &str = "__froth_image_end";
 /// On a Raspberry Pi chip, the [`BoardRecord`](crate::chips::rp_board::BoardRecord) in flash.
 pub const BOARD: &str = "froth_board";
+/// On a Raspberry Pi chip, a byte in flash. If it is not zero, the firmware clears it and boots safely.
+pub const SAFE_BOOT: &str = "froth_safe_boot";
 /// `(code) -> error code or 0`: runs native code on the argument cells, under a new handler.
 pub const ENTER: &str = "froth_enter";
 /// `(error code) -> !`: returns from the innermost [`ENTER`].

@@ -28,6 +28,13 @@ const operations = {
   cutPowerAfter: ({ bytes }) => pico.cutPowerAfter(bytes),
   configure: ({ settings }) => void Object.assign(pico, settings),
   usbTerminal: ({ settings }) => pico.setUsbTerminal(settings),
+  usbRequest({ request }) {
+    const transfer = pico.usbHost.request(request);
+    pico.runUntil(() => transfer.reply, 250e6);
+    return transfer.reply;
+  },
+  usbReset: () => pico.usbHost.reset(),
+  usbSuspend: ({ suspended }) => pico.usbHost.suspend(suspended),
   boot: () => pico.boot(),
   send: ({ port, bytes }) => pico[port].send(bytes),
   take: ({ port }) => pico[port].take(),

@@ -10,10 +10,12 @@ pub mod mock;
 pub mod node;
 pub mod patchable;
 pub mod pico;
+pub mod pico2;
 pub mod reflashable;
 pub mod steps;
 pub mod terminal;
 pub mod tiny_runtime;
+pub mod usb;
 
 pub use emulated::Emulated;
 pub use pico::{Pico, Port};

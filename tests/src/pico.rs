@@ -3,6 +3,7 @@
 use crate::node::{CACHE, RP2040_BOOT_ROM, Server};
 use crate::steps;
 use crate::terminal::Terminal;
+use crate::usb::OnUsb;
 use froth_runtime::board::Pin;
 use froth_runtime::value::Addr;
 use frothc::firmware::RuntimeElf;
@@ -37,7 +38,7 @@ pub enum Port {
 impl Port {
     pub const BOTH: [Self; 2] = [Self::Uart, Self::Usb];
 
-    fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Uart => "uart",
             Self::Usb => "usb",
@@ -285,6 +286,16 @@ impl Terminal for Pico {
         let (stop, output) = (self.run_until(endings), self.take());
         assert_eq!(stop, Stop::Done, "no {endings:?} in {output:?}; {:x?}", self.status());
         output
+    }
+}
+
+impl OnUsb for Pico {
+    fn operate(&mut self, request: Value) -> Value {
+        self.call(request)
+    }
+
+    fn pass_ms(&mut self, ms: u64) {
+        self.run_ms(ms);
     }
 }
 

@@ -1,9 +1,8 @@
 //! The makers' own boot code: the RP2350's ROM in rp2350js, and the Arduinos' boot loaders in avr8js.
 
 use frothc_targets::{RP2350, RP2350_RISCV, Target};
-use frothc_tests::node::{self, Server};
-use frothc_tests::{Terminal, cli, emulated, repository};
-use serde_json::{Value, json};
+use frothc_tests::pico2::Pico2;
+use frothc_tests::{Port, Terminal, cli, emulated, node, repository};
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -12,35 +11,9 @@ use std::sync::LazyLock;
 /// Where Debian's `arduino-core-avr` has them.
 const ARDUINO_BOOT_LOADERS: &str = "/usr/share/arduino/hardware/arduino/avr/bootloaders";
 
-struct Pico2 {
-    server: Server,
-    port: &'static str,
-}
-
-impl Pico2 {
-    fn call(&mut self, request: Value) -> Value {
-        self.server.call(&request).unwrap()
-    }
-}
-
-impl Terminal for Pico2 {
-    fn send(&mut self, bytes: &[u8]) {
-        self.call(json!({"op": "send", "port": self.port, "bytes": bytes}));
-    }
-
-    fn read_until(&mut self, endings: &[&str]) -> String {
-        let request =
-            json!({"op": "readUntil", "port": self.port, "endings": endings, "seconds": 1});
-        self.call(request).as_str().unwrap().to_owned()
-    }
-}
-
-fn boots_and_saves(target: &'static Target, cores: &str) {
-    let image = tempfile::NamedTempFile::new().unwrap();
+fn boots_and_saves(target: &'static Target) {
     let source = "'n 6 def : autorun n 7 * . ; : spin [ true ] [ ] while ;";
-    std::fs::write(&image, emulated::firmware(target, source).image().bytes).unwrap();
-    let mut pico = Pico2 { server: Server::start("serve-pico2.mjs", &[]), port: "usb" };
-    pico.call(json!({"op": "boot", "cores": cores, "image": image.path()}));
+    let mut pico = Pico2::boot(target, &emulated::firmware(target, source).image().bytes);
     let greeting = pico.read_to_prompt();
     assert!(greeting.contains(target.name) && greeting.ends_with("\n42 "), "{greeting}");
 
@@ -50,20 +23,20 @@ fn boots_and_saves(target: &'static Target, cores: &str) {
     // The third goes over the first, which has to be erased.
     pico.enter("1 'n set save\n2 'n set save\n10 'n set : typed 5 ; save");
 
-    pico.call(json!({"op": "boot", "cores": cores}));
-    pico.port = "uart";
+    pico.power_cycle();
+    pico.port = Port::Uart;
     assert!(pico.read_to_prompt().ends_with("\n70 "));
     assert_eq!(pico.ask("typed"), "[5]");
 }
 
 #[test]
 fn the_rom_boots_the_pico_2_on_arm() {
-    boots_and_saves(&RP2350, "arm");
+    boots_and_saves(&RP2350);
 }
 
 #[test]
 fn the_rom_boots_the_pico_2_on_riscv() {
-    boots_and_saves(&RP2350_RISCV, "riscv");
+    boots_and_saves(&RP2350_RISCV);
 }
 
 #[test]

@@ -7,7 +7,8 @@ mod native;
 mod rig;
 
 use frothc_tests::device::Rp2040js;
-use frothc_tests::{Pico, Port, pico};
+use frothc_tests::usb::OnUsb;
+use frothc_tests::{Pico, Port, pico, repository};
 use rig::{Rig, in_process};
 
 const MAIN_LOOP: &str = ": beat 1 ; [ true ] [ 20 ms ] while";
@@ -120,6 +121,29 @@ fn flash_restarts_the_board_as_a_drive_and_copies_the_firmware() {
 
     rig.write("other/INFO_UF2.TXT", "Board-ID: RP2350\n");
     assert_outcome(rig.run("flash a.froth --port PORT --drive other", ""), 1, &["--target rp2350"]);
+}
+
+#[test]
+fn the_tools_drive_the_firmware_of_the_first_release() {
+    let released =
+        std::fs::read(repository("tests/fixtures/released/rp2040-firmware.bin")).unwrap();
+    let mut pico = Pico::flashed(&pico::BARE_UF2);
+    pico.set_flash(&released);
+    pico.port = Port::Usb;
+    pico.reboot();
+    // The search for a port goes by these. It has no serial number.
+    let device = pico.descriptor(1, 0);
+    assert_eq!((pico.ids(), &*pico.string(device[15]), device[16]), ((0x2E8A, 0x000A), "Froth", 0));
+
+    let mut rig = Rig::serial(Box::new(Rp2040js::boot(pico)));
+    rig.write("a.froth", ": scale gain * 1 + ;");
+    assert_outcome(rig.run("send a.froth --port PORT --timeout 30", ""), 0, &["defining scale"]);
+    assert_outcome(rig.run("repl --port PORT", "2 scale\n"), 0, &["[7]"]);
+
+    let mut rig = Rig::serial(Box::new(frothc::device::Pico::boot(&released)));
+    rig.write("a.froth", ": beat 2 ;");
+    assert_outcome(rig.run("flash a.froth --port PORT --drive drive", ""), 0, &["Wrote drive"]);
+    assert_outcome(rig.run("repl --port PORT", "beat\n"), 0, &["[2]"]);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod asides;
 mod avr;
 mod benchmarks;
+mod board_record;
 mod boards;
 mod boot_loaders;
 mod cliffs;
@@ -39,3 +40,4 @@ mod snapshots_on_pico;
 mod terminals;
 mod trace;
 mod tutorial;
+mod usb;

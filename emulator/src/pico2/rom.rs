@@ -1,4 +1,4 @@
-//! A stand-in for the boot ROM, with the functions that write to flash.
+//! A stand-in for the boot ROM, with the functions that the firmware calls.
 //!
 //! Each is one return instruction, and its work is done on the host as the core reaches it.
 
@@ -22,6 +22,9 @@ const WAIT: u32 = 0x84;
 const UNKNOWN: u32 = 0x86;
 const FUNCTIONS: u32 = 0x88;
 
+/// The flag that says what follows, the package, and the two halves of the chip's number.
+const CHIP_INFO: [u32; 4] = [1, 1, 0x89AB_CDEF, 0x0123_4567];
+
 #[derive(Clone, Copy)]
 enum Function {
     EnterXip,
@@ -31,9 +34,11 @@ enum Function {
     Erase,
     Program,
     Reboot,
+    /// Knows only of the chip itself, whatever it is asked.
+    SystemInfo,
 }
 
-const TABLE: [([u8; 2], Function); 7] = [
+const TABLE: [([u8; 2], Function); 8] = [
     (*b"CX", Function::EnterXip),
     (*b"EX", Function::ExitXip),
     (*b"IF", Function::Reconnect),
@@ -41,6 +46,7 @@ const TABLE: [([u8; 2], Function); 7] = [
     (*b"RE", Function::Erase),
     (*b"RP", Function::Program),
     (*b"RB", Function::Reboot),
+    (*b"GS", Function::SystemInfo),
 ];
 
 /// The few instructions that the stand-in is made of.
@@ -150,6 +156,10 @@ impl Rom {
                 bus.memory.load_flash(flash);
             }
             Function::Reconnect => {}
+            Function::SystemInfo => {
+                let places = (0..second).map(|index| offset.wrapping_add(4 * index));
+                places.zip(CHIP_INFO).for_each(|(at, word)| bus.write32(at, word, 0));
+            }
             Function::Reboot => return Err(Halt::BootLoader),
             Function::Erase | Function::Program if !self.flash_is_away => {
                 return Err(Halt::BadFlashWrite);

@@ -2,7 +2,7 @@
 
 use crate::arch;
 use crate::{STACK_TOP, chip, console, events, gpio, restart, time, usb};
-use froth_runtime::board::{Board, Edges, Input, LastRun, Pin, PinMode, Restart};
+use froth_runtime::board::{Board, Edges, LastRun, Pin, PinMode, Restart};
 use froth_runtime::console::Asides;
 use froth_runtime::error::Result;
 use froth_runtime::foreign::{self, Foreign};
@@ -26,41 +26,7 @@ impl Board for Pico {
     const PINS: usize = chip::PINS;
 
     arch::processor_methods!(arch, STACK_TOP);
-
-    fn send(&mut self, byte: u8) {
-        console::send(byte);
-    }
-
-    fn receive(&mut self) -> Option<Input> {
-        self.receive_after(0)
-    }
-
-    #[inline(always)]
-    fn asides(&mut self) -> Option<&mut Asides> {
-        Some(&mut self.asides)
-    }
-
-    fn find_aside(&mut self, before_lf: &mut Option<usize>) -> Option<usize> {
-        console::find_aside(before_lf)
-    }
-
-    fn receive_after(&mut self, skipped: usize) -> Option<Input> {
-        console::receive_after(skipped).inspect(|_| restart::note_attended())
-    }
-
-    fn idle(&mut self, micros: u32) {
-        time::sleep(micros);
-    }
-
-    #[inline(always)]
-    fn interrupt_pending(&self) -> bool {
-        console::interrupt_pending()
-    }
-
-    fn clear_interrupt(&mut self) {
-        console::clear_interrupt();
-        restart::note_attended();
-    }
+    arch::console_and_time_methods!(console, time);
 
     fn take_attached(&mut self) -> bool {
         usb::take_attached()
@@ -79,14 +45,6 @@ impl Board for Pico {
             Restart::Firmware => restart::into_firmware(),
             Restart::BootLoader => restart::into_boot_loader(),
         }
-    }
-
-    fn micros(&mut self) -> u32 {
-        time::micros()
-    }
-
-    fn millis(&mut self) -> u32 {
-        time::millis()
     }
 
     fn pin_mode(&mut self, pin: Pin, mode: PinMode) -> Result {

@@ -1,7 +1,7 @@
 //! One console on two ports: input from either shares a queue, and output goes to both.
 
 use crate::arch::Shared;
-use crate::{LINE_BYTES, events, time, uart, usb};
+use crate::{LINE_BYTES, events, restart, time, uart, usb};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use froth_runtime::board::Input;
 use froth_runtime::console::queue::InputQueue;
@@ -29,6 +29,7 @@ pub fn receive_after(skipped: usize) -> Option<Input> {
         QUEUE.with(|queue| if interrupt_pending() { None } else { queue.take_after(skipped) })?;
     regulate_uart();
     usb::resume_input();
+    restart::note_attended();
     Some(input)
 }
 
@@ -77,4 +78,5 @@ pub fn interrupt_pending() -> bool {
 
 pub fn clear_interrupt() {
     INTERRUPT.store(false, Relaxed);
+    restart::note_attended();
 }

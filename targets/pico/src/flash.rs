@@ -3,6 +3,7 @@
 use crate::hal::rom_data;
 use crate::{chip, record, uart};
 use froth_runtime::snapshot::storage::{Flash, Offset};
+use froth_runtime::value::Addr;
 
 pub const PAGE: usize = 256;
 const SECTOR: usize = 4096;
@@ -37,11 +38,11 @@ impl Flash<PAGE> for Banks {
     }
 
     fn erase(&mut self, block: Offset) {
-        write(block, None);
+        write(record::snapshot_banks().plus(block.0), None);
     }
 
     fn program(&mut self, page: Offset, bytes: &[u8; PAGE]) {
-        write(page, Some(bytes));
+        write(record::snapshot_banks().plus(page.0), Some(bytes));
     }
 
     /// A watchdog that is not enabled keeps its count. One erase may outlast its whole period.
@@ -60,41 +61,49 @@ impl Flash<PAGE> for Banks {
 }
 
 /// All that is called while flash is away. Finding a ROM function takes code in flash.
-struct Routines {
-    connect: unsafe extern "C" fn(),
-    leave_xip: unsafe extern "C" fn(),
+pub struct Routines {
+    pub connect: unsafe extern "C" fn(),
+    pub leave_xip: unsafe extern "C" fn(),
     erase: unsafe extern "C" fn(u32, usize, u32, u8),
     program: unsafe extern "C" fn(u32, *const u8, usize),
-    flush_cache: unsafe extern "C" fn(),
-    enter_xip: unsafe extern "C" fn(),
+    pub flush_cache: unsafe extern "C" fn(),
+    pub enter_xip: unsafe extern "C" fn(),
+}
+
+impl Routines {
+    /// They last only for `action`, since one is a copy on the stack.
+    pub fn with(action: impl FnOnce(&Self)) {
+        let mut boot2 = [0_u32; BOOT2_WORDS];
+        for (index, word) in boot2.iter_mut().enumerate() {
+            // SAFETY: the boot loader can always be read.
+            *word = unsafe { (BOOT2 as *const u32).add(index).read_volatile() };
+        }
+        // RISC-V ignores the Thumb bit.
+        let thumb_entry = boot2.as_ptr().cast::<u8>().wrapping_add(1);
+        action(&Self {
+            connect: rom_data::connect_internal_flash::ptr(),
+            leave_xip: rom_data::flash_exit_xip::ptr(),
+            erase: rom_data::flash_range_erase::ptr(),
+            program: rom_data::flash_range_program::ptr(),
+            flush_cache: rom_data::flash_flush_cache::ptr(),
+            // SAFETY: the boot loader runs from any address, and returns when it is called.
+            enter_xip: unsafe {
+                core::mem::transmute::<*const u8, unsafe extern "C" fn()>(thumb_entry)
+            },
+        });
+        core::hint::black_box(&boot2);
+    }
 }
 
 /// Programs a page, or with no bytes erases a sector.
 #[inline(never)]
-fn write(at: Offset, bytes: Option<&[u8; PAGE]>) {
-    let mut boot2 = [0_u32; BOOT2_WORDS];
-    for (index, word) in boot2.iter_mut().enumerate() {
-        // SAFETY: the boot loader can always be read.
-        *word = unsafe { (BOOT2 as *const u32).add(index).read_volatile() };
-    }
-    // RISC-V ignores the Thumb bit.
-    let thumb_entry = boot2.as_ptr().cast::<u8>().wrapping_add(1);
-    let routines = Routines {
-        connect: rom_data::connect_internal_flash::ptr(),
-        leave_xip: rom_data::flash_exit_xip::ptr(),
-        erase: rom_data::flash_range_erase::ptr(),
-        program: rom_data::flash_range_program::ptr(),
-        flush_cache: rom_data::flash_flush_cache::ptr(),
-        // SAFETY: the boot loader runs from any address, and returns when it is called.
-        enter_xip: unsafe {
-            core::mem::transmute::<*const u8, unsafe extern "C" fn()>(thumb_entry)
-        },
-    };
-    let address = (record::snapshot_banks().since(chip::FLASH) + at.0) as u32;
+pub fn write(at: Addr, bytes: Option<&[u8; PAGE]>) {
+    let address = at.since(chip::FLASH) as u32;
     let bytes = bytes.map_or(core::ptr::null(), |bytes| bytes.as_ptr());
-    // SAFETY: the one handler left enabled is in RAM, as are the page and the boot loader's copy.
-    uart::keep_receiving(|| unsafe { write_from_ram(&routines, address, bytes) });
-    core::hint::black_box(&boot2);
+    Routines::with(|routines| {
+        // SAFETY: the one handler left enabled is in RAM, as are the page and the routines.
+        uart::keep_receiving(|| unsafe { write_from_ram(routines, address, bytes) });
+    });
 }
 
 /// # Safety
@@ -104,7 +113,7 @@ fn write(at: Offset, bytes: Option<&[u8; PAGE]>) {
 unsafe fn write_from_ram(routines: &Routines, address: u32, bytes: *const u8) {
     /// A block size that no range reaches, so that the ROM erases by the sector.
     const NO_BLOCKS: u32 = 1 << 31;
-    // SAFETY: this is the sequence that the datasheet gives, on an aligned part of the banks.
+    // SAFETY: this is the sequence that the datasheet gives, on an aligned part of flash.
     unsafe {
         (routines.connect)();
         (routines.leave_xip)();

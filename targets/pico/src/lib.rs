@@ -21,6 +21,7 @@ mod family;
 mod flash;
 mod gpio;
 mod record;
+mod rescue;
 mod restart;
 #[allow(dead_code, reason = "some of it is for the compiler")]
 #[path = "../../src/chips/rp_board.rs"]
@@ -30,18 +31,13 @@ mod uart;
 mod usb;
 
 use board::Pico;
-use cpu::arch::{self, native};
+use cpu::arch;
 pub use family::hal;
-use froth_runtime::board::Memory;
-use froth_runtime::image::MAGIC;
 use froth_runtime::value::Addr;
-use froth_runtime::vm::Vm;
 use hal::pac;
 
 /// The longest expression that can be typed, and the history behind it.
 const LINE_BYTES: usize = if cfg!(feature = "small-console") { 5 << 10 } else { 17 << 10 };
-/// The longest frame or line that is taken while a program runs.
-const ASIDE_BYTES: usize = (4 << 10) + 64;
 const STACK_TOP: Addr = chip::RAM.plus(chip::MACHINE_STACK_BYTES);
 
 arch::link! {
@@ -53,34 +49,30 @@ arch::link! {
 /// Runs once, from reset.
 #[inline(always)]
 fn main() -> ! {
-    static mut LINE: [u8; LINE_BYTES] = [0; LINE_BYTES];
-    static mut ASIDE: [u8; ASIDE_BYTES] = [0; ASIDE_BYTES];
-    let (line, aside) = (&raw mut LINE, &raw mut ASIDE);
-    // SAFETY: this runs once, and nothing else can name the buffers.
-    let (line, aside) = unsafe { (&mut *line, &mut *aside) };
-
-    start_peripherals();
     // SAFETY: this runs once.
-    let vm = unsafe { install(Vm::blank(Pico::new(aside))) };
-    if vm.board.load(native::image()) != MAGIC {
+    unsafe { start_peripherals() };
+    rescue::take_request();
+    // SAFETY: this runs once.
+    let Some((vm, line)) = (unsafe { arch::boot!(arch, Pico::new, line_bytes: LINE_BYTES) }) else {
         // Only frothc adds a base layer. The UF2 drive is ready for what it builds.
         restart::into_boot_loader();
-    }
-    vm.start_from(native::image());
-    native::register(vm.native_code());
+    };
     loop {
         froth_runtime::repl::run(vm, line);
     }
 }
 
+/// # Safety
+/// It is called only once.
 #[inline(never)]
-fn start_peripherals() {
+unsafe fn start_peripherals() {
     // With a record that the HAL refuses, all that can help is other firmware.
     let Some(clocks) = clocks::start() else { restart::into_boot_loader() };
     reset(family::RESET_AT_BOOT);
     time::start();
     uart::start(&clocks.peripheral_clock);
-    usb::start();
+    // SAFETY: the caller answers for it.
+    unsafe { usb::start(clocks.usb_clock) };
 }
 
 /// The peripherals, for modules that each keep to their own.

@@ -5,7 +5,7 @@
 use crate::arch::{Frame, fault, interrupt};
 use crate::{family, peripherals};
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use froth_runtime::board::LastRun;
+use froth_runtime::board::{LastRun, Pin};
 use froth_runtime::value::Addr;
 
 const UNATTENDED: usize = u32::from_le_bytes(*b"solo") as usize;
@@ -48,10 +48,33 @@ pub fn into_firmware() -> ! {
     }
 }
 
+/// How the ROM's boot loader shows itself.
+#[derive(Clone, Copy)]
+pub struct BootLoaderOptions {
+    /// Bit 0 hides the drive, and bit 1 the interface that picotool uses.
+    pub hidden_interfaces: u8,
+    pub led: Option<ActivityLed>,
+}
+
+#[derive(Clone, Copy)]
+pub struct ActivityLed {
+    pub pin: Pin,
+    #[cfg_attr(feature = "rp2040", expect(dead_code, reason = "its ROM has no such option"))]
+    pub active_low: bool,
+}
+
+impl BootLoaderOptions {
+    pub const PLAIN: Self = Self { hidden_interfaces: 0, led: None };
+}
+
 /// Restarts as the UF2 drive.
 pub fn into_boot_loader() -> ! {
+    into_boot_loader_with(BootLoaderOptions::PLAIN)
+}
+
+pub fn into_boot_loader_with(options: BootLoaderOptions) -> ! {
     note_attended();
-    family::into_boot_loader()
+    family::into_boot_loader(options)
 }
 
 pub extern "C" fn on_fault(frame: &mut Frame) {

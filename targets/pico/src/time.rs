@@ -10,8 +10,8 @@ use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 pub enum Alarm {
     /// Ends a sleep.
     Wake = 1,
-    /// Ends the wait for room in the input queue.
-    UsbPatience = 2,
+    /// Serves USB when its controller will not ask: for input that was held back, or a bus reset.
+    Usb = 2,
     /// Starts the next handler of `every`.
     Event = 3,
 }

@@ -21,8 +21,8 @@ pub const DEFAULT_BOARD: BoardRecord =
 /// RAM holds the machine stack, the firmware's own variables, and then all that is Froth's.
 pub const RAM: Addr = Addr(0x2000_0000);
 pub const RAM_BYTES: usize = 264 << 10;
-pub const MACHINE_STACK_BYTES: usize = 64 << 10;
-pub const FIRMWARE_RAM_BYTES: usize = 40 << 10;
+pub const MACHINE_STACK_BYTES: usize = 62 << 10;
+pub const FIRMWARE_RAM_BYTES: usize = 42 << 10;
 
 pub const LAYOUT: Layout =
     Layout::roomy(RAM.plus(MACHINE_STACK_BYTES + FIRMWARE_RAM_BYTES), RAM.plus(RAM_BYTES));

@@ -1,15 +1,21 @@
 //! What the RP2040 does differently from the RP2350.
 
+#[path = "rp2040_flash_id.rs"]
+mod flash_id;
+
 use crate::peripherals;
+use crate::restart::BootLoaderOptions;
 use hal::pac::{self, Interrupt};
 
+pub use flash_id::unique_id;
 pub use rp2040_hal as hal;
 
 pub const ALARMS: [Interrupt; 2] = [Interrupt::TIMER_IRQ_1, Interrupt::TIMER_IRQ_2];
 pub const UART0: usize = 0x4003_4000;
 /// IO_BANK0, PADS_BANK0, TIMER and UART0, as bits of `RESETS`.
 pub const RESET_AT_BOOT: u32 = 1 << 5 | 1 << 8 | 1 << 21 | 1 << 22;
-pub const USB_RESET: u32 = 1 << 24;
+/// The number that Raspberry Pi gives to this chip's serial port.
+pub const USB_PRODUCT: u16 = 0x000A;
 /// As bits of `PSM.WDSEL`.
 pub const ALL_BUT_OSCILLATORS: u32 = 0x1_FFFC;
 
@@ -25,8 +31,13 @@ pub fn usb_registers() -> pac::USBCTRL_REGS {
     peripherals().USBCTRL_REGS
 }
 
-pub fn into_boot_loader() -> ! {
-    hal::rom_data::reset_to_usb_boot(0, 0)
+pub fn usb_memory() -> pac::USBCTRL_DPRAM {
+    peripherals().USBCTRL_DPRAM
+}
+
+pub fn into_boot_loader(options: BootLoaderOptions) -> ! {
+    let leds = options.led.map_or(0, |led| 1 << led.pin.0);
+    hal::rom_data::reset_to_usb_boot(leds, options.hidden_interfaces.into())
 }
 
 core::arch::global_asm!(

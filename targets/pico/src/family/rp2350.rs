@@ -1,6 +1,7 @@
 //! What the RP2350 does differently from the RP2040.
 
 use crate::peripherals;
+use crate::restart::BootLoaderOptions;
 use hal::block::{ImageDef, Security};
 use hal::pac::{self, Interrupt};
 
@@ -10,7 +11,8 @@ pub const ALARMS: [Interrupt; 2] = [Interrupt::TIMER0_IRQ_1, Interrupt::TIMER0_I
 pub const UART0: usize = 0x4007_0000;
 /// IO_BANK0, PADS_BANK0, TIMER0 and UART0, as bits of `RESETS`.
 pub const RESET_AT_BOOT: u32 = 1 << 6 | 1 << 9 | 1 << 23 | 1 << 26;
-pub const USB_RESET: u32 = 1 << 28;
+/// The number that Raspberry Pi gives to this chip's serial port.
+pub const USB_PRODUCT: u16 = 0x0009;
 /// As bits of `PSM.WDSEL`.
 pub const ALL_BUT_OSCILLATORS: u32 = 0x1FF_FFF3;
 
@@ -28,11 +30,27 @@ pub fn usb_registers() -> pac::USB {
     peripherals().USB
 }
 
-pub fn into_boot_loader() -> ! {
+pub fn usb_memory() -> pac::USB_DPRAM {
+    peripherals().USB_DPRAM
+}
+
+/// The number that the boot loader shows as its serial number.
+pub fn unique_id() -> u64 {
+    let chip = hal::rom_data::sys_info_api::chip_info().ok().flatten();
+    chip.map_or(0, |chip| u64::from(chip.wafer_id) << 32 | u64::from(chip.device_id))
+}
+
+pub fn into_boot_loader(options: BootLoaderOptions) -> ! {
     const BOOTSEL: u32 = 0x002;
     const NO_RETURN: u32 = 0x100;
     const DELAY_MILLIS: u32 = 10;
-    hal::rom_data::reboot(BOOTSEL | NO_RETURN, DELAY_MILLIS, 0, 0);
+    const LED_IS_ACTIVE_LOW: u32 = 0x10;
+    const HAS_LED: u32 = 0x20;
+    let (led_flags, pin) = options.led.map_or((0, 0), |led| {
+        (HAS_LED | if led.active_low { LED_IS_ACTIVE_LOW } else { 0 }, led.pin.0.into())
+    });
+    let flags = u32::from(options.hidden_interfaces) | led_flags;
+    hal::rom_data::reboot(BOOTSEL | NO_RETURN, DELAY_MILLIS, flags, pin);
     crate::restart::into_firmware()
 }
 
