@@ -44,6 +44,14 @@ pub fn build(source: &str, target: &str, extension: &str) -> Vec<u8> {
     fs::read(folder.path().join(output)).unwrap()
 }
 
+/// The file that `frothc flash` copies to a board that is a drive already.
+pub fn flashed_uf2(source: &str, arguments: &[&str]) -> Vec<u8> {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("INFO_UF2.TXT"), "").unwrap();
+    on_source(folder.path(), "flash", source, &[&["--drive", "."], arguments].concat(), "");
+    fs::read(folder.path().join("firmware.uf2")).unwrap()
+}
+
 /// What `frothc run` prints for `source`, with `input` typed at its prompt.
 pub fn run(source: &str, arguments: &[&str], input: &str) -> String {
     on_source(tempfile::tempdir().unwrap().path(), "run", source, arguments, input)

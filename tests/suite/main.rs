@@ -31,6 +31,7 @@ mod polled_register;
 mod portability;
 mod primitives;
 mod reference_words;
+mod rescue;
 mod rv32_code;
 mod rv32_virt;
 mod safe_points;

@@ -1,7 +1,10 @@
-//! Follows docs/tutorial.md on a Pico: flashes each program, and types each transcript.
+//! Follows docs/tutorial.md on a Pico's USB port: flashes each program, and types each transcript.
 
 use frothc_tests::pico::uf2;
-use frothc_tests::{Pico, Terminal, repository};
+use frothc_tests::usb::OnUsb;
+use frothc_tests::{Pico, Port, Terminal, cli, repository};
+
+const BOOT_LOADER: (u16, u16) = (0x2E8A, 0x0003);
 
 /// Whether `line` is `pattern`, in which `…` stands for any text.
 fn fits(line: &str, pattern: &str) -> bool {
@@ -37,11 +40,17 @@ fn replay(pico: &mut Pico, transcript: &str) -> String {
 #[test]
 fn the_tutorial_goes_as_written() {
     let page = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
-    let (mut pico, mut transcripts) = (Pico::bare(), 0);
+    let (mut pico, mut program, mut transcripts) = (Pico::bare_on(Port::Usb), "", 0);
     for block in page.split("```").skip(1).step_by(2) {
         match block.split_once('\n').unwrap() {
             ("froth", source) => {
                 pico.load_uf2(&uf2(source));
+                pico.boot();
+                program = source;
+            }
+            ("sh", commands) if commands.contains("flash blink.froth --safe-boot") => {
+                assert_eq!(pico.ids(), BOOT_LOADER);
+                pico.load_uf2(&cli::flashed_uf2(program, &["--safe-boot"]));
                 pico.boot();
             }
             ("console", transcript) => {

@@ -11,7 +11,7 @@ pub use foreign::ForeignWord;
 pub use runtime_elf::{RuntimeElf, RuntimeElfError};
 
 use froth_runtime::value::Addr;
-use frothc_targets::Target;
+use frothc_targets::{Target, symbols};
 use std::ops::Range;
 
 /// Everything that an output file or an emulator needs.
@@ -83,6 +83,13 @@ impl Symbol {
 }
 
 impl Firmware {
+    /// The same, with an [`image`](Self::image) that boots safely the first time, if its runtime
+    /// takes such a request.
+    pub fn with_safe_boot(mut self) -> Option<Self> {
+        *self.runtime.byte_mut(symbols::SAFE_BOOT)? = ERASED;
+        Some(self)
+    }
+
     /// The flash contents from the lowest address to the highest, with gaps left erased.
     pub fn image(&self) -> Segment {
         let segments = || self.runtime.segments().iter().chain([&self.program]);

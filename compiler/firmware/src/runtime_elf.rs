@@ -73,6 +73,13 @@ impl<'a> RuntimeElf<'a> {
         self.symbol(name).map(|symbol| symbol.address)
     }
 
+    /// The byte at `name` in the [`segments`](Self::segments). The file stays as it is.
+    pub(crate) fn byte_mut(&mut self, name: &str) -> Option<&mut u8> {
+        let at = self.address(name).ok()?;
+        let segment = self.segments.iter_mut().rfind(|segment| segment.address <= at)?;
+        segment.bytes.get_mut(at.since(segment.address))
+    }
+
     pub fn symbols(&self) -> impl Iterator<Item = &Symbol> {
         self.symbols.values()
     }

@@ -1,5 +1,6 @@
 //! `frothc flash`
 
+use super::Failure;
 use super::options::{CodeArgs, ProgramArgs, RouteArgs};
 use super::report::Reporter;
 use crate::device;
@@ -15,11 +16,19 @@ pub struct Args {
     board: RouteArgs,
     #[command(flatten)]
     code: CodeArgs,
+    /// Have a Pico skip its snapshot, boot script and `autorun`, at the next boot only
+    #[arg(long, conflicts_with = "no_repl")]
+    safe_boot: bool,
 }
 
 pub fn run(args: &Args, reporter: &Reporter) -> anyhow::Result<()> {
     let (source, board) = args.program.load(reporter)?;
-    let build = args.code.compile(&source, &board, reporter)?;
+    let mut build = args.code.compile(&source, &board, reporter)?;
+    if args.safe_boot {
+        let refusal =
+            "--safe-boot needs an RP2040 or an RP2350, with a runtime as new as this frothc";
+        build.firmware = build.firmware.with_safe_boot().ok_or(Failure::Usage(refusal.into()))?;
+    }
     if let Architecture::Avr(chip) = board.chip().architecture
         && chip.is_mega
         && chip.omitted.contains(Part::Migration)
