@@ -32,6 +32,7 @@ mod portability;
 mod primitives;
 mod reference_words;
 mod rescue;
+mod released_api;
 mod rv32_code;
 mod rv32_virt;
 mod safe_points;

@@ -14,6 +14,13 @@ use std::process::Command;
 const RELEASE: &str = "f2ac3c2";
 const CRATES: [&str; 5] =
     ["frothc", "froth-runtime", "frothc-emulator", "frothc-host", "frothc-targets"];
+/// Each new primitive or operation is a new variant, so growth is listed and does not fail.
+const GROWTH: &str = "
+[workspace.metadata.cargo-semver-checks.lints]
+enum_variant_added = 'warn'
+constructible_struct_adds_field = 'warn'
+";
+const OBEY: &str = "\n[package.metadata.cargo-semver-checks.lints]\nworkspace = true\n";
 const LAYERS: [&str; 7] = ["syntax", "firmware", "evaluate", "codegen", "link", "device", "live"];
 
 pub fn check() -> Result<()> {
@@ -25,6 +32,12 @@ pub fn check() -> Result<()> {
     let copy = folder.join("tree");
     copy_the_tree(&copy)?;
     merge_layers(&copy.join("compiler"))?;
+    for (manifest, addition) in
+        [("Cargo.toml", GROWTH), ("runtime/Cargo.toml", OBEY), ("compiler/Cargo.toml", OBEY)]
+    {
+        let manifest = copy.join(manifest);
+        fs::write(&manifest, fs::read_to_string(&manifest)? + addition)?;
+    }
     let baseline = folder.join(RELEASE);
     if !baseline.exists() {
         let archive = baseline.with_extension("tar");

@@ -67,8 +67,6 @@ pub enum Error {
     Refused(String),
     #[error("{0}, so nothing was changed")]
     Full(Shortage),
-    #[error("the changes call `{0}`, which is not defined, so they are held back")]
-    Undefined(String),
 }
 
 type Result<T> = std::result::Result<T, Error>;
@@ -86,7 +84,7 @@ pub struct Outcome {
     pub shortage: Option<Shortage>,
     /// How many top-level expressions it ran.
     pub steps_run: usize,
-    /// About the top-level expressions that it could not run.
+    /// About the top-level expressions that it could not run, or an edit that it held back.
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -163,6 +161,9 @@ impl Patcher {
         let holds_back_undefined = self.holds_back_undefined;
         let file = File { program, order, holds_back_undefined, computed: None };
         let (mut outcome, history) = self.update(remote, Some(file), None)?;
+        if !outcome.diagnostics.is_empty() {
+            return Ok(outcome);
+        }
         let Replay { done, computed } =
             replay::run(remote, source, program, history, &mut outcome)?;
         // The steps may have defined words, and the device must remember that they have run.

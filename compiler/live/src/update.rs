@@ -19,6 +19,7 @@ use froth_runtime::value::{Addr, Class, Value};
 use frothc_codegen::Loop;
 use frothc_codegen::patch::Plan;
 use frothc_evaluate::program::Program;
+use frothc_syntax::diagnostic::Diagnostic;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -93,9 +94,9 @@ fn shortage(mirror: &Mirror, space: &Space, needed: usize) -> Shortage {
 
 impl Update<'_, '_> {
     pub fn run(mut self) -> Result<(Outcome, History)> {
-        let mut recomputed = BTreeSet::new();
-        let Some(mut prepared) = self.prepare(&mut recomputed)? else {
-            return Ok((Outcome::default(), History { ledger: self.first_ledger(), recomputed }));
+        let (mut recomputed, mut untouched) = (BTreeSet::new(), Outcome::default());
+        let Some(mut prepared) = self.prepare(&mut recomputed, &mut untouched.diagnostics)? else {
+            return Ok((untouched, History { ledger: self.first_ledger(), recomputed }));
         };
         let Some(mut block) = self.compile(&mut prepared)? else {
             return Ok((Outcome::default(), History { ledger: prepared.ledger, recomputed }));
@@ -137,8 +138,13 @@ impl Update<'_, '_> {
     }
 
     /// Gets the device an arena, and the names and records that the patch will refer to. None of that
-    /// changes what a program does. Gives nothing if the device is as it was built, and is to stay so.
-    fn prepare(&mut self, recomputed: &mut BTreeSet<String>) -> Result<Option<Prepared>> {
+    /// changes what a program does. Gives nothing if the device is as it was built, and is to stay so,
+    /// or if there are `objections` to the edit.
+    fn prepare(
+        &mut self,
+        recomputed: &mut BTreeSet<String>,
+        objections: &mut Vec<Diagnostic>,
+    ) -> Result<Option<Prepared>> {
         let resident = &self.built.resident;
         for _ in 0..ROUNDS {
             let mut mirror = Mirror::take(self.remote, self.built, self.cache)?;
@@ -151,7 +157,10 @@ impl Update<'_, '_> {
                 if file.holds_back_undefined
                     && let Some(name) = revision.new_undefined(edit.roots(), &mirror.program)
                 {
-                    return Err(Error::Undefined(name.to_owned()));
+                    objections.push(Diagnostic::error(format!(
+                        "the changes call `{name}`, which is not defined, so they are held back"
+                    )));
+                    return Ok(None);
                 }
             }
             let wants = edit.as_ref().map_or_else(Wants::default, |edit| edit.wants(&mirror));

@@ -128,10 +128,8 @@ pub fn report(outcome: &Outcome, source: &Source, reporter: &Reporter) -> anyhow
         "arena_used": installed.map(|patch| patch.arena_used),
         "arena_bytes": installed.map(|patch| patch.arena_bytes),
     });
-    reporter.result(&[summary(outcome).unwrap_or_else(|| "Nothing to patch".to_owned())], &json)?;
-    if diagnostics.iter().any(Diagnostic::is_error) {
-        Err(Failure::Reported.into())
-    } else {
-        Ok(())
-    }
+    let has_failed = diagnostics.iter().any(Diagnostic::is_error);
+    let nothing = if has_failed { "Nothing was patched" } else { "Nothing to patch" };
+    reporter.result(&[summary(outcome).unwrap_or_else(|| nothing.to_owned())], &json)?;
+    if has_failed { Err(Failure::Reported.into()) } else { Ok(()) }
 }

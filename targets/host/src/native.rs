@@ -13,6 +13,8 @@ use std::sync::atomic::AtomicU8;
 
 /// A power of two.
 pub const MEMORY_BYTES: usize = 32 << 20;
+/// A request that throws if an interrupt is pending. frothc's own code uses safe points instead.
+pub const POLL: u32 = 0x100;
 /// The symbol of the [`Executable`] in a program's object file.
 pub const EXECUTABLE_SYMBOL: &str = "froth_executable";
 
@@ -110,7 +112,11 @@ unsafe extern "C" fn service<const BITS: u32>(
 ) -> u64 {
     // SAFETY: native code passes on the context that `enter` made for this machine.
     let vm = unsafe { &mut *(*context).machine.cast::<Vm<HostBoard<BITS>>>() };
-    match vm.service(request as usize, [a, b, c].map(|cell| cell as usize)) {
+    let outcome = match request {
+        POLL => vm.poll().map(|()| 0),
+        _ => vm.service(request as usize, [a, b, c].map(|cell| cell as usize)),
+    };
+    match outcome {
         Ok(result) => u64::from(result as u32),
         Err(error) => u64::from(error.code() as u32) << 32,
     }

@@ -1,6 +1,5 @@
 //! `send --native` leaves the board like the file, and the data that the file has not changed.
 
-use frothc::live::Error;
 use frothc_tests::reflashable::Reflashable;
 
 #[test]
@@ -59,7 +58,7 @@ fn a_definition_of_the_boot_script_follows_the_file() {
 fn a_call_of_an_undefined_word_can_be_held_back() {
     let mut pico = Reflashable::new(": nap 1 ms ; : soon later ;");
     pico.board.patcher.holds_back_undefined = true;
-    let outcome = pico.board.try_send(": nap 1 mss ; : soon later ;");
-    assert!(matches!(&outcome, Err(Error::Undefined(name)) if name == "mss"), "{outcome:?}");
+    let outcome = pico.board.try_send(": nap 1 mss ; : soon later ;").unwrap();
+    assert!(outcome.defined.is_empty() && outcome.diagnostics[0].message.contains("`mss`"));
     pico.enter("nap").board.send(": nap 2 ms ; : soon 1 later ;");
 }

@@ -85,17 +85,17 @@ pub enum Region {
     Length,
     /// The record of a variable, in RAM at a constant address.
     Variable,
-    /// The record of a slot that is chosen at run time, which may be any variable's. It is read
-    /// only where flash and RAM are read alike.
-    Slots,
     /// The contents of buffers and arrays, in RAM.
     Elements,
     /// The stacks, the argument cells and the attention cell, in RAM.
     Machine,
-    /// One of the runtime's own registers, at an offset from [`Routine::Machine`].
-    Registers,
     /// Volatile, at an address that the program chose or a pin's register.
     Device,
+    /// The record of a slot that is chosen at run time, which may be any variable's. It is read
+    /// only where flash and RAM are read alike.
+    Slots,
+    /// One of the runtime's own registers, at an offset from [`Routine::Machine`].
+    Registers,
 }
 
 /// Something whose address or number is known only once all code is placed.
