@@ -134,8 +134,7 @@ impl Signature {
 }
 
 impl Primitive {
-    #[cfg_attr(target_arch = "avr", inline(never))]
-    #[cfg_attr(not(target_arch = "avr"), inline(always))]
+    #[inline(always)] // A call would copy it, for each primitive that the interpreter runs.
     pub fn signature(self) -> Signature {
         const ROWS: Distinct = Distinct::new();
         let row = table!(u8: &ROWS.of_primitive).at(self as usize);
