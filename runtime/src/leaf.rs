@@ -176,7 +176,7 @@ impl<B: Board> Vm<B> {
     fn pattern_from(&mut self, quote: Addr) -> Result<Addr> {
         let index = |token| match token {
             Token::Literal(value) if value.is(Class::Number) => u8::try_from(value.bits).ok(),
-            _ => None,
+            Token::Literal(_) | Token::Call(_) => None,
         };
         let valid = self.tokens(quote).all(|token| index(token).is_some());
         self.require(valid, Reason::MixedPattern)?;

@@ -228,10 +228,8 @@ impl<B: Board> Vm<B> {
     /// `( slot in out -- )`, or `( in slot -- )`, which leaves the outputs to inference.
     fn pop_and_declare_arity(&mut self) -> Result {
         let (top, inputs) = (self.pop()?, self.pop()?);
-        let (slot, outputs) = match top.class() {
-            Class::Slot => (top, None),
-            _ => (self.pop()?, Some(top)),
-        };
+        let (slot, outputs) =
+            if top.is(Class::Slot) { (top, None) } else { (self.pop()?, Some(top)) };
         if !slot.is(Class::Slot) {
             return Err(Error::TYPE);
         }
