@@ -14,6 +14,9 @@ mod outcomes;
 mod outline;
 mod peephole;
 mod place;
+mod sections;
+#[cfg(test)]
+mod tests;
 mod values;
 
 use anyhow::Result;
@@ -28,6 +31,8 @@ pub enum Sharing {
     Everywhere,
     /// Only what no running program waits for, on a chip with three-byte return addresses.
     ColdCode,
+    /// Each function and each table gets a section, so that a linker can leave out any of them.
+    Nothing,
 }
 
 /// Gives assembly for the GNU assembler that does what `text`, a whole program, does.
@@ -35,31 +40,40 @@ pub fn shrink(text: &str, sharing: Sharing) -> Result<String> {
     let mut listing = Listing::parse(text.to_owned().leak())?;
     listing.functions.iter_mut().for_each(Function::strip_frame);
     simplify(&mut listing);
-    if sharing == Sharing::ColdCode {
-        share_cold_code(&mut listing);
+    match sharing {
+        Sharing::Everywhere => share_everything(&mut listing),
+        Sharing::ColdCode => share_cold_code(&mut listing),
+        Sharing::Nothing => tighten(&mut listing),
     }
-    if sharing == Sharing::Everywhere {
-        listing.functions.iter_mut().for_each(jumps::merge_tails);
-        simplify(&mut listing);
-        let liveness = Liveness::new(&listing);
-        for function in &mut listing.functions {
-            peephole::skip_if_equal(function, &liveness.before_each(function));
-        }
-        outline::share_prologues(&mut listing);
-        listing.functions.iter_mut().for_each(jumps::skip_directly);
-        listing.functions.iter_mut().for_each(jumps::jump_to_last_callees);
-        // Outlining has yet to take about a sixth.
-        order::gather_functions(&mut listing, place::NEAR * 6 / 5);
-        outline::outline(&mut listing);
-        listing.functions.iter_mut().for_each(jumps::jump_to_last_callees);
-        order::gather_functions(&mut listing, place::NEAR);
-        place::fall_through(&mut listing);
-    }
-    for function in &mut listing.functions {
-        function.restore_own_frame();
+    listing.functions.iter_mut().for_each(Function::restore_own_frame);
+    if sharing == Sharing::Nothing {
+        return Ok(sections::print(listing)?);
     }
     place::chain_branches(&mut listing);
     Ok(place::print(&listing)?)
+}
+
+/// What saves flash within each function, at some cost in time.
+fn tighten(listing: &mut Listing) {
+    listing.functions.iter_mut().for_each(jumps::merge_tails);
+    simplify(listing);
+    let liveness = Liveness::new(listing);
+    for function in &mut listing.functions {
+        peephole::skip_if_equal(function, &liveness.before_each(function));
+    }
+}
+
+fn share_everything(listing: &mut Listing) {
+    tighten(listing);
+    outline::share_prologues(listing);
+    listing.functions.iter_mut().for_each(jumps::skip_directly);
+    listing.functions.iter_mut().for_each(jumps::jump_to_last_callees);
+    // Outlining has yet to take about a sixth.
+    order::gather_functions(listing, place::NEAR * 6 / 5);
+    outline::outline(listing);
+    listing.functions.iter_mut().for_each(jumps::jump_to_last_callees);
+    order::gather_functions(listing, place::NEAR);
+    place::fall_through(listing);
 }
 
 fn simplify(listing: &mut Listing) {

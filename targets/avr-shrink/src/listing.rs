@@ -2,7 +2,7 @@
 
 use crate::instruction::{Arg, CALLEE_SAVED, Inst, Op, SPH, SPL, SREG, Symbol, Y};
 use anyhow::Result;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::cell::Cell;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Line {
@@ -36,13 +36,18 @@ pub struct Listing {
     pub rest: String,
 }
 
+thread_local! {
+    /// Each listing starts this again, so that its output does not depend on those before it.
+    static SYMBOLS_MADE: Cell<usize> = const { Cell::new(0) };
+}
+
 pub fn fresh_symbol(prefix: &str) -> Symbol {
-    static COUNT: AtomicUsize = AtomicUsize::new(0);
-    format!("{prefix}{}", COUNT.fetch_add(1, Relaxed)).leak()
+    format!("{prefix}{}", SYMBOLS_MADE.replace(SYMBOLS_MADE.get() + 1)).leak()
 }
 
 impl Listing {
     pub fn parse(text: Symbol) -> Result<Self> {
+        SYMBOLS_MADE.set(0);
         let mut listing = Self::default();
         let mut open: Option<Function> = None;
         for line in text.lines().map(str::trim) {
@@ -53,7 +58,7 @@ impl Listing {
                 }
                 None if line.starts_with(".section\t.text")
                     || line.starts_with(".section\t\".note") => {}
-                // `start.S` does what these would pull in from libgcc.
+                // The start-up code does what these would pull in from libgcc.
                 None if line.starts_with(".globl\t__do_") => {}
                 None => listing.rest.extend([line, "\n"]),
                 Some(_) if line.starts_with(".size") => listing.functions.extend(open.take()),

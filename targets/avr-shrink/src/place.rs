@@ -126,8 +126,12 @@ pub fn chain_branches(listing: &mut Listing) {
 }
 
 pub fn print(listing: &Listing) -> Result<String, std::fmt::Error> {
+    Ok(format!("{}\t.text\n{}", listing.rest, print_functions(listing)?))
+}
+
+pub fn print_functions(listing: &Listing) -> Result<String, std::fmt::Error> {
     let (_, placement) = Placement::new(listing);
-    let mut text = format!("{}\t.text\n", listing.rest);
+    let mut text = String::new();
     let mut index = 0;
     for Function { name, lines, .. } in &listing.functions {
         writeln!(text, "\t.type\t{name}, @function\n{name}:")?;
