@@ -4,7 +4,7 @@ use crate::table::markdown;
 use crate::tsv::Row;
 use anyhow::Result;
 use frothc::firmware::RuntimeElf;
-use frothc_targets::{Standalone, Target};
+use frothc_targets::{Architecture, Standalone, Target};
 
 /// Each kind of runtime: its column in the record, and its heading.
 const KINDS: [(&str, &str); 3] = [
@@ -15,7 +15,12 @@ const KINDS: [(&str, &str); 3] = [
 
 pub fn sizes() -> Result<Vec<Row>> {
     let row = |target: &Target| {
+        let is_avr = matches!(target.architecture, Architecture::Avr(_));
         let files = match target.standalone {
+            // An ATmega's last runtime is a library, of which each program links a part.
+            Standalone::Runtimes { interpreted, .. } if is_avr => {
+                [Some(target.runtime), Some(interpreted), None]
+            }
             Standalone::Runtimes { interpreted, compiled } => {
                 [Some(target.runtime), Some(interpreted), Some(compiled)]
             }

@@ -187,3 +187,9 @@ pub struct Detail {
     /// The text at fault, when the reader failed.
     pub span: Option<Span>,
 }
+
+impl Detail {
+    pub(crate) const fn new() -> Self {
+        Self { reason: None, word: None, token: None, span: None }
+    }
+}

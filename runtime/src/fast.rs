@@ -62,7 +62,7 @@ pub mod offsets {
 #[derive(Clone)]
 pub(crate) struct FastPath([Operation; CODES]);
 
-const CODES: usize = if cfg!(feature = "fast-path") { 256 } else { 0 };
+const CODES: usize = if cfg!(feature = "fast-path") && !crate::pieces::PIECES { 256 } else { 0 };
 
 impl FastPath {
     pub const fn new() -> Self {

@@ -14,6 +14,7 @@ use crate::vm::Vm;
 
 impl<B: Board> Vm<B> {
     /// Gives the bits of the result, or anything if there is none.
+    #[cfg_attr(feature = "pieces", inline(always))]
     pub(crate) fn leaf(
         &mut self,
         word: Primitive,
@@ -105,7 +106,8 @@ impl<B: Board> Vm<B> {
         })
     }
 
-    #[inline(never)]
+    #[cfg_attr(feature = "pieces", inline(always))]
+    #[cfg_attr(not(feature = "pieces"), inline(never))]
     fn act(&mut self, word: Command, a: usize, b: usize) -> Result {
         use Command as C;
         match word {

@@ -33,6 +33,8 @@ pub mod native;
 pub mod object;
 pub mod part;
 pub mod patch;
+#[doc(hidden)]
+pub mod pieces;
 pub mod primitive;
 mod print;
 pub mod reader;

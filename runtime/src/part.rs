@@ -84,6 +84,7 @@ impl Parts {
         use Part::*;
         let prompt = Self::NONE.with(Prompt).with(Named).with(Link).with(Patches).with(Editor);
         match (cfg!(feature = "no-prompt"), cfg!(feature = "no-interpreter")) {
+            _ if cfg!(feature = "pieces") => prompt.with(Trace).with(Interpreter),
             (_, true) => prompt.with(Trace).with(Interpreter).with(Events),
             (true, _) => prompt.with(Trace),
             _ => Self::NONE,

@@ -3,6 +3,7 @@
 use crate::board::Board;
 use crate::error::{Detail, Error, Reason};
 use crate::part::Part;
+use crate::pieces::PIECES;
 use crate::primitive::Primitive;
 use crate::reader::ESCAPES;
 use crate::rom::Text;
@@ -76,6 +77,9 @@ impl<B: Board> Vm<B> {
     }
 
     pub fn put_name(&mut self, slot: SlotId) {
+        if PIECES {
+            return self.put_linked_name(slot);
+        }
         let name = Addr(self.field(self.record(slot), Field::Name));
         self.put_range(name + 1, self.byte(name, 0) as usize);
     }
@@ -154,6 +158,8 @@ impl<B: Board> Vm<B> {
     pub fn put_cause(&mut self, error: Error, text: &[u8]) {
         const LONGEST_EXCERPT: usize = 40;
         let Detail { reason, word, token, span } = self.state.detail;
+        // Native code alone runs no tokens, and reads no text.
+        let (token, span) = if Self::has(Part::Interpreter) { (token, span) } else { (None, None) };
         if Self::has(Part::Explanations) {
             let reason = reason.filter(|reason| reason.error() == error);
             reason

@@ -12,12 +12,16 @@ use core::ops::Range;
 pub(crate) const MAX_OPEN_MARKS: usize = 8;
 
 /// How many marks have not been released, which only FROTH-Region-Strict tracks.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct OpenMarks {
     count: u8,
 }
 
 impl OpenMarks {
+    pub const fn new() -> Self {
+        Self { count: 0 }
+    }
+
     pub fn close_newer_than(&mut self, earlier: &Self) {
         self.count = self.count.min(earlier.count);
     }

@@ -6,17 +6,17 @@
 /// Reads a `static` that [`text!`](crate::text) or [`table!`](crate::table) made.
 ///
 /// # Safety
-/// `at` points into one of those.
+/// `at` points into one of those, or into what frothc put in flash.
 #[cfg(not(target_arch = "avr"))]
 #[inline(always)]
-unsafe fn read<T: Copy>(at: *const T) -> T {
+pub(crate) unsafe fn read<T: Copy>(at: *const T) -> T {
     // SAFETY: the caller's promise.
     unsafe { at.read() }
 }
 
 #[cfg(target_arch = "avr")]
 #[inline(always)]
-unsafe fn read<T: Copy>(at: *const T) -> T {
+pub(crate) unsafe fn read<T: Copy>(at: *const T) -> T {
     let byte_at = |offset: usize| {
         let byte: u8;
         // SAFETY: `at` is the address in flash of a `T`, and the offset lies inside it.

@@ -8,6 +8,7 @@ use crate::board::{Action, Board, Located};
 use crate::error::{Error, Reason, Result};
 use crate::image::Header;
 use crate::part::Part;
+use crate::pieces::PIECES;
 use crate::stdlib::FIXED_SLOTS;
 use crate::value::{Addr, Class, Kind, SlotId, Value};
 use crate::vm::Vm;
@@ -80,6 +81,9 @@ impl<B: Board> Vm<B> {
     }
 
     pub fn record(&self, slot: SlotId) -> Addr {
+        if PIECES {
+            return self.linked_record(slot);
+        }
         if !B::LAYOUT.has_directory() {
             return self.search_record(slot);
         }

@@ -10,7 +10,8 @@ use crate::vm::Vm;
 use core::sync::atomic::{Ordering, compiler_fence};
 
 impl<B: Board> Vm<B> {
-    #[inline(never)]
+    #[cfg_attr(feature = "pieces", inline(always))]
+    #[cfg_attr(not(feature = "pieces"), inline(never))]
     pub(crate) fn make_string(&mut self, word: StringMaker, a: usize, b: usize) -> Result<Addr> {
         match word {
             StringMaker::Concatenate => self.concatenate(Addr(a), Addr(b)),

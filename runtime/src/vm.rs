@@ -91,9 +91,23 @@ pub struct Console {
     pub(crate) modes: Modes,
 }
 
+impl Console {
+    const fn new() -> Self {
+        Self {
+            column: 0,
+            before_lf: None,
+            lookahead: None,
+            before_aside: None,
+            hidden_depth: 0,
+            linked: false,
+            modes: Modes::new(),
+        }
+    }
+}
+
 impl State {
-    fn new(layout: &Layout) -> Self {
-        let heap_start = layout.stacks_end() + layout.spare_slots * layout.cell();
+    const fn new(layout: &Layout) -> Self {
+        let heap_start = layout.stacks_end().plus(layout.spare_slots * layout.cell());
         Self {
             data: Stack::new(layout.data_stack(), layout.data_depth * layout.value()),
             aux: Stack::new(layout.aux_stack(), layout.aux_depth * layout.value()),
@@ -109,21 +123,21 @@ impl State {
             epoch: 0,
             next_kind: Kind::FIRST_USER,
             region_strict: false,
-            marks: OpenMarks::default(),
+            marks: OpenMarks::new(),
             open_marks: [Addr::NULL; _],
             pinned: Addr::NULL,
             held: Addr::NULL,
             private: Addr::NULL,
-            exit: Exit::default(),
+            exit: Exit::new(),
             settled: Addr::NULL,
             kept: Addr::NULL,
             lowest_top: layout.ram_end,
-            events: Events::default(),
+            events: Events::new(),
             interrupts: 0,
             aborting: false,
             hooks_running: 0,
-            detail: Detail::default(),
-            console: Console::default(),
+            detail: Detail::new(),
+            console: Console::new(),
             last_error: None,
             fast: FastPath::new(),
             unswept: 0,
@@ -148,7 +162,7 @@ impl<B: Board> Vm<B> {
     }
 
     /// A machine with no base layer and no words.
-    pub fn blank(board: B) -> Self {
+    pub const fn blank(board: B) -> Self {
         Self { state: State::new(&B::LAYOUT), board }
     }
 

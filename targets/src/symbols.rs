@@ -22,3 +22,5 @@ pub const MACHINE: &str = "froth_machine";
 /// On Arm the caller pushes r0 and lr, which it pops, and passes the operand in r0. On RISC-V the
 /// operand is in t1 and the return address in t0. An AVR has none.
 pub const ATTEND: &str = "froth_attend";
+/// On an AVR, the argument cells, where Froth's RAM begins. That is lower without a prompt.
+pub const ARGUMENTS: &str = "__froth_arguments";

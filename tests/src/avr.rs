@@ -6,7 +6,7 @@ use frothc::firmware::Firmware;
 use frothc::source::Source;
 use frothc::{Options, compile};
 use frothc_targets::chips::avr::Chip;
-use frothc_targets::{Architecture, Target};
+use frothc_targets::{Architecture, Standalone, Target};
 use serde_json::{Value, from_value, json};
 use std::path::Path;
 use std::sync::{LazyLock, Mutex};
@@ -45,6 +45,14 @@ pub fn chip_of(target: &Target) -> &'static Chip {
 pub fn firmware(source: &str, options: &Options) -> Firmware {
     let source = Source::new("program.froth", source).with_libraries(options.target.name);
     compile(&source, options).unwrap_or_else(|errors| panic!("{errors:#?}")).firmware
+}
+
+/// Whether the firmware has no interpreter, and so was linked from pieces.
+pub fn is_static(firmware: &Firmware) -> bool {
+    match firmware.target.standalone {
+        Standalone::Runtimes { compiled, .. } => firmware.runtime.file() == compiled,
+        Standalone::Bare => true,
+    }
 }
 
 impl Avr {

@@ -4,7 +4,7 @@ use frothc::device::{self, Activity};
 use frothc::source::Source;
 use frothc::{Build, Options};
 use frothc_targets::{Architecture, RP2040, Standalone, Target};
-use frothc_tests::avr::Avr;
+use frothc_tests::avr::{Avr, is_static};
 
 const STATIC: &str = "
     : never-called \"dead text\" s.emit ;
@@ -107,5 +107,33 @@ fn autorun_runs_only_if_it_has_been_defined() {
             device.receive(&mut output).unwrap();
         }
         assert_eq!(String::from_utf8_lossy(&output).trim(), printed, "{source}");
+    }
+}
+
+#[test]
+fn autorun_is_static_wherever_it_is_defined_and_whatever_it_leaves() {
+    const END: &str = "\"end\" s.emit cr";
+    for (source, printed) in [
+        (format!(": autorun 1 . {END} ;"), "1 end"),
+        (format!("1 . : autorun 2 . {END} ;"), "1 2 end"),
+        (format!("1 . : two 2 . ; : autorun two {END} ;"), "1 2 end"),
+        (format!("ticks.ms 0 >= [ 'autorun [ 2 . {END} ] def ] when 1 ."), "1 2 end"),
+        (format!("ticks.ms 0 < [ 'autorun [ 2 . ] def ] when {END}"), "end"),
+        (format!(": autorun {END} ticks.ms [ 1 ] [ \"one\" ] if ;"), "end"),
+    ] {
+        for target in Target::all().filter(|target| target.can_have_prompt()) {
+            let build = build(target, &source, false);
+            assert!(is_static(&build.firmware), "{target:?}: {source}");
+            assert_eq!(output(&build).trim(), printed, "{target:?}: {source}");
+        }
+    }
+}
+
+#[test]
+fn a_line_that_defines_and_saves_is_run() {
+    for target in Target::all().filter(|target| target.can_have_prompt()) {
+        let build = build(target, "1 ms 'x 5 def save x . \"end\" s.emit cr", false);
+        assert!(!is_static(&build.firmware), "{target:?}");
+        assert_eq!(output(&build), "5 end\r\n", "{target:?}");
     }
 }

@@ -141,12 +141,15 @@ impl Runtime {
             ensure_pinned_avr_tools()?;
         }
         if self.name == TINY {
-            crate::avr::assemble(self.name, &["targets/avr/src/attiny85.S".as_ref()], &[], &built)?;
+            crate::avr::assemble_tiny(self.name, &built)?;
         } else if self.triple == AVR {
             let assembly = build_folder().join(format!("{}.llvm.s", self.full_name()));
             let emit = format!("--emit=asm={}", assembly.display());
             run(self.cargo("rustc")?.args(["--locked", "--", &emit, "-Clinker=true"]))?;
-            crate::avr::link(self.name, &assembly, &built)?;
+            match self.variant {
+                Some("no-interpreter") => crate::avr::gather_pieces(self.name, &assembly, &built)?,
+                _ => crate::avr::link(self.name, &assembly, &built)?,
+            }
         } else {
             run(self.cargo("build")?.arg("--locked"))?;
         }

@@ -35,7 +35,7 @@ pub use explain::{Explanation, explain};
 pub use interpreted::Interpreted;
 pub use loops::Loop;
 pub use place::Numbering;
-pub use plan::{Dynamic, Needs, Plan};
+pub use plan::{Dynamic, Handlers, Needs, Plan, Support};
 
 use analyse::Module;
 use froth_runtime::native::UnitId;
@@ -153,6 +153,11 @@ struct Traits {
     machine_registers: bool,
     /// Whether it may leave for the interpreter when a value has a class that it seldom has.
     guesses_classes: bool,
+    /// Whether only this code writes to slots, so that a variable holds no code but what it is seen
+    /// to be given.
+    sees_every_store: bool,
+    /// Whether the words of events are requests, and no handler can make the code leave.
+    native_events: bool,
     /// Without this counter, `ticks.us` calls the runtime.
     microseconds: Option<Addr>,
 }
@@ -174,6 +179,8 @@ impl Traits {
             interrupts_anywhere: !has(Part::Events),
             machine_registers: has(Part::Events),
             guesses_classes: has(Part::Events),
+            sees_every_store: false,
+            native_events: false,
             microseconds: target.microseconds(),
         }
     }

@@ -12,6 +12,9 @@ use rustc_hash::FxHashMap;
 
 pub type Routines<'a> = &'a dyn Fn(Routine) -> Result<Addr, RuntimeElfError>;
 
+/// What the name of the code for a trap begins with.
+pub const THROWER: &str = "froth.throw.";
+
 /// How far the flags of some units lie from that of the base layer's first.
 #[derive(Clone, Copy, Debug)]
 pub struct Numbering {
@@ -95,11 +98,7 @@ pub fn place(
             && !placer.addresses.contains_key(&link)
         {
             let code = backend.compile(thrower(job.layout.width, trap), job);
-            placer.add(
-                format!("froth.throw.{}", placer.pieces.len()),
-                link,
-                code.unwrap_or_default(),
-            );
+            placer.add(format!("{THROWER}{}", placer.pieces.len()), link, code.unwrap_or_default());
         }
     }
     if let Some(backend) = backend.reaching_further(placer.out.bytes.len()) {

@@ -2,7 +2,7 @@
 
 use super::hint::{Certainty, Hint};
 use froth_runtime::object::Token;
-use froth_runtime::slot::{Flags, RECORD_CELLS};
+use froth_runtime::slot::Flags;
 use froth_runtime::value::{Addr, Class, SlotId, Tag, Value};
 use frothc_evaluate::program::{Contents, Program};
 use std::collections::{BTreeMap, BTreeSet};
@@ -169,7 +169,7 @@ impl Roles {
 
     /// The runtime gives the variables their records at boot, downwards from the end of RAM.
     fn place_records(&mut self, program: &Program) {
-        let size = RECORD_CELLS * program.layout.cell();
+        let size = program.variable_bytes();
         let places = self.variables().zip(1..);
         self.records = places.map(|(slot, k)| (slot, program.layout.ram_end - k * size)).collect();
     }

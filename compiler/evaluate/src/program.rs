@@ -3,7 +3,7 @@
 use froth_runtime::foreign;
 use froth_runtime::layout::Layout;
 use froth_runtime::object::{self, Token};
-use froth_runtime::slot::Flags;
+use froth_runtime::slot::{Flags, RECORD_CELLS};
 use froth_runtime::value::{Addr, Class, Kind, SlotId, Value, Width};
 use frothc_firmware::ForeignWord;
 use std::collections::BTreeMap;
@@ -108,6 +108,16 @@ impl Program {
 
     pub fn contents(&self, object: Addr) -> Option<&Contents> {
         self.objects.get(&object).map(|object| &object.contents)
+    }
+
+    /// Whether it runs on a machine with stacks and a table of slots, and not on native code alone.
+    pub fn has_machine(&self) -> bool {
+        self.layout.data_depth > 0
+    }
+
+    /// The RAM that each variable of native code takes: a slot's record, or else just its value.
+    pub fn variable_bytes(&self) -> usize {
+        if self.has_machine() { RECORD_CELLS * self.layout.cell() } else { self.layout.value() }
     }
 
     /// The end of its buffers and arrays in RAM, where the flags of its units begin.

@@ -44,6 +44,12 @@ impl<'a> RuntimeElf<'a> {
         Ok(Self { file, segments: load_segments(&elf)?, symbols: symbols_by_name(&elf) })
     }
 
+    /// A runtime that frothc has linked from some sections of `file`, which is relocatable.
+    #[doc(hidden)]
+    pub fn linked(file: &'a [u8], flash: Segment, symbols: BTreeMap<&'a str, Symbol>) -> Self {
+        Self { file, segments: vec![flash], symbols }
+    }
+
     /// The ELF file itself.
     pub fn file(&self) -> &'a [u8] {
         self.file

@@ -73,11 +73,12 @@ fn compile_on(
 ) -> Result<Build, Vec<Diagnostic>> {
     let target = options.target;
     let (runtime, platform) = open_target(board, options)?;
-    let (program, mut warnings) = front_end(source, &platform, options.region_strict)?;
+    let drafted = if options.prompt { platform.clone() } else { standalone::draft(&platform) };
+    let (program, mut warnings) = front_end(source, &drafted, options.region_strict)?;
     let linked = if options.prompt {
         link_with_prompt(program, runtime, &platform, options)
     } else {
-        standalone::link(source, &program, options)
+        standalone::link(source, &program, &platform, options)
     };
     let Linked { program, runtime, base, native } = match linked {
         Ok(linked) => linked,

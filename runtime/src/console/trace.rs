@@ -28,6 +28,19 @@ pub struct Modes {
     unshown: Option<Token>,
 }
 
+impl Modes {
+    pub const fn new() -> Self {
+        Self {
+            verbose: false,
+            step: false,
+            desugar: false,
+            machine: false,
+            framed: false,
+            unshown: None,
+        }
+    }
+}
+
 impl<B: Board> Vm<B> {
     /// Whether every token must go through the interpreter proper.
     #[inline(always)]

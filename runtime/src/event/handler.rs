@@ -4,6 +4,7 @@
 use crate::board::{Board, Edges, Pin};
 use crate::error::{Detail, Error, Reason, Result};
 use crate::part::Part;
+use crate::pieces::PIECES;
 use crate::primitive::{MAX_OPERANDS, Scheduling};
 use crate::value::{Addr, Class, Value};
 use crate::vm::Vm;
@@ -80,7 +81,8 @@ impl<B: Board> Vm<B> {
         })
     }
 
-    #[inline(never)]
+    #[cfg_attr(feature = "pieces", inline(always))]
+    #[cfg_attr(not(feature = "pieces"), inline(never))]
     pub(crate) fn event_word(
         &mut self,
         word: Scheduling,
@@ -110,9 +112,8 @@ impl<B: Board> Vm<B> {
             }
             Scheduling::CancelEvery => self.place_of_timer(a),
             Scheduling::LostEvents => {
-                let edges = self.board.take_lost_edges();
-                self.count_lost(edges);
-                return self.push(Value::number(self.state.events.lost));
+                let lost = self.lost_events();
+                return self.push(Value::number(lost));
             }
             Scheduling::CancelEvents => {
                 self.cancel_events();
@@ -157,6 +158,14 @@ impl<B: Board> Vm<B> {
         if Self::has(Part::Events) {
             self.places().for_each(|place| self.cancel(place));
         }
+    }
+
+    /// `events.lost`.
+    #[inline(always)]
+    pub(crate) fn lost_events(&mut self) -> usize {
+        let edges = self.board.take_lost_edges();
+        self.count_lost(edges);
+        self.state.events.lost
     }
 
     fn count_lost(&mut self, count: usize) {
@@ -212,7 +221,9 @@ impl<B: Board> Vm<B> {
         self.state.detail = Detail::default();
         self.state.aborting = false;
         let outcome = self.call_handler(place);
-        self.roll_back(checkpoint);
+        if !PIECES {
+            self.roll_back(checkpoint);
+        }
 
         let bit = 1 << place.0;
         let reported = self.state.events.failing & bit != 0;
@@ -240,6 +251,9 @@ impl<B: Board> Vm<B> {
     }
 
     fn call_handler(&mut self, place: Place) -> Result {
+        if PIECES {
+            return self.enter_handler(self.handler(place), self.pin_of(place));
+        }
         let (handler, tops) = (self.handler(place), (self.state.data.top, self.state.aux.top));
         if let Some(pin) = self.pin_of(place) {
             self.push(Value::number(pin.0.into()))?;

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::part::Part;
 use crate::vm::Vm;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 #[repr(C)] // Native code reads the first two.
 pub(crate) struct Events {
     /// The flag with which `events.hold` has safe points do nothing.
@@ -27,6 +27,12 @@ pub(crate) struct Events {
     /// One bit for each handler whose last run failed.
     failing: u16,
     lost: usize,
+}
+
+impl Events {
+    pub const fn new() -> Self {
+        Self { paused: 0, put_off: 0, held: false, places: 0, failing: 0, lost: 0 }
+    }
 }
 
 impl<B: Board> Vm<B> {

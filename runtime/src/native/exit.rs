@@ -64,6 +64,12 @@ pub(crate) struct Exit {
     freed: Range<Addr>,
 }
 
+impl Exit {
+    pub const fn new() -> Self {
+        Self { notes: Addr::NULL, freed: Addr::NULL..Addr::NULL }
+    }
+}
+
 impl<B: Board> Vm<B> {
     const NOTES_END: Addr = B::LAYOUT.aux_stack();
 

@@ -59,7 +59,7 @@ const _: () = assert!(
 
 impl Service {
     #[inline(always)]
-    fn from_request(request: usize) -> Option<Self> {
+    pub(crate) fn from_request(request: usize) -> Option<Self> {
         let is_one = (Self::Throw as usize..=Self::Release as usize).contains(&request);
         // SAFETY: the services are numbered without gaps.
         is_one.then(|| unsafe { core::mem::transmute::<u8, Self>(request as u8) })
@@ -164,8 +164,15 @@ impl<B: Board> Vm<B> {
         }
     }
 
-    #[cfg_attr(feature = "fast-path", inline(never))]
-    fn rare_service(&mut self, service: Service, a: usize, b: usize, c: usize) -> Result<usize> {
+    #[cfg_attr(feature = "pieces", inline(always))]
+    #[cfg_attr(all(feature = "fast-path", not(feature = "pieces")), inline(never))]
+    pub(crate) fn rare_service(
+        &mut self,
+        service: Service,
+        a: usize,
+        b: usize,
+        c: usize,
+    ) -> Result<usize> {
         let which = if c == 0 { Which::Data } else { Which::Aux };
         match service {
             Service::Throw => {

@@ -7,6 +7,7 @@
 use crate::board::Board;
 use crate::control::{Frame, Marker};
 use crate::object::{QuoteField, Token};
+use crate::region::OpenMarks;
 use crate::slot::{BASE_RECORD_CELLS, Field};
 use crate::value::{Addr, Class, Tag, Value};
 use crate::vm::Vm;
@@ -22,7 +23,7 @@ impl<B: Board> Vm<B> {
     /// `in_use` is what [`heap_in_use`](Self::heap_in_use) gave, or more.
     #[inline(never)]
     pub(super) fn forget_overlay(&mut self, in_use: Option<Addr>) {
-        (self.state.marks, self.state.restored) = (Default::default(), Addr::NULL);
+        (self.state.marks, self.state.restored) = (OpenMarks::new(), Addr::NULL);
         if Self::PATCHES {
             self.retire_patch();
         }

@@ -4,7 +4,7 @@ use crate::eeprom::Eeprom;
 #[cfg(feature = "events")]
 use crate::events;
 use crate::register::Register;
-use crate::{CHIP, console, gpio, native, time};
+use crate::{CHIP, console, gpio, memory, native, time};
 use core::arch::asm;
 use froth_runtime::board::{Access, Board, Input, Memory, Pin, PinMode};
 use froth_runtime::error::Result;
@@ -14,10 +14,11 @@ use froth_runtime::snapshot::storage::Storage;
 use froth_runtime::value::Addr;
 use froth_runtime::vm::Vm;
 
-pub struct Avr;
+/// Without `EVENTS`, nothing is a safe point.
+pub struct Avr<const EVENTS: bool = { cfg!(feature = "events") }>;
 
-impl Memory for Avr {
-    const LAYOUT: Layout = CHIP.layout;
+impl<const EVENTS: bool> Memory for Avr<EVENTS> {
+    const LAYOUT: Layout = memory::LAYOUT;
 
     // Called from assembly, so that the compiler knows how few registers it changes.
     #[inline(always)]
@@ -53,11 +54,11 @@ impl Memory for Avr {
     }
 }
 
-impl Board for Avr {
+impl<const EVENTS: bool> Board for Avr<EVENTS> {
     const NAME: &'static str = CHIP.name;
     const PINS: usize = CHIP.pins.len();
     const OMITTED: Parts =
-        if cfg!(feature = "events") { CHIP.omitted.without(Part::Events) } else { CHIP.omitted };
+        if EVENTS { CHIP.omitted.without(Part::Events) } else { CHIP.omitted.with(Part::Events) };
 
     fn send(&mut self, byte: u8) {
         console::send(byte);
@@ -70,7 +71,7 @@ impl Board for Avr {
     #[inline(always)]
     fn idle(&mut self, micros: u32) {
         #[cfg(feature = "events")]
-        let micros = micros.saturating_sub(events::are_expected().into());
+        let micros = micros.saturating_sub((EVENTS && events::are_expected()).into());
         time::sleep(micros);
     }
 

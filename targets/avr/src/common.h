@@ -4,7 +4,11 @@
 #define SPH 0x3E
 #define SREG 0x3F
 
+; In a library of pieces each routine has a section of its own, and may lie anywhere.
 .macro routine name
+#ifdef PIECES
+    .section .text.\name, "ax", @progbits
+#endif
     .global \name
     .type \name, @function
 \name:
@@ -12,6 +16,14 @@
 
 .macro end name
     .size \name, . - \name
+.endm
+
+.macro reach label
+#ifdef PIECES
+    jmp \label
+#else
+    rjmp \label
+#endif
 .endm
 
 .macro each instruction, registers:vararg

@@ -1,7 +1,7 @@
 //! The console, on USART 0.
 
 use crate::register::{Register, atomically};
-use crate::{CHIP, IS_2560, chips};
+use crate::{CHIP, HAS_PROMPT, IS_2560, chips};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use froth_runtime::board::Input;
 use froth_runtime::console::queue::InputQueue;
@@ -19,6 +19,7 @@ const INTERRUPT_ON_INPUT: u8 = 1 << 7;
 
 const QUEUE_BYTES: usize = if IS_2560 { 256 } else { 64 };
 
+#[cfg_attr(feature = "no-interpreter", unsafe(export_name = "froth_input"))]
 static mut QUEUE: InputQueue<QUEUE_BYTES> = InputQueue::new();
 #[unsafe(export_name = "froth_interrupted")]
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
@@ -56,7 +57,7 @@ pub fn receive() -> Option<Input> {
 #[inline(always)]
 pub fn interrupt_pending() -> bool {
     // SAFETY: one byte is read at once. An atomic load would turn interrupts off for it.
-    unsafe { INTERRUPTED.as_ptr().read_volatile() }
+    HAS_PROMPT && unsafe { INTERRUPTED.as_ptr().read_volatile() }
 }
 
 #[inline(always)]
@@ -75,7 +76,7 @@ pub fn clear_interrupt() {
     atomically(|| set_interrupt(false));
 }
 
-/// Called by the handler in `start.S`.
+/// Called by the handler in `routines.S`.
 #[unsafe(no_mangle)]
 extern "C" fn froth_on_input() {
     with_queue(|queue| {

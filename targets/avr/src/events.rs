@@ -1,7 +1,7 @@
 //! `gpio.on` and `every`: the external interrupts, and an alarm on the clock's tick.
 
 use crate::register::{Register, atomically};
-use crate::{CHIP, IS_2560, time};
+use crate::{IS_2560, memory, time};
 use froth_runtime::board::{Edges, Pin};
 use froth_runtime::error::{Error, Result};
 use froth_runtime::event::queue::EdgeQueue;
@@ -10,7 +10,7 @@ const EIFR: Register = Register::at(0x3C);
 const EIMSK: Register = Register::at(0x3D);
 /// Two bits for each of INT0 to INT3. EICRB follows, for the rest.
 const EICRA: usize = 0x69;
-pub const ATTENTION: Register = Register(CHIP.layout.attention());
+pub const ATTENTION: Register = Register(memory::LAYOUT.attention());
 
 static mut EDGES: EdgeQueue<16> = EdgeQueue::new();
 
@@ -48,7 +48,7 @@ pub fn watch(pin: Pin, edges: Edges) -> Result {
     Ok(())
 }
 
-/// Called by the handlers in `start.S`.
+/// Called by the handlers in `routines.S`.
 #[unsafe(no_mangle)]
 extern "C" fn froth_on_edge(pin: u8) {
     with_edges(|edges| edges.add(Pin(pin)));

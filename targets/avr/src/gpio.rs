@@ -52,7 +52,7 @@ pub fn read(pin: Pin) -> bool {
     froth_pin_read(pin.0) != 0
 }
 
-// `timing.S` calls these two for native code.
+// `whole.S` calls these two for native code.
 
 #[unsafe(no_mangle)]
 #[inline(never)]

@@ -20,7 +20,7 @@ const COUNTS_PER_MILLISECOND: u8 = (CHIP.clock_hz / 64_000) as u8;
 #[unsafe(export_name = "froth_millis")]
 static mut MILLIS: u32 = 0;
 
-// For `timing.S`.
+// For `whole.S`.
 core::arch::global_asm!(
     ".global __froth_request_us, __froth_request_ticks_us, __froth_pins",
     ".global __froth_request_pin_read, __froth_request_pin_write",

@@ -3,6 +3,7 @@
 mod arithmetic;
 mod conformance;
 mod peripherals;
+mod pieces;
 mod runtime;
 mod timing;
 mod tools;

@@ -77,7 +77,9 @@ fn compiled_microseconds_are_exact() {
         ": sync {sync} ; : one sync {} ; : run {constant} {variable} ; 2 1 gpio.mode run",
         pulse("us")
     );
-    for (target, prompt) in [(&ATMEGA328P, true), (&ATMEGA328P, false), (&ATMEGA2560, true)] {
+    for (target, prompt) in
+        [&ATMEGA328P, &ATMEGA2560].into_iter().flat_map(|it| [(it, true), (it, false)])
+    {
         let cycles = pulses_of(target, prompt, &source, 0.1);
         let wanted = TIMES.iter().chain(&TIMES).map(|micros| 16 * micros);
         assert_eq!(cycles.len(), 2 * TIMES.len());

@@ -70,6 +70,8 @@ pub fn analyse(
 
 pub fn analyse_in(mut cx: Context, explained: Option<Addr>) -> Module {
     for round in 0.. {
+        // What the last round finds is not allowed for.
+        cx.traits.sees_every_store &= round < MAX_CORRECTIONS;
         let mut analysis = Analysis::new(&cx, explained);
         analysis.run(&mut cx);
         let mut roles = cx.roles.clone();
@@ -101,6 +103,7 @@ impl<'a> Analysis<'a> {
             assumed: BTreeSet::new(),
             loops: BTreeSet::new(),
             first_exit: None,
+            last_inspected: Addr::NULL,
             fingerprint: 0,
             perms_written: 0,
             perms_fused: 0,
@@ -365,6 +368,7 @@ impl Collector for Analysis<'_> {
             assumed: expansion.assumed.clone(),
             loops: built.loops,
             first_exit: built.first_exit,
+            last_inspected: expansion.last_inspected,
             perms_written: tree::count_perms(&expansion.nodes),
             perms_fused,
             expansion: (self.explained == Some(instance.quote)).then_some(expansion),

@@ -40,6 +40,8 @@ pub struct Entry {
     pub loops: BTreeSet<Loop>,
     /// The first word at whose call it may leave for the interpreter.
     pub first_exit: Option<SlotId>,
+    /// The highest address of a quotation whose tokens or length it may read.
+    pub last_inspected: Addr,
     /// Differs between two compilations that a caller could tell apart.
     pub fingerprint: u64,
     pub perms_written: usize,

@@ -92,6 +92,8 @@ impl Backend for Avr {
 
     fn compile(&self, mut function: Function, job: Job) -> Result<Code, Declined> {
         let function = &mut function;
+        // Without a prompt, RAM is divided differently.
+        let chip = &Chip { layout: job.layout, ..*self.1 };
         run(function, |f| legalize::pass_in_cells(f, &job.layout, ARGUMENTS.len()));
         run(function, |f| legalize::expand_selects(f, |_| false));
         // Any offset is added on the way into Z.
@@ -105,7 +107,7 @@ impl Backend for Avr {
         run(function, |f| legalize::place_polls(f, &job.layout));
         let ranges = run(function, Ranges::new);
 
-        let selection = select::select(function, &ranges, self.1);
+        let selection = select::select(function, &ranges, chip);
         let allocate = |reserved: Option<PReg>| {
             selection.allocate(&Registers {
                 order: (0..PAIRS.len()).map(numbered).filter(|&it| Some(it) != reserved).collect(),
@@ -115,7 +117,7 @@ impl Backend for Avr {
         };
         let allocated = Some(allocate(None)).filter(|allocated| allocated.slots == 0);
         let allocated = allocated.unwrap_or_else(|| allocate(Some(FRAME_POINTER)));
-        let mut chunks = frame::finish(function, &ranges.cfg, &allocated, self.1)?;
+        let mut chunks = frame::finish(function, &ranges.cfg, &allocated, chip)?;
         if job.goal == Goal::Speed && self.1.flash_bytes >= FLASH_TO_UNROLL {
             machine::unroll(&mut chunks, function, &ranges.cfg, UNROLLING);
         }

@@ -16,7 +16,8 @@ use frothc_targets::GpioRegisters;
 pub enum Coding {
     /// It is never such a node: `expand` makes another of it, or hands it to the interpreter.
     None,
-    /// A call of the runtime, which suits any leaf.
+    /// A call of the runtime, which suits any leaf. A runtime that is linked from pieces also takes
+    /// the words of events.
     Call,
     /// The same, of a leaf that is quick and cannot throw.
     BriefCall,
@@ -63,6 +64,7 @@ impl Coding {
         let in_memory = |coding| or_call(cx.traits.direct_memory, coding);
         let byte_in = |region| Place { region, access: Access::Byte, offset: 0 };
         match word.family() {
+            Family::Scheduling(_) if cx.traits.native_events => Self::Call,
             Family::Control(_)
             | Family::Reclaiming(_)
             | Family::Scheduling(_)

@@ -82,7 +82,7 @@ impl Builder<'_> {
         // A callee that has left gave no results, and the runtime then looks at none.
         let held = self.held_while_waiting(&attending);
         self.emit(&attending, Op::Service(Service::Attend.into()), &[held], 0);
-        self.exit_if_told(&mut attending, resume);
+        self.exit_after_handlers(&mut attending, resume);
         self.mark_cold(&attending);
         self.rejoin(path, Some(attending));
         self.remarks.attended.insert(path.block);
@@ -95,6 +95,13 @@ impl Builder<'_> {
         self.remarks.attended.contains(&path.block)
             && since.len() <= LITTLE
             && since.iter().all(|inst| inst.op.is_pure())
+    }
+
+    /// A handler that is interpreted may have switched this unit off.
+    pub(super) fn exit_after_handlers(&mut self, path: &mut Path, resume: Resume) {
+        if !self.cx.traits.native_events {
+            self.exit_if_told(path, resume);
+        }
     }
 
     /// Leaves if this unit has been switched off, or if a callee has left.

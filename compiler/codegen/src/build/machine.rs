@@ -79,7 +79,7 @@ impl Builder<'_> {
         let result =
             self.service(path, Service::Wait, &[operand, Operand::Const(word as usize), held]);
         path.data.extend((signature.results() == Some(1)).then_some(Item::number(result)));
-        self.exit_if_told(path, Resume::with(&site.after));
+        self.exit_after_handlers(path, Resume::with(&site.after));
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use crate::summary::Stop;
 use crate::tree::SiteId;
 use froth_runtime::board::Access;
 use froth_runtime::error::{Error, Reason};
-use froth_runtime::primitive::{Leaves, MAX_OPERANDS, Primitive};
+use froth_runtime::primitive::{self, Leaves, MAX_OPERANDS, Primitive};
 use froth_runtime::value::{Class, Kind, Tag, Width};
 use frothc_targets::GpioRegisters;
 
@@ -32,6 +32,9 @@ impl Builder<'_> {
         };
         let bits = match coding {
             Coding::None => return Err(Stop::delegate(site)),
+            Coding::Call if !self.has_plain_handlers(word, &operands) => {
+                return Err(Stop::delegate(site));
+            }
             Coding::Call | Coding::BriefCall => {
                 self.compute(path, Op::Service(Request::Leaf(word)), &args)
             }
@@ -105,6 +108,17 @@ impl Builder<'_> {
             path.data.push(Item::tagged(bits, Tag::of(class)));
         }
         Ok(())
+    }
+
+    /// Whether the runtime can tell any code among the operands by its bits, which are all it gets.
+    fn has_plain_handlers(&self, word: Primitive, operands: &[Item]) -> bool {
+        let mut code = operands
+            .iter()
+            .zip(word.operands())
+            .filter(|(_, it)| matches!(it, primitive::Operand::Code));
+        code.all(|(item, _)| {
+            self.tag_of(item.tag).is_some_and(|tag| tag.is(Class::Quote) || tag.is(Class::Slot))
+        })
     }
 
     fn choose(&mut self, path: &Path, flag: Operand, yes: Item, no: Item) -> Attempt<Item> {

@@ -33,6 +33,8 @@ pub struct Expansion {
     pub pushed: BTreeSet<Value>,
     /// The quotations that it reads as tables.
     pub tables: BTreeSet<Addr>,
+    /// The highest address of a quotation whose tokens or length it may read.
+    pub last_inspected: Addr,
     /// What is known of the code that it leaves on the stack, top first.
     pub results: Vec<Hint>,
     pub time: Time,

@@ -10,7 +10,7 @@ use froth_runtime::arithmetic;
 use froth_runtime::primitive::{
     Binding, Computation, Control, Effects, Family, Movement, Primitive, Reclaiming,
 };
-use froth_runtime::value::{Class, Value};
+use froth_runtime::value::{Addr, Class, Kind, Value};
 use frothc_evaluate::program::Contents;
 use std::collections::BTreeSet;
 
@@ -72,6 +72,9 @@ impl Expander<'_> {
 
     pub(super) fn plain(&mut self, word: Primitive, site: &Site) {
         let node = Node::Word(word, site.id);
+        if word.signature().operands() == [Kind::of_class(Class::Quote)] {
+            self.inspect(0);
+        }
         match Coding::of(self.cx, word) {
             Coding::ToAux => self.known.move_to_aux(),
             Coding::FromAux => self.known.fetch_aux(false),
@@ -102,8 +105,20 @@ impl Expander<'_> {
         Some(Hint::Is(Value::number(bits)))
     }
 
+    /// Notes that the code looks into the quotation at `depth`.
+    fn inspect(&mut self, depth: usize) {
+        let hint = self.known.hint(depth);
+        let quotes = hint.candidates().iter().filter(|it| it.is(Class::Quote));
+        let last = match hint.certainty() {
+            Certainty::Certain => quotes.map(|quote| quote.addr()).max().unwrap_or_default(),
+            Certainty::Expected | Certainty::Open => Addr(usize::MAX),
+        };
+        self.out.last_inspected = self.out.last_inspected.max(last);
+    }
+
     /// `q@`.
     fn element(&mut self) {
+        self.inspect(1);
         let table = self.known.hint(1);
         let tables =
             || table.candidates().iter().filter(|it| it.is(Class::Quote)).map(|it| it.addr());

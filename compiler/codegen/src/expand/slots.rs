@@ -37,7 +37,11 @@ impl Expander<'_> {
     fn invoke_variable(&mut self, variable: SlotId, site: &Site) {
         let (holds_data, held) = (self.cx.roles.holds_data(variable), self.cx.roles.hint(variable));
         let code = held.candidates().iter().copied().filter(|value| !value.class().is_data());
-        let hint = Hint::among(code, held.certainty());
+        let certainty = match held.certainty() {
+            Certainty::Expected if self.cx.traits.sees_every_store => Certainty::Certain,
+            certainty => certainty,
+        };
+        let hint = Hint::among(code, certainty);
         if hint == Hint::Unknown && !holds_data || !self.has_room_to_split() {
             return self.delegate(site);
         }

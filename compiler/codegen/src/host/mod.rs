@@ -39,6 +39,8 @@ const TRAITS: Traits = Traits {
     interrupts_anywhere: false,
     machine_registers: true,
     guesses_classes: true,
+    sees_every_store: false,
+    native_events: false,
     microseconds: None,
 };
 

@@ -1,7 +1,7 @@
 //! An ELF executable: the runtime's sections and symbols, and one more section for the program.
 
 use super::EncodeError;
-use crate::{Firmware, SymbolKind};
+use crate::{Firmware, RuntimeElf, SymbolKind};
 use froth_runtime::value::Addr;
 use object::read::elf::{ElfFile32, FileHeader as _, ProgramHeader as _, SectionHeader as _};
 use object::write::elf::{FileHeader, ProgramHeader, SectionHeader, Sym, Writer};
@@ -30,8 +30,11 @@ pub struct Symbol {
 
 pub fn encode(firmware: &Firmware) -> Result<Vec<u8>, EncodeError> {
     let runtime = ElfFile32::<LE>::parse(firmware.runtime.file())?;
-    let (mut sections, mut symbols) = copy_runtime(&runtime)?;
     let header = runtime.elf_header();
+    let (mut sections, mut symbols) = match header.e_type(LE) {
+        elf::ET_REL => describe_pieces(&firmware.runtime),
+        _ => copy_runtime(&runtime)?,
+    };
     symbols.extend(program_symbols(firmware, header.e_machine(LE), sections.len()));
     symbols.sort_by_key(|symbol| !symbol.is_local());
     sections.extend([program_section(firmware), notes_section(firmware)]);
@@ -82,6 +85,24 @@ fn copy_runtime<'a>(
         });
     }
     Ok((sections, symbols))
+}
+
+/// For a runtime that frothc has linked itself, which is one segment.
+fn describe_pieces<'a>(runtime: &'a RuntimeElf) -> (Vec<Section<'a>>, Vec<Symbol>) {
+    let (address, bytes) = (runtime.start().0 as u64, &runtime.segments()[0].bytes);
+    let flags = elf::SHF_ALLOC | elf::SHF_EXECINSTR;
+    let header = section_header(elf::SHT_PROGBITS, flags, address, bytes.len() as u64);
+    let symbols = runtime.symbols().map(|symbol| {
+        let kind = if symbol.kind == SymbolKind::Code { elf::STT_FUNC } else { elf::STT_OBJECT };
+        Symbol {
+            name: symbol.name.clone().into(),
+            section: (symbol.size > 0 && symbol.address < runtime.end()).then_some(0),
+            info: elf::STB_GLOBAL << 4 | kind,
+            value: symbol.address.0 as u64,
+            size: symbol.size as u64,
+        }
+    });
+    (vec![Section { name: b".text", header, load_address: address, bytes }], symbols.collect())
 }
 
 /// Where in flash the bytes are that the program sees at `address`.

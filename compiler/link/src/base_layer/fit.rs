@@ -1,7 +1,7 @@
 //! The error for a program that is too large, which names what takes the room.
 
 use froth_runtime::object::Token;
-use froth_runtime::slot::{BASE_RECORD_CELLS, Flags, RECORD_CELLS};
+use froth_runtime::slot::{BASE_RECORD_CELLS, Flags};
 use froth_runtime::value::{Class, Value};
 use frothc_codegen::NativeCode;
 use frothc_evaluate::program::{Contents, Program, lives_in_ram};
@@ -57,14 +57,13 @@ fn cost_of_slots(space: Space, program: &Program, native: &NativeCode) -> Vec<(S
         assumed.intersects(Flags::VARIABLE) && !program.slot(slot).flags.intersects(Flags::BUILTIN)
     });
     let costs = match (space, variables.count()) {
-        // A machine that has no stacks has no table of slots either.
-        (Space::Flash, _) if layout.data_depth == 0 => vec![],
+        (Space::Flash, _) if !program.has_machine() => vec![],
         (Space::Flash, _) => {
             let record = 1 + BASE_RECORD_CELLS * layout.cell();
             vec![(names, own().map(|slot| record + slot.name.len()).sum())]
         }
         (Space::Ram, variables) => vec![
-            (format!("its {variables} variables"), variables * RECORD_CELLS * layout.cell()),
+            (format!("its {variables} variables"), variables * program.variable_bytes()),
             (names, layout.directory_bytes(own().count()) - layout.directory_bytes(0)),
         ],
     };

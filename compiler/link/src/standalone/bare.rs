@@ -4,17 +4,15 @@
 //! calls them. After the start-up code come: the addresses of the entry and of the first contents
 //! of RAM; the pieces; the objects in flash, if the code reads any; the code; those contents.
 
-use super::{blame, trim};
+use super::{blame, contents, entry_of, trim};
 use crate::base_layer::{self, BaseLayer, Space, Writer};
 use crate::{Linked, Options, damaged};
 use froth_runtime::native::Service;
-use froth_runtime::object::HEADER_CELLS;
 use froth_runtime::primitive::Primitive;
-use froth_runtime::slot::{Flags, RECORD_CELLS};
 use froth_runtime::value::Addr;
 use frothc_codegen::ir::{Request, Routine};
-use frothc_codegen::{Dynamic, Needs, Plan};
-use frothc_evaluate::program::{self, Program};
+use frothc_codegen::{Dynamic, Needs, Plan, Support};
+use frothc_evaluate::program::Program;
 use frothc_firmware::{RuntimeElf, RuntimeElfError, Symbol, SymbolKind, Usage};
 use frothc_syntax::diagnostic::Diagnostic;
 use frothc_syntax::source::Source;
@@ -63,16 +61,22 @@ pub fn link(source: &Source, whole: &Program, options: &Options) -> Result<Linke
 
     // Where the objects go depends on the pieces, which do not depend on where the objects go.
     let draft = trim::trim(whole, target.layout.ram_end, true);
-    let plan = Plan::new(&draft, target, settings);
+    contents::check_buffers(&draft, target.name)?;
+    let mut plan = Plan::new(&draft, target, settings, Support::NoInterpreter);
     if let Some(cause) = plan.dynamic() {
         // With its steps apart, the program says better which of them is at fault.
         let apart = trim::trim(whole, target.layout.ram_end, false);
-        return Err(match Plan::new(&apart, target, settings).dynamic() {
+        return Err(match Plan::new(&apart, target, settings, Support::NoInterpreter).dynamic() {
             Some(cause @ Dynamic { word: Some(_), .. }) => refuse(&apart, &cause),
             _ => refuse(&draft, &cause),
         });
     }
-    let needs = plan.needs();
+    let too_large = |program: &Program| {
+        let quote = program.boot_script.first().copied().unwrap_or_default();
+        let reason = "a word here is too large for native code";
+        refuse(program, &Dynamic { quote, word: None, reason })
+    };
+    let needs = plan.needs().ok_or_else(|| too_large(&draft))?;
     if let Some(&request) = needs.requests.iter().find(|&&request| piece_for(request).is_none()) {
         return Err(lacks(source, &draft, target.name, request));
     }
@@ -85,8 +89,14 @@ pub fn link(source: &Source, whole: &Program, options: &Options) -> Result<Linke
     image.add_pieces(&needs, &draft).map_err(broken)?;
 
     let program = trim::trim(whole, image.out.here().max(target.layout.ram_end), true);
-    if needs.reads_objects {
-        image.add_objects(&program);
+    let mut plan = Plan::new(&program, target, settings, Support::NoInterpreter);
+    let needs = plan.needs().ok_or_else(|| too_large(&program))?;
+    let objects = contents::readable_objects(&program, &needs);
+    if !objects.is_empty() {
+        let start = image.out.here();
+        image.out.bytes(&vec![0; program.layout.ram_end.0.saturating_sub(start.0)]);
+        objects.into_iter().for_each(|object| _ = image.out.object(object));
+        image.name("froth.objects", start, SymbolKind::Data);
     }
     let routine = |routine| {
         let name = frothc_codegen::symbol_of(routine, &program);
@@ -95,37 +105,24 @@ pub fn link(source: &Source, whole: &Program, options: &Options) -> Result<Linke
             .map(|symbol| symbol.address)
             .ok_or_else(|| RuntimeElfError::NoSymbol(name.to_owned()))
     };
-    let native =
-        Plan::new(&program, target, settings).place(image.out.here(), &routine).map_err(broken)?;
+    let native = plan.place(image.out.here(), &routine).map_err(broken)?;
     image.out.bytes(&native.bytes);
     image.symbols.extend(native.symbols.iter().cloned());
     if let Some(&quote) = program.boot_script.first() {
-        let too_large = || {
-            refuse(
-                &program,
-                &Dynamic { quote, word: None, reason: "a word here is too large for native code" },
-            )
-        };
-        let entry = native
-            .units
-            .iter()
-            .find(|unit| !unit.is_variant && unit.quote == quote)
-            .ok_or_else(too_large)?
-            .entry;
+        let entry = entry_of(&native, quote).ok_or_else(|| too_large(&program))?;
         image.out.patch(platform.image.start, 0, entry.0);
     }
     image.out.patch(platform.image.start, 1, image.out.here().0);
-    let variables =
-        native.assumptions.iter().filter(|(_, flags)| flags.intersects(Flags::VARIABLE));
-    let ram = image.add_first_contents(
-        &program,
-        &variables.map(|(&slot, _)| program.slot(slot).value).collect::<Vec<_>>(),
-    );
+    let start = image.out.here();
+    contents::write_runs(&mut image.out, contents::of_ram(&program, &native));
+    image.name("froth.data", start, SymbolKind::Data);
+    let ram = contents::ram_usage(&program, needs.variables, 0);
 
     let flash = Usage { used: image.out.here().0, capacity: platform.image.end.0 };
     base_layer::check_fit(Space::Ram, ram, target.name, &program, &native)?;
     base_layer::check_fit(Space::Flash, flash, target.name, &program, &native)?;
     let base = BaseLayer { segment: image.out.segment, symbols: image.symbols, flash, ram };
+    drop(plan);
     Ok(Linked { program, runtime, base, native })
 }
 
@@ -179,55 +176,5 @@ impl Image<'_> {
             self.name(name, start, SymbolKind::Code);
         }
         Ok(())
-    }
-
-    fn add_objects(&mut self, program: &Program) {
-        let start = self.out.here();
-        self.out.bytes(&vec![0; program.layout.ram_end.0.saturating_sub(start.0)]);
-        for object in program
-            .objects
-            .values()
-            .filter(|object| !program::lives_in_ram(object.contents.class()))
-        {
-            self.out.object(object);
-        }
-        self.name("froth.objects", start, SymbolKind::Data);
-    }
-
-    /// Runs of a length byte, an address and that many bytes, up to a length of zero. The records
-    /// of variables lie at the end of RAM, as they do in a machine.
-    fn add_first_contents(
-        &mut self,
-        program: &Program,
-        variables: &[froth_runtime::value::Value],
-    ) -> Usage {
-        let (layout, start) = (program.layout, self.out.here());
-        let mut runs = Vec::new();
-        let mut used = program::directory_end(&layout, 0).since(layout.ram);
-        for (&at, object) in program
-            .objects
-            .iter()
-            .filter(|(_, object)| program::lives_in_ram(object.contents.class()))
-        {
-            runs.push((at - HEADER_CELLS * layout.cell(), base_layer::initial_bytes(program, at)));
-            used += object.contents.size(layout.width);
-        }
-        let record = RECORD_CELLS * layout.cell();
-        for (index, value) in variables.iter().enumerate() {
-            let bytes = [value.bits, value.tag.0].map(|cell| (cell as u16).to_le_bytes());
-            runs.push((layout.ram_end - (index + 1) * record, bytes.as_flattened().to_vec()));
-            used += record;
-        }
-        for (at, bytes) in runs.iter().filter(|(_, bytes)| bytes.iter().any(|&byte| byte != 0)) {
-            for (index, run) in bytes.chunks(u8::MAX.into()).enumerate() {
-                self.out.bytes(&[run.len() as u8]);
-                self.out.cell(at.0 + index * usize::from(u8::MAX));
-                self.out.bytes(run);
-            }
-        }
-        self.out.bytes(&[0]);
-        self.out.align_to_cell();
-        self.name("froth.data", start, SymbolKind::Data);
-        Usage { used, capacity: layout.ram_end.since(layout.ram) }
     }
 }

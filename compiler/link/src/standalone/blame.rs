@@ -39,16 +39,21 @@ pub fn find_call(
     find(&|slot| slot == word).or_else(|| find(&leads_to_it))
 }
 
+/// The token that keeps a program from being static, or failing that its definition.
+pub fn locate(source: &Source, program: &Program, cause: &Dynamic) -> Option<Range<usize>> {
+    let call = cause.word.and_then(|word| find_call(source, program, &[cause.quote], word));
+    call.or_else(|| program.span(cause.quote))
+}
+
 pub fn needs_interpreter(
     source: &Source,
     program: &Program,
     target: &str,
     cause: &Dynamic,
 ) -> Diagnostic {
-    let call = cause.word.and_then(|word| find_call(source, program, &[cause.quote], word));
     let error = Diagnostic::error(format!("this needs the interpreter, and {target} has no room for one"))
         .with_help("there, every word must have a fixed stack effect, and every quotation must be known where it is called");
-    match call.or_else(|| program.span(cause.quote)) {
+    match locate(source, program, cause) {
         Some(span) => error.with_label(span, cause.reason),
         None => Diagnostic { message: format!("{}: {}", error.message, cause.reason), ..error },
     }

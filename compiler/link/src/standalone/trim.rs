@@ -8,6 +8,7 @@ use froth_runtime::value::{Addr, Class, SlotId, Value};
 use frothc_evaluate::evaluator::assignment::{assignments, assigns_blindly};
 use frothc_evaluate::evaluator::witness::whole_step;
 use frothc_evaluate::program::{self, Contents, Object, Program, Quote, Slot};
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Default)]
@@ -35,20 +36,23 @@ impl Reach {
         reach
     }
 
+    pub fn of_boot_script(program: &Program) -> Self {
+        Self::of(program, program.boot_script.iter().map(|&step| Value::object(Class::Quote, step)))
+    }
+
     pub fn has(&self, word: Primitive) -> bool {
         self.slots.contains(&word.slot())
     }
 }
 
 /// The program with `autorun` as the last step of its boot script, if it may be defined by then.
-fn with_autorun(program: &Program) -> Program {
+pub fn with_autorun(program: &Program) -> Program {
     use Primitive::*;
     let mut program = program.clone();
     let Some(autorun) = program.find("autorun") else { return program };
     let is_bound = !program.slot(autorun).value.is(Class::Unbound);
     let name = Token::Literal(Value::slot(autorun));
-    let steps = program.boot_script.iter().map(|&step| Value::object(Class::Quote, step));
-    let reach = Reach::of(&program, steps);
+    let reach = Reach::of_boot_script(&program);
     let defines = |&quote: &Addr| {
         assignments(program.tokens(quote)).iter().any(|found| found.slot == autorun)
     };
@@ -83,8 +87,7 @@ fn with_autorun(program: &Program) -> Program {
 
 /// The steps that run at power-on, and their notes. Witnesses serve only a program that saves.
 fn steps(program: &Program, one_step: bool) -> Vec<(u8, Quote)> {
-    let roots = program.boot_script.iter().map(|&step| Value::object(Class::Quote, step));
-    let has_witnesses = !one_step && Reach::of(program, roots).has(Primitive::Save);
+    let has_witnesses = !one_step && Reach::of_boot_script(program).has(Primitive::Save);
     let step = |at: &Addr| match &program.objects[at] {
         Object { note, contents: Contents::Quote(quote) } if has_witnesses => {
             Some((*note, quote.clone()))
@@ -122,14 +125,28 @@ pub fn trim(program: &Program, flash: Addr, one_step: bool) -> Program {
     let slots: BTreeMap<SlotId, SlotId> =
         program.slot_ids().filter(kept).zip((0..).map(SlotId)).collect();
     let layout = program.layout;
-    let (mut flash, mut ram) = (flash, program::directory_end(&layout, slots.len()));
+    let mut ram = program::directory_end(&layout, slots.len());
+    let contents = |at: &Addr| &program.objects[at].contents;
+    let in_ram = reach.objects.iter().map(contents).filter(|it| program::lives_in_ram(it.class()));
+    let ram_top = ram + in_ram.map(|it| it.size(layout.width)).sum::<usize>();
+    // Buffers that overflow an AVR's RAM must keep addresses of their own, for the error to name them.
+    let mut flash = if flash >= layout.ram_end { flash.max(ram_top) } else { flash };
     let mut place = |contents: &Contents| {
         let next = if program::lives_in_ram(contents.class()) { &mut ram } else { &mut flash };
         std::mem::replace(next, *next + contents.size(layout.width))
             + object::HEADER_CELLS * layout.cell()
     };
-    let addresses =
-        reach.objects.iter().map(|&at| (at, place(&program.objects[&at].contents))).collect();
+    // Native code may have no use for anything after the strings and the tables, the longest first.
+    let mut order = Vec::from_iter(&reach.objects);
+    let is_literal = |token: &Token| matches!(token, Token::Literal(_));
+    order.sort_by_key(|at| match contents(at) {
+        Contents::String(_) => Reverse(usize::MAX),
+        Contents::Quote(quote) if quote.tokens.iter().all(is_literal) => {
+            Reverse(quote.tokens.len())
+        }
+        _ => Reverse(0),
+    });
+    let addresses = order.into_iter().map(|at| (*at, place(contents(at)))).collect();
     let renaming = Renaming { slots, addresses };
 
     let renamed = |(old, &new): (&Addr, &Addr)| (new, renaming.object(&program.objects[old]));

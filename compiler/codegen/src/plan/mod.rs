@@ -1,17 +1,32 @@
 //! Native code for firmware without a prompt, where only the boot script can start anything.
 
+mod handlers;
+mod needs;
+
+pub use handlers::Handlers;
+pub use needs::Needs;
+
 use super::analyse::{Entry, Module};
 use super::habits;
-use super::ir::{Op, Region, Request, Routine};
 use super::machine::{Backend, Job};
 use super::place::{self, Routines};
 use super::summary::{Convention, Obstacle};
-use super::{NativeCode, Settings, Traits, backend, optimised};
-use froth_runtime::native::Service;
+use super::{NativeCode, Settings, Traits, Unit, backend, optimised};
+use froth_runtime::boot_script::DEFINING;
 use froth_runtime::value::{Addr, Class, SlotId};
 use frothc_evaluate::program::Program;
 use frothc_firmware::RuntimeElfError;
-use frothc_targets::{Architecture, Target};
+use frothc_targets::Target;
+
+/// What the code will have around it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Support {
+    Interpreter,
+    /// It is of use only if the program turns out to be static.
+    NoInterpreter,
+    /// The same, but the runtime can run event handlers that are native code.
+    NativeEvents,
+}
 
 /// An optimised program, not yet placed.
 pub struct Plan<'a> {
@@ -20,6 +35,7 @@ pub struct Plan<'a> {
     backend: Box<dyn Backend>,
     module: Module,
     job: Job,
+    support: Support,
 }
 
 /// Why a program needs the interpreter.
@@ -30,17 +46,14 @@ pub struct Dynamic {
     pub reason: &'static str,
 }
 
-/// What the code asks of the runtime and of the base layer.
-#[derive(Default)]
-pub struct Needs {
-    pub requests: Vec<Request>,
-    pub routines: Vec<Routine>,
-    pub reads_objects: bool,
-}
-
 impl<'a> Plan<'a> {
     /// If nothing needs the interpreter, the words that were inlined everywhere get no code.
-    pub fn new(program: &'a Program, target: &'static Target, settings: Settings) -> Self {
+    pub fn new(
+        program: &'a Program,
+        target: &'static Target,
+        settings: Settings,
+        support: Support,
+    ) -> Self {
         let (backend, job) =
             (backend(target), Job { layout: program.layout, goal: settings.goal, list: false });
         // No patch can arrive, so only events need safe points.
@@ -49,12 +62,17 @@ impl<'a> Plan<'a> {
             safe_points,
             interrupts_anywhere: false,
             guesses_classes: false,
+            sees_every_store: support != Support::Interpreter,
+            native_events: support == Support::NativeEvents,
             ..backend.traits()
         };
         let module = optimised(program, traits, settings);
-        let mut plan = Self { program, target, backend, module, job };
+        let mut plan = Self { program, target, backend, module, job, support };
         if plan.dynamic().is_none() {
             plan.keep_only_what_is_called();
+        }
+        if support == Support::NativeEvents {
+            plan.name_the_waits();
         }
         plan
     }
@@ -64,7 +82,10 @@ impl<'a> Plan<'a> {
     }
 
     pub fn dynamic(&self) -> Option<Dynamic> {
-        self.program.boot_script.iter().find_map(|&step| self.obstacle(step, &mut Vec::new()))
+        let mut steps = self.program.boot_script.iter();
+        steps
+            .find_map(|&step| self.obstacle(step, &mut Vec::new()))
+            .or_else(|| self.handlers().err())
     }
 
     /// Follows the calls that were left to the interpreter down to their cause.
@@ -74,6 +95,10 @@ impl<'a> Plan<'a> {
             return because(None, "this cannot be compiled");
         };
         let is_step = callers.is_empty();
+        // Such a step only lists its parts, which the interpreter runs beside the snapshot.
+        if is_step && self.program.objects[&quote].note == DEFINING {
+            return because(None, "what this defines may have been saved");
+        }
         let obstacle = match &promise.convention {
             Convention::Stacks(obstacle) => *obstacle,
             _ if promise.exits => match *first_exit {
@@ -82,12 +107,16 @@ impl<'a> Plan<'a> {
                     return because(None, "this may run handlers, or code that is not known yet");
                 }
             },
-            convention if is_step => {
-                return match convention.tags() {
-                    Some((inputs, _)) if inputs.is_empty() => None,
-                    Some(_) => because(None, "this takes values that may not be on the stack"),
-                    None => because(None, "the class of a result varies here"),
-                };
+            Convention::Registers(effect) if is_step && !effect.inputs.is_empty() => {
+                return because(None, "this takes values that may not be on the stack");
+            }
+            // With an interpreter, a step goes through its unit like any word.
+            convention
+                if is_step
+                    && self.support == Support::Interpreter
+                    && convention.tags().is_none() =>
+            {
+                return because(None, "the class of a result varies here");
             }
             _ => return None,
         };
@@ -109,48 +138,28 @@ impl<'a> Plan<'a> {
     }
 
     fn keep_only_what_is_called(&mut self) {
-        let steps = &self.program.boot_script;
+        let mut roots = self.program.boot_script.clone();
+        roots.extend(self.handlers().unwrap_or_default().into_values());
         self.module.entries.iter_mut().for_each(|entry| entry.on_stacks = None);
         self.module
-            .keep_reachable(|entry| entry.is_plain() && steps.contains(&entry.instance.quote));
+            .keep_reachable(|entry| entry.is_plain() && roots.contains(&entry.instance.quote));
         self.module.interpreted.clear();
     }
 
-    /// For an AVR.
-    pub fn needs(&self) -> Needs {
-        fn add<T: PartialEq>(list: &mut Vec<T>, item: T) {
-            if !list.contains(&item) {
-                list.push(item);
-            }
-        }
-        // Any function may check the machine stack.
-        let mut needs =
-            Needs { requests: vec![Request::Service(Service::Throw)], ..Needs::default() };
-        let ids = self.module.entries.iter().flat_map(|entry| &entry.functions);
-        for function in ids.flat_map(|&id| &self.module.functions[id]) {
-            for inst in function.insts() {
-                match (inst.op, self.target.architecture) {
-                    (Op::Service(Request::Leaf(word)), Architecture::Avr(chip))
-                        if super::avr::is_direct(chip, word, &inst.args) => {}
-                    (Op::Service(request), _) => add(&mut needs.requests, request),
-                    (Op::Guarded(_), _) => add(&mut needs.routines, Routine::Enter),
-                    (Op::DivMod, _) => add(&mut needs.routines, Routine::DivMod),
-                    (Op::Load(place), _) => {
-                        needs.reads_objects |=
-                            matches!(place.region, Region::Fixed | Region::Length)
-                    }
-                    _ => {}
-                }
-            }
-        }
-        needs
-    }
-
     pub fn place(
-        mut self,
+        &mut self,
         origin: Addr,
         routines: Routines,
     ) -> Result<NativeCode, RuntimeElfError> {
-        place::place(&mut self.module, &*self.backend, self.job, origin, routines)
+        let mut code = place::place(&mut self.module, &*self.backend, self.job, origin, routines)?;
+        // No step takes what another leaves, so the runtime need not know its class, or keep it.
+        let is_step =
+            |unit: &&mut Unit| !unit.is_variant && self.program.boot_script.contains(&unit.quote);
+        if self.support != Support::Interpreter {
+            for step in code.units.iter_mut().filter(is_step) {
+                (step.is_callable, step.outputs) = (true, Vec::new());
+            }
+        }
+        Ok(code)
     }
 }
