@@ -1,9 +1,10 @@
 //! Runs programs on the interpreter and on a back end, and looks for a difference.
 
-use crate::generate::{SHARED, generate};
-use crate::machine::{LAST_WORDS, Machine, Script, Transcript};
+use crate::generate::{Means, SHARED, generate};
+use crate::machine::{LAST_WORDS, Machine, NOT_STATIC, Script, Transcript};
 use crate::program::{END, END_CODE, Program};
 use froth_runtime::error::Error;
+use froth_runtime::part::Parts;
 use froth_runtime::value::Width;
 use frothc::native::{Goal, Settings};
 use std::ops::Range;
@@ -26,6 +27,8 @@ enum Calls {
     /// The end of the file, which must behave as if all of it had been typed.
     InFile,
     InFileWithNoPrompt,
+    /// The same, in firmware that has no interpreter.
+    Static,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,6 +36,8 @@ pub struct Tally {
     pub agreed: usize,
     /// Programs that do not fit, or on which the interpreter runs out of room or does not end.
     pub set_aside: usize,
+    /// Programs that were meant to be static, and need the interpreter.
+    pub not_static: usize,
     /// Calls typed at the prompt, and those of them that ran to their end.
     pub calls: usize,
     pub completed: usize,
@@ -41,6 +46,7 @@ pub struct Tally {
 enum Verdict {
     Agree(Transcript),
     SetAside,
+    NotStatic,
     Differ {
         interpreted: Transcript,
         native: Transcript,
@@ -63,8 +69,27 @@ pub fn trials(machine: Machine, seeds: Range<u64>) -> impl Iterator<Item = Trial
                 6 => Calls::InFileWithNoPrompt,
                 _ => Calls::Typed,
             },
-            programs: seeds.map(|seed| generate(seed, machine.width())).collect(),
+            programs: seeds
+                .map(|seed| generate(seed, machine.width(), Means::Interpreter))
+                .collect(),
         }
+    })
+}
+
+/// Programs for firmware that has no interpreter. Each is alone, since any may turn out to need one.
+pub fn static_trials(machine: Machine, seeds: Range<u64>) -> impl Iterator<Item = Trial> {
+    let means = match machine {
+        Machine::Chip(target) if target.omitted() != Parts::NONE => Means::LeastNativeCode,
+        _ => Means::NativeCode,
+    };
+    seeds.map(move |seed| Trial {
+        machine,
+        settings: Settings {
+            goal: if seed % 8 == 1 { Goal::Size } else { Goal::Speed },
+            fuse: true,
+        },
+        calls: Calls::Static,
+        programs: vec![generate(seed, machine.width(), means)],
     })
 }
 
@@ -74,6 +99,7 @@ impl Trial {
         match self.verdict() {
             Verdict::Agree(transcript) => tally.count(self.programs.len(), &transcript),
             Verdict::SetAside if self.programs.len() == 1 => tally.set_aside += 1,
+            Verdict::NotStatic => tally.not_static += 1,
             _ if self.programs.len() == 1 => return vec![self],
             verdict => {
                 let set_aside = tally.set_aside;
@@ -124,7 +150,9 @@ impl Trial {
                 format!("--- interpreter\n{}--- native\n{}", interpreted.0, native.0)
             }
             Verdict::Invalid(error) => format!("--- invalid\n{error}"),
-            Verdict::Agree(_) | Verdict::SetAside => "--- no difference this time".into(),
+            Verdict::Agree(_) | Verdict::SetAside | Verdict::NotStatic => {
+                "--- no difference this time".into()
+            }
         };
         self.text() + &outcome
     }
@@ -147,14 +175,16 @@ impl Trial {
 
     fn script(&self, calls: Calls) -> Script {
         let numbered = || self.programs.iter().zip(0..);
-        let mut source = format!(": {END} .s {END_CODE} throw ;\n{SHARED}");
+        let show = if self.calls == Calls::Static { "." } else { ".s" };
+        let mut source = format!(": {END} {show} {END_CODE} throw ;\n{SHARED}");
         source.extend(numbered().map(|(program, at)| program.source.lines(at)));
         let mut input: String = numbered().map(|(program, at)| program.input.lines(at)).collect();
         if calls != Calls::Typed {
             source.extend(std::mem::take(&mut input).lines().map(caught));
             source += &format!("\"{LAST_WORDS}\" s.emit cr\n");
         }
-        Script { source, input, prompt: calls != Calls::InFileWithNoPrompt }
+        let prompt = matches!(calls, Calls::Typed | Calls::InFile);
+        Script { source, input, prompt, only_static: false }
     }
 
     /// A chip has less room than the host, so its own interpreter is asked too.
@@ -198,9 +228,11 @@ impl Trial {
             Err(error) if error.contains(TOO_LARGE) => return Verdict::SetAside,
             Err(error) => return Verdict::Invalid(error),
         };
-        let script = self.script(self.calls);
+        let script = Script { only_static: self.calls == Calls::Static, ..self.script(self.calls) };
         let native = self.machine.run(Some(self.settings), &script).unwrap_or_else(Transcript);
-        if native.agrees_with(&interpreted) {
+        if native.0 == NOT_STATIC {
+            Verdict::NotStatic
+        } else if native.agrees_with(&interpreted) {
             Verdict::Agree(native)
         } else if native.0.contains(TOO_LARGE) || self.interpreter_runs_out() {
             Verdict::SetAside

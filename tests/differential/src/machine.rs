@@ -7,7 +7,7 @@ use frothc::native::Settings;
 use frothc::source::Source;
 use frothc::{Options, device, host};
 use frothc_targets::{Architecture, RV32_VIRT, Target};
-use frothc_tests::avr::Avr;
+use frothc_tests::avr::{Avr, is_static};
 use frothc_tests::{Emulated, Terminal};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
@@ -27,7 +27,12 @@ pub struct Script {
     pub source: String,
     pub input: String,
     pub prompt: bool,
+    /// Whether firmware that needs the interpreter is of no interest, and is not run.
+    pub only_static: bool,
 }
+
+/// All that is heard from firmware that was not run for that reason.
+pub const NOT_STATIC: &str = "it is not static";
 
 /// Ends the output of a script that has no input.
 pub const LAST_WORDS: &str = "the end";
@@ -35,7 +40,7 @@ pub const LAST_WORDS: &str = "the end";
 impl Script {
     /// For firmware with no program of its own.
     pub fn typed(input: &str) -> Self {
-        Self { source: String::new(), input: input.into(), prompt: true }
+        Self { source: String::new(), input: input.into(), prompt: true, only_static: false }
     }
 
     /// The same, with a `catch` that tells of what it stops.
@@ -83,6 +88,9 @@ impl Machine {
             Self::Chip(target) => {
                 let options = Options { native, prompt: script.prompt, ..Options::new(target) };
                 let firmware = frothc::compile(&source, &options)?.firmware;
+                if script.only_static && !is_static(&firmware) {
+                    return Ok(NOT_STATIC.into());
+                }
                 let mut terminal: Box<dyn Terminal> = match target.architecture {
                     Architecture::Avr(_) => {
                         let mut chip = Avr::new(&firmware);

@@ -7,7 +7,7 @@ mod program;
 mod shrink;
 
 use clap::Parser;
-use compare::{Tally, trials};
+use compare::{Tally, Trial, static_trials, trials};
 use machine::Machine;
 use std::process::ExitCode;
 
@@ -21,6 +21,9 @@ struct Args {
     /// The seed of the first
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// Build without a prompt, and run only the programs that need no interpreter
+    #[arg(long = "static")]
+    only_static: bool,
     /// Name the seeds that differ and go on, in place of shrinking the first
     #[arg(long)]
     list: bool,
@@ -30,13 +33,17 @@ struct Args {
 }
 
 fn main() -> ExitCode {
-    let Args { target, count, seed, list, show } = Args::parse();
+    let Args { target, count, seed, only_static, list, show } = Args::parse();
+    let trials: Box<dyn Iterator<Item = Trial>> = match only_static {
+        true => Box::new(static_trials(target, seed..seed + count)),
+        false => Box::new(trials(target, seed..seed + count)),
+    };
     if show {
-        trials(target, seed..seed + count).for_each(|trial| println!("{}", trial.preview()));
+        trials.for_each(|trial| println!("{}", trial.preview()));
         return ExitCode::SUCCESS;
     }
     let (mut tally, mut differences) = (Tally::default(), 0);
-    for trial in trials(target, seed..seed + count).flat_map(|trial| trial.check(&mut tally)) {
+    for trial in trials.flat_map(|trial| trial.check(&mut tally)) {
         differences += 1;
         println!("{}", trial.summary());
         if !list {
@@ -44,8 +51,11 @@ fn main() -> ExitCode {
             break;
         }
     }
-    let Tally { agreed, set_aside, calls, completed } = tally;
+    let Tally { agreed, set_aside, not_static, calls, completed } = tally;
     println!("{agreed} programs agree, {differences} differ, and {set_aside} were set aside");
+    if only_static {
+        println!("{not_static} more needed the interpreter");
+    }
     println!("{completed} of {calls} calls ran to their end");
     if differences == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
@@ -85,6 +95,18 @@ mod tests {
     }
 
     #[test]
+    fn avr_pieces_agree_with_the_interpreter() {
+        for target in ["atmega328p", "atmega2560"] {
+            let (mut tally, machine) = (Tally::default(), Machine::by_name(target).unwrap());
+            let mut trials = static_trials(machine, 0..28);
+            if let Some(trial) = trials.find_map(|it| it.check(&mut tally).pop()) {
+                panic!("{}", trial.describe());
+            }
+            assert!(tally.agreed >= 10, "many programs should be static: {tally:?}");
+        }
+    }
+
+    #[test]
     fn running_out_of_a_stack_is_told_from_other_errors() {
         let runs_out = |line: &str| {
             let script = machine::Script::typed(line);
@@ -109,7 +131,8 @@ mod tests {
     #[test]
     fn shrinking_keeps_only_what_matters() {
         let has_loop = |program: &program::Program| program.source.lines(0).contains("while");
-        let mut programs = (0..).map(|seed| generate::generate(seed, Width::Bits32));
+        let mut programs =
+            (0..).map(|seed| generate::generate(seed, Width::Bits32, generate::Means::Interpreter));
         let small = programs.find(has_loop).unwrap().shrink(has_loop);
         assert!(has_loop(&small));
         assert_eq!((small.source.0.len(), small.input.0.len()), (1, 0));

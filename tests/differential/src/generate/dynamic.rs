@@ -30,6 +30,9 @@ impl Theme {
         Self::Events,
     ];
 
+    pub const OFTEN_STATIC: [Self; 5] =
+        [Self::Code, Self::Slots, Self::Errors, Self::Strings, Self::Events];
+
     fn steps(self) -> &'static [Step] {
         match self {
             Self::Code => CODE,

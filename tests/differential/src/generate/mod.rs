@@ -64,6 +64,7 @@ struct Word {
 struct Generator {
     rng: Rng,
     width: Width,
+    is_patched: bool,
     /// Constants and inputs are often near these, so that they meet at the edge of a comparison.
     favourites: Vec<isize>,
     /// The words that the code being made may call.
@@ -82,15 +83,30 @@ struct Generator {
 /// them all can still lack a construct, and the compiler can rely on that.
 pub const FAMILY: u64 = 4;
 
-pub fn generate(seed: u64, width: Width) -> Program {
+/// What the firmware has to run a program with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Means {
+    Interpreter,
+    /// Most such programs are static: nothing is typed or patched, and mistakes are rare.
+    NativeCode,
+    /// The same, with no more than the Uno has.
+    LeastNativeCode,
+}
+
+pub fn generate(seed: u64, width: Width, means: Means) -> Program {
     let (mut rng, mut family) = (Rng::with_seed(seed), Rng::with_seed(!(seed / FAMILY)));
-    let mistakes = [30, 200, 5000][rng.usize(..3)];
+    let (mistakes, themes): (_, &[Theme]) = match means {
+        Means::Interpreter => ([30, 200, 5000][rng.usize(..3)], &Theme::ALL),
+        Means::NativeCode => (5000, &Theme::OFTEN_STATIC),
+        Means::LeastNativeCode => (5000, &[Theme::Code, Theme::Slots]),
+    };
     let dynamism = [3, 6, 20, 5000][family.usize(..4)];
     let count = family.usize(1..5);
-    let themes = (0..count).map(|_| Theme::ALL[family.usize(..Theme::ALL.len())]).collect();
+    let themes = (0..count).map(|_| themes[family.usize(..themes.len())]).collect();
     let mut generator = Generator {
         rng,
         width,
+        is_patched: means == Means::Interpreter,
         favourites: Vec::new(),
         words: Vec::new(),
         repeats: 1,
@@ -110,7 +126,7 @@ pub fn generate(seed: u64, width: Width) -> Program {
         input.push(words::HIDDEN_SLOTS);
     }
     for line in generator.library(&text) {
-        let is_typed = line.len() < LONGEST_TYPED && generator.one_in(16);
+        let is_typed = generator.is_patched && line.len() < LONGEST_TYPED && generator.one_in(16);
         if is_typed { &mut input } else { &mut source }.push(line);
     }
     source.append(words);

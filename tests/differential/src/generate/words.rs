@@ -151,16 +151,18 @@ impl Generator {
                 let mut line = Code::default();
                 for &wanted in &word.inputs {
                     let given = if self.one_in(30) { Type::Any } else { wanted };
-                    if !self.one_in(60) {
+                    if !(self.is_patched && self.one_in(60)) {
                         line.push(self.literal(given));
                     }
                 }
                 input.nest(format!("% {} {END}", word.name), vec![line]);
             }
             if round > 1 {
-                input.push(format!("state$ {END}"));
+                // Without an interpreter, the end of a call shows only the top of the stack.
+                let rest = if self.is_patched { "" } else { ". . . x$ . y$ " };
+                input.push(format!("state$ {rest}{END}"));
             }
-            if round == size.rounds - 1 {
+            if self.is_patched && round == size.rounds - 1 {
                 input.push(self.fill(PATCHES));
             }
         }
