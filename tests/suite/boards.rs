@@ -254,6 +254,10 @@ fn the_nano_refuses_what_only_the_uno_has_room_for() {
     project.expect("check p.froth -t nano", 1, &["does not fit in the flash of nano"]);
     project.expect("check p.froth -t b.toml", 1, &["runtime does not fit in the flash of b.toml"]);
 
+    project.expect("check p.froth -t b.toml --no-repl --no-native", 1, &["the flash of b.toml"]);
+    project.write("big.froth", format!("\"{}\" s.emit", "x".repeat(25_000)).as_bytes());
+    project.expect("check big.froth -t nano --no-repl --no-native", 1, &["the flash of nano"]);
+
     let options = Options { prompt: false, ..Options::new(named("nano").chip()) };
     let capacity = build(&named("nano"), BLINK, &options).firmware.flash.capacity;
     assert!((30_700..=30_720).contains(&capacity), "{capacity}");

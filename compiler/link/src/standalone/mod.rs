@@ -57,12 +57,15 @@ pub(crate) fn link(
             }
         }
         (Some(_), _) => {
-            if let Some(linked) = link_with(compiled, Support::NoInterpreter, program, options)? {
+            if let Some(linked) =
+                link_with(compiled, Support::NoInterpreter, program, &platform.name, options)?
+            {
                 return Ok(linked);
             }
         }
     }
-    match (link_with(interpreted, Support::Interpreter, program, options), culprit) {
+    match (link_with(interpreted, Support::Interpreter, program, &platform.name, options), culprit)
+    {
         (Err(error), Some((span, reason))) => {
             Err(error.with_label(span, format!("{reason}, so the interpreter takes room too")))
         }
@@ -75,11 +78,13 @@ fn link_with(
     elf: &'static [u8],
     support: Support,
     whole: &Program,
+    board_name: &str,
     options: &Options,
 ) -> Result<Option<Linked>, Diagnostic> {
     let (target, lacks_interpreter) = (options.target, support != Support::Interpreter);
     let broken = |error| damaged(target, &error);
     let (runtime, mut platform) = crate::open_runtime(target, elf).map_err(broken)?;
+    board_name.clone_into(&mut platform.name);
     if let Architecture::Avr(_) = target.architecture {
         platform.layout.ram = runtime.address(symbols::ARGUMENTS).map_err(broken)?;
     }
