@@ -9,4 +9,5 @@ __froth_image_end = 8K;
 SECTIONS {
     .text 0 : { *(.text) __froth_image = .; }
     .pieces 0 (INFO) : { *(.pieces) }
+    /DISCARD/ : { *(.avr.prop) }
 }

@@ -12,7 +12,8 @@ SECTIONS {
         __data_end = .;
     } > RAM AT > CONSTANTS
     .bss (NOLOAD) : { *(.bss .bss.* COMMON) __bss_end = .; } > RAM
-    /DISCARD/ : { *(.comment .note.*) }
+    /* The assembler leaves some bytes of .avr.prop to chance. */
+    /DISCARD/ : { *(.comment .note.* .avr.prop) }
 }
 
 __data_load = LOADADDR(.variables);

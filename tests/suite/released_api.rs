@@ -62,6 +62,27 @@ fn a_diagnostic_has_the_released_fields() {
     assert_eq!(source.position(span.start), Position { line: 2, column: 3 });
 }
 
+#[test]
+fn the_services_have_their_released_numbers() {
+    use froth_runtime::native::Service::*;
+    let released = [
+        Throw,
+        Take,
+        TryTake,
+        Reserve,
+        PushAux,
+        Top,
+        Invoke,
+        Exit,
+        StoreVariable,
+        Caught,
+        Attend,
+        Wait,
+        Poll,
+    ];
+    assert!(released.into_iter().map(|service| service as u8).eq(240..=252));
+}
+
 /// It only has to compile.
 #[expect(dead_code)]
 fn nothing_has_a_new_variant(

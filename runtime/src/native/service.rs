@@ -18,8 +18,17 @@ use core::mem::offset_of;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u8)]
 pub enum Service {
+    /// `(slot)`: `get`. Leaves the value in the argument cells.
+    Get = 236,
+    /// `(slot, bits, tag)`: `def`.
+    Define,
+    /// `(code)`: ends a `catch` on the real stacks, whose checkpoint is in the argument cells.
+    EndCatch,
+    /// `(mark)`: `release`. Gives where the heap now ends, or null if callers or a patch rely on
+    /// what it would free. Then it has done nothing, and the interpreter has to.
+    Release,
     /// `(code, word + 1, reason + 1)`: throws.
-    Throw = 240,
+    Throw,
     /// `(count, word + 1, stack)`: pops values, and gives the address of the deepest. Stack 0 is
     /// the data stack, and 1 the auxiliary one.
     Take,
@@ -27,6 +36,10 @@ pub enum Service {
     TryTake,
     /// `(count, _, stack)`: grows a stack, and gives the address of the first new value.
     Reserve,
+    /// `(bits, tag)`: pushes on the auxiliary stack. frothc asks for `Reserve` instead.
+    PushAux,
+    /// Gives the top of the data stack. frothc reads the [`Register`] instead.
+    Top,
     /// `(bits, tag)`: calls a value, as `call` does. The caller holds nothing in registers.
     Invoke,
     /// `(table, count)`: notes a side exit, from the argument cells. See [`Step`](super::Step).
@@ -35,32 +48,28 @@ pub enum Service {
     StoreVariable,
     /// `(code)`: takes an error that a native `catch` stopped, or throws it on if none may.
     Caught,
-    /// `(slot)`: `get`. Leaves the value in the argument cells.
-    Get,
-    /// `(slot, bits, tag)`: `def`.
-    Define,
     /// `(held)`: a safe point, for when the attention cell is set. Any slot, buffer or argument
     /// cell may change, and what lies above the data stack.
     Attend,
     /// `(operand, primitive, held)`: runs `ms` or `key` with safe points in it, which they lack
     /// when asked for by their own numbers.
     Wait,
-    /// `(code)`: ends a `catch` on the real stacks, whose checkpoint is in the argument cells.
-    EndCatch,
-    /// `(mark)`: `release`. Gives where the heap now ends, or null if callers or a patch rely on
-    /// what it would free. Then it has done nothing, and the interpreter has to.
-    Release,
+    /// `(word + 1)`: throws if an interrupt is pending. frothc asks for `Attend` instead.
+    Poll,
 }
 
 const _: () = assert!(
-    Primitive::ALL.len() <= Service::Throw as usize,
+    Primitive::ALL.len() <= Service::FIRST as usize,
     "native code asks for primitives and services by numbers of one series"
 );
 
 impl Service {
+    /// The one with the lowest number.
+    pub const FIRST: Self = Self::Get;
+
     #[inline(always)]
     pub(crate) fn from_request(request: usize) -> Option<Self> {
-        let is_one = (Self::Throw as usize..=Self::Release as usize).contains(&request);
+        let is_one = (Self::FIRST as usize..=Self::Poll as usize).contains(&request);
         // SAFETY: the services are numbered without gaps.
         is_one.then(|| unsafe { core::mem::transmute::<u8, Self>(request as u8) })
     }
@@ -227,6 +236,9 @@ impl<B: Board> Vm<B> {
                 self.state.detail.word = Some(word.slot());
                 return self.suspended(c, |vm| vm.leaf(word, [a, 0, 0]));
             }
+            Service::PushAux => self.push_on(Which::Aux, Value { bits: a, tag: Tag(b) })?,
+            Service::Top => return Ok(self.state.data.top.0),
+            Service::Poll => self.poll().inspect_err(|_| self.state.detail.word = blamed(a))?,
             Service::StoreVariable | Service::Release => return Err(Error::FEATURE),
         }
         Ok(0)

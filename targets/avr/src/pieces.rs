@@ -114,7 +114,7 @@ named! {
 
 const fn piece_for<const REQUEST: usize>() -> Option<Piece> {
     if const { REQUEST >= Primitive::ALL.len() } {
-        return if const { REQUEST >= Service::Throw as usize } {
+        return if const { REQUEST >= Service::FIRST as usize } {
             Some(piece::<REQUEST>)
         } else {
             None
