@@ -71,6 +71,7 @@ fn lint() -> Result<()> {
     runtimes::by_name("rp2040")?.lint_like("targets/pico", &["--example=probe"])?;
     run(cargo().args(["fmt", "--manifest-path", "fuzz/Cargo.toml", "--check"]))?;
     run(cargo().args(["clippy", "--workspace", "--all-targets", "--", "-Dwarnings"]))?;
+    runtimes::by_name("atmega328p.no-interpreter")?.lint()?;
     runtimes::with_prompt().try_for_each(|runtime| runtime.lint())
 }
 

@@ -187,6 +187,14 @@ impl Trial {
         Script { source, input, prompt, only_static: false }
     }
 
+    /// What a chip's interpreter has room for says nothing of firmware that has none.
+    fn is_short_of_room(&self, interpreted: &Transcript, native: &Transcript) -> bool {
+        match self.calls {
+            Calls::Static => interpreted.ran_out_of_room() || native.ran_out_of_room(),
+            _ => self.interpreter_runs_out(),
+        }
+    }
+
     /// A chip has less room than the host, so its own interpreter is asked too.
     fn interpreter_runs_out(&self) -> bool {
         let host = Machine::Host(self.machine.width());
@@ -234,7 +242,7 @@ impl Trial {
             Verdict::NotStatic
         } else if native.agrees_with(&interpreted) {
             Verdict::Agree(native)
-        } else if native.0.contains(TOO_LARGE) || self.interpreter_runs_out() {
+        } else if native.0.contains(TOO_LARGE) || self.is_short_of_room(&interpreted, &native) {
             Verdict::SetAside
         } else {
             Verdict::Differ { interpreted, native }

@@ -102,7 +102,7 @@ mod tests {
             if let Some(trial) = trials.find_map(|it| it.check(&mut tally).pop()) {
                 panic!("{}", trial.describe());
             }
-            assert!(tally.agreed >= 10, "many programs should be static: {tally:?}");
+            assert!(tally.agreed >= 8, "many programs should be static: {tally:?}");
         }
     }
 

@@ -306,11 +306,11 @@ fn what_does_not_fit_is_named() {
 /// Build-time addresses of buffers once ran into those of the objects in flash.
 #[test]
 fn buffers_of_any_size_keep_apart_from_the_objects_in_flash() {
-    let sizes: Vec<_> = (0..60).map(|step| 2 * step).collect();
+    let sizes: Vec<_> = (0..50).map(|step| 4 * step).collect();
     check_all(&sizes, usize::to_string, |size| {
         let source = format!(
             "'unused {size} buffer def 'used 1 buffer def 7 used 0 b!
-            0 1 gpio.mode used 0x32 c@ 0 and b@ [ 0 1 gpio.write 0 0 gpio.write ] times"
+            0 1 gpio.mode used 0x32 c@ 0 and 1 2 rot nip nip dup over swap drop drop b@ [ 0 1 gpio.write 0 0 gpio.write ] times"
         );
         let mut tiny = Avr::new(&firmware(&source, &Options::new(&ATTINY85)));
         tiny.run_micros(5000);
