@@ -55,6 +55,14 @@ fn has_function(build: &Build, name: &str) -> bool {
 }
 
 #[test]
+fn a_hold_of_events_is_remembered_where_there_are_no_handlers() {
+    let source = r#"true events.hold . false events.hold . false events.hold . "end" s.emit cr"#;
+    for target in Target::all().filter(|target| target.can_have_prompt()) {
+        assert_eq!(output(&build(target, source, false)), "0 -1 0 end\r\n", "{target:?}");
+    }
+}
+
+#[test]
 fn a_static_program_runs_without_the_interpreter() {
     for target in Target::all() {
         let Standalone::Runtimes { compiled, .. } = target.standalone else { continue };

@@ -103,7 +103,8 @@ impl<B: Board> Vm<B> {
 
     /// `events.hold`. Gives whether they were held before.
     pub(crate) fn pause_events(&mut self, paused: bool) -> bool {
-        Self::has(Part::Events) && {
+        // Firmware without an interpreter must answer as it would with one.
+        (Self::has(Part::Events) || !Self::has(Part::Interpreter)) && {
             let before =
                 core::mem::replace(&mut self.state.events.paused, Self::WIDTH.flag(paused));
             self.catch_up();
