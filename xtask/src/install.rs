@@ -2,25 +2,12 @@
 //!
 //! Both are development builds. They share a folder, so that dependencies are compiled once.
 
-use crate::{cargo, root, run};
+use crate::{LAYERS, LIBRARIES, cargo, root, run};
 use anyhow::Result;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-const LIBRARIES: [&str; 11] = [
-    "froth-runtime",
-    "frothc-host",
-    "frothc-targets",
-    "frothc-emulator",
-    "frothc-syntax",
-    "frothc-firmware",
-    "frothc-evaluate",
-    "frothc-codegen",
-    "frothc-link",
-    "frothc-device",
-    "frothc-live",
-];
 /// Not the workspace's, whose crates cargo would take for those of the repository.
 const BUILD_FOLDER: &str = "target/installed/build";
 /// The quickest to build, and the same for both.
@@ -38,9 +25,9 @@ pub fn check() -> Result<()> {
     install_and_boot("git", cargo().args(["install", "--git", &url, "frothc"]))?;
 
     let package = unpack_packages()?;
-    let patches =
-        LIBRARIES.map(|name| format!("patch.crates-io.{name}.path='{}'", unpacked(name).display()));
-    let settings: Vec<_> = patches.iter().flat_map(|line| ["--config", line]).collect();
+    let patches = libraries()
+        .map(|name| format!("patch.crates-io.{name}.path='{}'", unpacked(&name).display()));
+    let settings: Vec<_> = patches.flat_map(|line| ["--config".to_owned(), line]).collect();
     // The lock file expects the libraries to come from the registry. This mends only that.
     run(cargo()
         .current_dir(&package)
@@ -50,12 +37,16 @@ pub fn check() -> Result<()> {
     install_and_boot("package", cargo().args(["install", "--path"]).arg(package).args(settings))
 }
 
-fn names() -> impl Iterator<Item = &'static str> {
-    LIBRARIES.into_iter().chain(["frothc"])
+fn libraries() -> impl Iterator<Item = String> {
+    LIBRARIES.map(str::to_owned).into_iter().chain(LAYERS.map(|layer| format!("frothc-{layer}")))
 }
 
-fn packages() -> impl Iterator<Item = &'static str> {
-    names().flat_map(|name| ["--package", name])
+fn names() -> impl Iterator<Item = String> {
+    libraries().chain(["frothc".to_owned()])
+}
+
+fn packages() -> impl Iterator<Item = String> {
+    names().map(|name| format!("--package={name}"))
 }
 
 /// Makes a repository of its own from the files as they are now, committed or not.
@@ -84,7 +75,7 @@ fn unpack_packages() -> Result<PathBuf> {
     run(cargo()
         .args(["package", "--no-verify", "--allow-dirty", "--target-dir=target"])
         .args(packages()))?;
-    for folder in names().map(unpacked) {
+    for folder in names().map(|name| unpacked(&name)) {
         if folder.exists() {
             fs::remove_dir_all(&folder)?;
         }

@@ -12,6 +12,11 @@ use anyhow::{Context, Result, bail, ensure};
 use std::path::Path;
 use std::process::Command;
 
+/// The crates in `compiler/`, which `frothc` re-exports. Each is named `frothc-LAYER`.
+const LAYERS: [&str; 7] = ["syntax", "firmware", "evaluate", "codegen", "link", "device", "live"];
+/// The other crates that are published with `frothc`.
+const LIBRARIES: [&str; 4] = ["froth-runtime", "frothc-host", "frothc-targets", "frothc-emulator"];
+
 const USAGE: &str = "usage: cargo xtask COMMAND
 
     test [ARGS]         install what the tests need, then run `cargo test --workspace ARGS`

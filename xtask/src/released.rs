@@ -4,7 +4,7 @@
 //! that is gone. So it is shown a copy of the tree in which nothing is hidden, and `frothc` has
 //! its layers as modules. The re-exports that it checks are the real ones.
 
-use crate::{cargo, output, root, run};
+use crate::{LAYERS, LIBRARIES, cargo, output, root, run};
 use anyhow::{Context, Result, ensure};
 use std::collections::BTreeSet;
 use std::fs;
@@ -12,8 +12,6 @@ use std::path::Path;
 use std::process::Command;
 
 const RELEASE: &str = "f2ac3c2";
-const CRATES: [&str; 5] =
-    ["frothc", "froth-runtime", "frothc-emulator", "frothc-host", "frothc-targets"];
 /// Each new primitive or operation is a new variant, so growth is listed and does not fail.
 const GROWTH: &str = "
 [workspace.metadata.cargo-semver-checks.lints]
@@ -21,7 +19,6 @@ enum_variant_added = 'warn'
 constructible_struct_adds_field = 'warn'
 ";
 const OBEY: &str = "\n[package.metadata.cargo-semver-checks.lints]\nworkspace = true\n";
-const LAYERS: [&str; 7] = ["syntax", "firmware", "evaluate", "codegen", "link", "device", "live"];
 
 pub fn check() -> Result<()> {
     ensure!(
@@ -50,7 +47,7 @@ pub fn check() -> Result<()> {
         .env("CARGO_TARGET_DIR", folder.join("build"))
         .args(["semver-checks", "--release-type=minor", "--default-features", "--baseline-root"])
         .arg(baseline)
-        .args(CRATES.into_iter().flat_map(|name| ["--package", name])))
+        .args(LIBRARIES.into_iter().chain(["frothc"]).flat_map(|name| ["--package", name])))
 }
 
 fn copy_the_tree(copy: &Path) -> Result<()> {

@@ -46,9 +46,12 @@ fn install_missing(tools: &[(&[&str], &str)]) -> Result<()> {
 /// Gets the pinned toolchain: from rustup, or failing that from conda-forge, which has the same binaries.
 pub fn for_runtimes() -> Result<()> {
     let is_there = || Toolchain::find().is_ok();
+    if is_there() {
+        return Ok(());
+    }
     let rustup = ["toolchain", "install", RUST, "--profile=minimal", "--component=rust-src,clippy"];
     let is_default = output("rustc", &["--version"]).is_some_and(|it| it.contains(RUST));
-    if !is_there() && is_default {
+    if is_default {
         output("rustup", &["component", "add", "rust-src", "clippy"]);
     }
     if !is_there() {

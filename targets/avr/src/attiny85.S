@@ -76,17 +76,8 @@ routine __vectors
     ldi r30, lo8(__froth_image)
     ldi r31, hi8(__froth_image)
     each_load 22, 23, 24, 25
-    movw r30, r24
-2:  lpm r24, Z+
-    tst r24
-    breq 4f
-    each_load 26, 27
-3:  lpm r0, Z+
-    st X+, r0
-    dec r24
-    brne 3b
-    rjmp 2b
-4:  write TCCR0A, 2         ; clear on match
+    copy_first_contents
+    write TCCR0A, 2         ; clear on match
     write TCCR0B, 3         ; the clock over 64
     write OCR0A, COUNTS_PER_MILLISECOND - 1
     write TIMSK, 1 << MATCH_A

@@ -65,3 +65,18 @@
     clr r24
     clr r25
 .endm
+
+; Copies runs of a length byte, an address and that many bytes from flash at r25:r24 to RAM.
+.macro copy_first_contents
+    movw r30, r24
+2:  lpm r24, Z+
+    tst r24
+    breq 4f
+    each_load 26, 27
+3:  lpm r0, Z+
+    st X+, r0
+    dec r24
+    brne 3b
+    rjmp 2b
+4:
+.endm

@@ -76,17 +76,8 @@ routine abort
     ldi r30, lo8(__froth_image)
     ldi r31, hi8(__froth_image)
     each_load 24, 25
-    movw r30, r24
-2:  lpm r24, Z+
-    tst r24
-    breq 4f
-    each_load 26, 27
-3:  lpm r0, Z+
-    st X+, r0
-    dec r24
-    brne 3b
-    rjmp 2b
-4:  jmp main
+    copy_first_contents
+    jmp main
 end abort
 
 routine on_millisecond
